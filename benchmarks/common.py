@@ -1,0 +1,63 @@
+"""The workload, and ways to time and weigh a call on a noisy machine."""
+
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage as ndi
+from skimage import data, transform
+
+from chromab import simulate
+
+Array = NDArray[Any]
+
+
+def workload() -> Array:
+    """Return 4.5 megapixels of bundled photographs, with simulated aberration."""
+    photos = [data.astronaut(), data.coffee(), data.chelsea(), data.rocket()]
+    tiles = [transform.resize(photo, (434, 650)).astype(np.float32) for photo in photos]
+    mosaic = np.vstack([np.hstack(tiles[row:] + tiles[:row]) for row in range(4)])
+    return np.rint(255 * np.clip(simulate.add_lateral_shift(mosaic), 0, 1)).astype(np.uint8)
+
+
+def enlarge(image: Array, factor: float) -> Array:
+    """Mirror `image` outward from its middle until it has `factor` times the pixels."""
+    margins = [round(length * (factor**0.5 - 1) / 2) for length in image.shape[:2]]
+    return np.pad(image, [*[(margin, margin) for margin in margins], (0, 0)], mode="reflect")
+
+
+def best_times(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Return each call's best time in seconds. They take turns, so that they share the noise."""
+    best = [np.inf] * len(calls)
+    for _ in range(rounds):
+        for i, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[i] = min(best[i], time.perf_counter() - start)
+    return best
+
+
+def unit(image: Array) -> Callable[[], object]:
+    """Return the call whose time is one unit: SciPy's Gaussian blur of `image` as float32."""
+    floats = image.astype(np.float32)
+    return lambda: ndi.gaussian_filter(floats, (2, 2, 0))
+
+
+def _status_bytes(field: str) -> int:
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", status)[0])
+
+
+def extra_memory(call: Callable[[], object]) -> int:
+    """Return the most bytes that `call` holds beyond its result. Linux only."""
+    import ctypes
+
+    ctypes.CDLL(None).malloc_trim(0)  # or the call would reuse freed pages unseen
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before = _status_bytes("VmRSS")
+    result = call()
+    return max(0, _status_bytes("VmHWM") - before - getattr(result, "nbytes", 0))

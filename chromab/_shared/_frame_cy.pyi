@@ -1,0 +1,3 @@
+from .images import Array
+
+def describe(array: Array, data_range: float) -> bytes: ...

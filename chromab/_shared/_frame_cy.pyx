@@ -1,0 +1,129 @@
+"""Move rows between a NumPy frame of any layout and planes of float32; see frame.pxd."""
+
+from libc.string cimport memset
+
+from chromab._shared.frame cimport WHITE, Frame, inside
+from chromab._shared.values cimport format_of, read_values, subtract_values
+
+cdef enum:
+    CHUNK = 256  # pixels that are converted at a time, on the stack
+
+
+cdef inline char* address(
+    const Frame* frame, Py_ssize_t row, Py_ssize_t col, Py_ssize_t channel
+) noexcept nogil:
+    return (
+        frame.data + row * frame.row_stride + col * frame.col_stride
+        + channel * frame.channel_stride
+    )
+
+
+cdef inline void unpack(
+    const float* pixels, int channels, Py_ssize_t count, float* red, float* green, float* blue
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        red[i] = pixels[channels * i]
+        green[i] = pixels[channels * i + 1]
+        blue[i] = pixels[channels * i + 2]
+
+
+cdef inline void pack(
+    const float* red, const float* green, const float* blue, Py_ssize_t count, int channels,
+    float* pixels,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        pixels[channels * i] = red[i]
+        pixels[channels * i + 1] = green[i]
+        pixels[channels * i + 2] = blue[i]
+        if channels == 4:
+            pixels[channels * i + 3] = 0
+
+
+cdef inline void repeat_edges(
+    float* values, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t count
+) noexcept nogil:
+    """Fill what lies outside ``values[start:stop]`` with the nearest value inside."""
+    cdef Py_ssize_t i
+    for i in range(start):
+        values[i] = values[start]
+    for i in range(stop, count):
+        values[i] = values[stop - 1]
+
+
+cdef void read_rgb(
+    const Frame* frame, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count,
+    float* red, Py_ssize_t pitch,
+) noexcept nogil:
+    cdef float[4 * CHUNK] pixels
+    cdef Py_ssize_t start = max(0, -first), stop = min(count, frame.cols - first)
+    cdef Py_ssize_t channel, size, done = start
+    cdef float* out
+    row = inside(row, frame.rows)
+    if frame.packed:
+        while done < stop:
+            size, out = min(<Py_ssize_t>CHUNK, stop - done), red + done
+            read_values(
+                &frame.form, address(frame, row, first + done, 0), frame.form.size,
+                size * frame.channels, pixels,
+            )
+            if frame.channels == 3:  # a constant lets the compiler use shuffles
+                unpack(pixels, 3, size, out, out + pitch, out + 2 * pitch)
+            else:
+                unpack(pixels, 4, size, out, out + pitch, out + 2 * pitch)
+            done += size
+    else:
+        for channel in range(3):
+            read_values(
+                &frame.form, address(frame, row, first + start, channel), frame.col_stride,
+                stop - start, red + channel * pitch + start,
+            )
+    for channel in range(3):
+        repeat_edges(red + channel * pitch, start, stop, count)
+
+
+cdef void subtract_rgb(
+    const Frame* source, const Frame* target, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count,
+    const float* red, const float* green, const float* blue,
+) noexcept nogil:
+    cdef float[4 * CHUNK] pixels
+    cdef const float* planes[3]
+    cdef Py_ssize_t channel, size, done = 0
+    planes[0], planes[1], planes[2] = red, green, blue
+    while done < count:
+        size = min(<Py_ssize_t>CHUNK, count - done)
+        if source.packed and target.packed:
+            if source.channels == 3:
+                pack(red + done, green + done, blue + done, size, 3, pixels)
+            else:
+                pack(red + done, green + done, blue + done, size, 4, pixels)
+            subtract_values(
+                &source.form, address(source, row, first + done, 0), source.form.size, pixels,
+                size * source.channels, address(target, row, first + done, 0), source.form.size,
+            )
+        else:
+            memset(pixels, 0, size * sizeof(float))
+            for channel in range(source.channels):
+                subtract_values(
+                    &source.form, address(source, row, first + done, channel), source.col_stride,
+                    planes[channel] + done if channel < 3 else <const float*>pixels, size,
+                    address(target, row, first + done, channel), target.col_stride,
+                )
+        done += size
+
+
+def describe(array, double data_range):
+    """Return the bytes of the `Frame` for an array of (row, column, channel)."""
+    cdef Frame frame
+    frame.data = <char*><size_t>array.ctypes.data
+    frame.rows, frame.cols, frame.channels = array.shape
+    frame.row_stride, frame.col_stride, frame.channel_stride = array.strides
+    frame.form = format_of(array, WHITE / data_range)
+    frame.packed = (
+        frame.channels in (3, 4)
+        and frame.channel_stride == frame.form.size
+        and frame.col_stride == frame.channels * frame.form.size
+    )
+    frame.read_rgb, frame.subtract_rgb = read_rgb, subtract_rgb
+    return (<char*>&frame)[:sizeof(Frame)]

@@ -1,0 +1,32 @@
+"""Choose among the builds of a kernel for different instruction sets."""
+
+import importlib
+import os
+from types import ModuleType
+from typing import TypeVar, cast
+
+from . import _cpu_cy
+
+Kernel = TypeVar("Kernel")
+
+AVAILABLE = _cpu_cy.instruction_sets()
+
+
+def _choose() -> str:
+    wanted = os.environ.get("CHROMAB_SIMD", "").strip().lower() or AVAILABLE[-1]
+    if wanted not in AVAILABLE:
+        raise ValueError(
+            f"CHROMAB_SIMD is {wanted!r}, but this CPU and build can run only "
+            f"{', '.join(AVAILABLE)}. Name one of those, or unset the variable."
+        )
+    return wanted
+
+
+active = _choose()
+
+
+def dispatch(baseline: Kernel) -> Kernel:
+    """Return the build of the module `baseline` for the active instruction set."""
+    if active == "baseline":
+        return baseline
+    return cast(Kernel, importlib.import_module(f"{cast(ModuleType, baseline).__name__}_{active}"))

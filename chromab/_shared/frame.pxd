@@ -1,0 +1,60 @@
+# How a kernel reads and writes a NumPy frame of any dtype and layout.
+#
+# Kernels see float32 levels, where data_range is 255. Eight-bit pictures are then whole numbers
+# in every dtype, so ties and thresholds fall exactly as the papers' equations say.
+
+from libc.string cimport memcpy
+
+cdef enum:
+    WHITE = 255
+
+cdef enum Kind:
+    UINT8, UINT16, UINT32, UINT64, INT8, INT16, INT32, INT64, FLOAT16, FLOAT32, FLOAT64, LONG_DOUBLE
+
+
+cdef struct Format:
+    Kind kind
+    int size
+    bint swapped
+    bint common
+    double scale  # from stored values to the kernel's
+    double unit  # and back
+    double lowest, highest
+
+
+cdef struct Frame:
+    char* data
+    Py_ssize_t rows, cols, channels
+    Py_ssize_t row_stride, col_stride, channel_stride  # in bytes
+    bint packed  # a row is one run of RGB or RGBA values
+    Format form
+
+    # The converters are reached by pointer, so that they are compiled once and not into every
+    # kernel.
+
+    # Read `count` pixels from column `first` into three planes, `pitch` floats apart. Positions
+    # outside the frame repeat the edge pixel, but some column must be inside.
+    void (*read_rgb)(
+        const Frame* frame, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count,
+        float* red, Py_ssize_t pitch,
+    ) noexcept nogil
+
+    # Write the source minus these fringes to a target of the same dtype, and copy alpha. A value
+    # whose fringe is +0 keeps all its bits, whatever its dtype.
+    void (*subtract_rgb)(
+        const Frame* source, const Frame* target, Py_ssize_t row, Py_ssize_t first,
+        Py_ssize_t count, const float* red, const float* green, const float* blue,
+    ) noexcept nogil
+
+
+cdef inline Frame frame_of(array, double data_range) except *:
+    """Describe an array of (row, column, channel). The caller keeps it alive."""
+    from chromab._shared import _frame_cy, cpu
+    cdef Frame frame
+    cdef bytes description = cpu.dispatch(_frame_cy).describe(array, data_range)
+    memcpy(&frame, <char*>description, sizeof(Frame))
+    return frame
+
+
+cdef inline Py_ssize_t inside(Py_ssize_t index, Py_ssize_t length) noexcept nogil:
+    return max(0, min(index, length - 1))

@@ -1,0 +1,140 @@
+"""Turn what the user passed into frames of (row, column, channel), and check them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from .checks import check_integer, check_number
+from .warn import warn
+
+Array = NDArray[Any]
+
+_SAMPLE_SIZE = 2**16
+_CACHED_VALUES = 2**17
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A checked image: any number of frames, in the user's own layout."""
+
+    array: Array
+    channel_axis: int
+    data_range: float
+
+    @property
+    def frame_shape(self) -> tuple[int, int]:
+        """Rows and columns of each frame."""
+        rows, cols = self.channels_last().shape[-3:-1]
+        return rows, cols
+
+    def channels_last(self, array: Array | None = None) -> Array:
+        """View the image, or an array in its layout, with the channel axis last."""
+        return np.moveaxis(self.array if array is None else array, self.channel_axis, -1)
+
+    def empty(self, dtype: DTypeLike | None = None, channels: int | None = None) -> Array:
+        """Allocate a result in the image's layout."""
+        shape = list(self.array.shape)
+        shape[self.channel_axis] = channels or shape[self.channel_axis]
+        return np.empty(shape, self.array.dtype if dtype is None else dtype)
+
+    def frames(self, *others: Array) -> Iterator[tuple[Array, ...]]:
+        """Yield a view of each frame, with the matching views of `others`."""
+        arrays = [self.channels_last(array) for array in (self.array, *others)]
+        for index in np.ndindex(arrays[0].shape[:-3]):
+            yield tuple(array[index] for array in arrays)
+
+
+def as_rgb(
+    image: ArrayLike, channel_axis: int, data_range: float | None, *, uses_range: bool = True
+) -> Stack:
+    """Check an RGB or RGBA image and settle its range.
+
+    With ``uses_range=False`` the result does not depend on the range, so a doubtful default
+    draws no warning.
+    """
+    array = _as_numbers(image)
+    if array.ndim < 3 or channel_axis is None:
+        raise ValueError(
+            f"image has shape {array.shape} and no channel axis. Chromatic aberration lies "
+            "between channels, so pass an RGB or RGBA image, not a grey one."
+        )
+    axis = check_integer("channel_axis", channel_axis, -array.ndim, array.ndim - 1) % array.ndim
+    if array.shape[axis] not in (3, 4):
+        raise ValueError(
+            f"image of shape {array.shape} has {array.shape[axis]} channel(s) along "
+            f"channel_axis={channel_axis}. Pass an RGB or RGBA image, not a grey one, and set "
+            "channel_axis to its axis of length 3 or 4."
+        )
+    if array.size == 0:
+        raise ValueError(f"image of shape {array.shape} is empty. It needs at least one pixel.")
+    if array.dtype.kind == "f":
+        _check_finite(array)
+    if data_range is not None:
+        return Stack(array, axis, check_number("data_range", data_range, 1e-30, 1e30))
+    stack = Stack(array, axis, default_range(array.dtype))
+    if uses_range:
+        _warn_of_wrong_range(stack.channels_last()[..., :3], stack.data_range)
+    return stack
+
+
+def default_range(dtype: np.dtype[Any]) -> float:
+    """Return the value of white: an integer dtype's maximum, or 1."""
+    return 1.0 if dtype.kind == "f" else float(np.iinfo(dtype).max)
+
+
+def cast_like(values: Array, dtype: np.dtype[Any]) -> Array:
+    """Convert floats to `dtype`, rounding and saturating where it is an integer."""
+    if dtype.kind == "f":
+        limit = min(np.finfo(dtype).max, np.finfo(values.dtype).max)
+        return np.asarray(np.clip(values, -limit, limit), dtype)
+    info = np.iinfo(dtype)
+    if info.bits > 16:
+        values = values.astype(np.float64)
+    # A 64-bit maximum rounds up as a float, and would wrap round.
+    top = np.nextafter(float(info.max), 0) if info.bits == 64 else info.max
+    return np.asarray(np.clip(np.rint(values), info.min, top), dtype)
+
+
+def _as_numbers(image: ArrayLike) -> Array:
+    array = np.asarray(image)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(
+            f"image must be an array of integers or floats, but got {type(image).__name__} of "
+            f"dtype {array.dtype}. Read a file into an array first, or convert with astype."
+        )
+    return array
+
+
+def _check_finite(array: Array) -> None:
+    # In pieces, so that the mask stays in cache and takes no memory to speak of.
+    pieces = np.nditer(array, ["external_loop", "buffered"], buffersize=_CACHED_VALUES)
+    if not all(np.isfinite(piece).all() for piece in pieces):
+        bad = ~np.isfinite(array)
+        first = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
+        raise ValueError(
+            f"image has {np.count_nonzero(bad)} NaN or infinite value(s), the first at index "
+            f"{first}. Replace them, for example with numpy.nan_to_num."
+        )
+
+
+def _warn_of_wrong_range(colors: Array, default: float) -> None:
+    if colors.dtype.itemsize == 1:
+        return
+    step = math.ceil((colors.size / _SAMPLE_SIZE) ** (1 / (colors.ndim - 1)))
+    sample = colors[(slice(None, None, step),) * (colors.ndim - 1)]
+    if colors.dtype.kind == "f":
+        # A few highlights far above 1 are fine; a bright majority, or whole numbers, are not.
+        counts = sample.max() > 4 and np.array_equal(sample, np.rint(sample))
+        too_bright, dim = bool(counts or np.mean(sample > 4) > 0.2), 1 / 4096
+    else:
+        too_bright, dim = False, max(4096, default / 16)
+    if too_bright or (sample.max() < dim and 0 < colors.max() < dim):
+        warn(
+            f"image of dtype {colors.dtype} has values from {colors.min():g} to "
+            f"{colors.max():g}, but data_range defaults to {default:g}. Pass data_range, the "
+            "value of white, because thresholds are fractions of it."
+        )

@@ -1,0 +1,119 @@
+/* A vector of floats as wide as the instruction set of this build allows.
+ *
+ * GCC and Clang give + - * / on the type; this header adds the rest. Other compilers, and builds
+ * with CHROMAB_ONE_LANE, get a plain float.
+ */
+#ifndef CHROMAB_VECTOR_H
+#define CHROMAB_VECTOR_H
+
+#include <math.h>
+#include <string.h>
+
+#if defined(__GNUC__)
+#define VINLINE static inline __attribute__((always_inline))
+#else
+#define VINLINE static inline
+#endif
+
+#if defined(CHROMAB_ONE_LANE) || !defined(__GNUC__) || !(defined(__SSE2__) || defined(__aarch64__))
+
+#define LANES 1
+typedef float vfloat;
+typedef int vmask;
+VINLINE vfloat splat(float x) { return x; }
+VINLINE vfloat vmin(vfloat a, vfloat b) { return a < b ? a : b; }
+VINLINE vfloat vmax(vfloat a, vfloat b) { return a > b ? a : b; }
+VINLINE vfloat vabs(vfloat a) { return fabsf(a); }
+VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return a * b + c; }
+VINLINE vmask less(vfloat a, vfloat b) { return a < b; }
+VINLINE vmask at_most(vfloat a, vfloat b) { return a <= b; }
+VINLINE int any_lane(vmask m) { return m; }
+VINLINE vfloat where(vmask m, vfloat a, vfloat b) { return m ? a : b; }
+VINLINE vfloat keep(vmask m, vfloat a) { return m ? a : 0; }
+
+#elif defined(__AVX512DQ__)
+
+#include <immintrin.h>
+#define LANES 16
+typedef __m512 vfloat;
+typedef __mmask16 vmask;
+VINLINE vfloat splat(float x) { return _mm512_set1_ps(x); }
+VINLINE vfloat vmin(vfloat a, vfloat b) { return _mm512_min_ps(a, b); }
+VINLINE vfloat vmax(vfloat a, vfloat b) { return _mm512_max_ps(a, b); }
+VINLINE vfloat vabs(vfloat a) { return _mm512_abs_ps(a); }
+VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return _mm512_fmadd_ps(a, b, c); }
+VINLINE vmask less(vfloat a, vfloat b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
+VINLINE vmask at_most(vfloat a, vfloat b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
+VINLINE int any_lane(vmask m) { return m != 0; }
+VINLINE vfloat where(vmask m, vfloat a, vfloat b) { return _mm512_mask_blend_ps(m, b, a); }
+VINLINE vfloat keep(vmask m, vfloat a) { return _mm512_maskz_mov_ps(m, a); }
+
+#elif defined(__AVX2__)
+
+#include <immintrin.h>
+#define LANES 8
+typedef __m256 vfloat;
+typedef __m256 vmask;
+VINLINE vfloat splat(float x) { return _mm256_set1_ps(x); }
+VINLINE vfloat vmin(vfloat a, vfloat b) { return _mm256_min_ps(a, b); }
+VINLINE vfloat vmax(vfloat a, vfloat b) { return _mm256_max_ps(a, b); }
+VINLINE vfloat vabs(vfloat a) { return _mm256_andnot_ps(splat(-0.0f), a); }
+VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return _mm256_fmadd_ps(a, b, c); }
+VINLINE vmask less(vfloat a, vfloat b) { return _mm256_cmp_ps(a, b, _CMP_LT_OQ); }
+VINLINE vmask at_most(vfloat a, vfloat b) { return _mm256_cmp_ps(a, b, _CMP_LE_OQ); }
+VINLINE int any_lane(vmask m) { return _mm256_movemask_ps(m) != 0; }
+VINLINE vfloat where(vmask m, vfloat a, vfloat b) { return _mm256_blendv_ps(b, a, m); }
+VINLINE vfloat keep(vmask m, vfloat a) { return _mm256_and_ps(m, a); }
+
+#elif defined(__SSE2__)
+
+#include <emmintrin.h>
+#define LANES 4
+typedef __m128 vfloat;
+typedef __m128 vmask;
+VINLINE vfloat splat(float x) { return _mm_set1_ps(x); }
+VINLINE vfloat vmin(vfloat a, vfloat b) { return _mm_min_ps(a, b); }
+VINLINE vfloat vmax(vfloat a, vfloat b) { return _mm_max_ps(a, b); }
+VINLINE vfloat vabs(vfloat a) { return _mm_andnot_ps(splat(-0.0f), a); }
+VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return a * b + c; }
+VINLINE vmask less(vfloat a, vfloat b) { return _mm_cmplt_ps(a, b); }
+VINLINE vmask at_most(vfloat a, vfloat b) { return _mm_cmple_ps(a, b); }
+VINLINE int any_lane(vmask m) { return _mm_movemask_ps(m) != 0; }
+VINLINE vfloat where(vmask m, vfloat a, vfloat b) {
+    return _mm_or_ps(_mm_and_ps(m, a), _mm_andnot_ps(m, b));
+}
+VINLINE vfloat keep(vmask m, vfloat a) { return _mm_and_ps(m, a); }
+
+#else
+
+#include <arm_neon.h>
+#define LANES 4
+typedef float32x4_t vfloat;
+typedef uint32x4_t vmask;
+VINLINE vfloat splat(float x) { return vdupq_n_f32(x); }
+VINLINE vfloat vmin(vfloat a, vfloat b) { return vminq_f32(a, b); }
+VINLINE vfloat vmax(vfloat a, vfloat b) { return vmaxq_f32(a, b); }
+VINLINE vfloat vabs(vfloat a) { return vabsq_f32(a); }
+VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return vfmaq_f32(c, a, b); }
+VINLINE vmask less(vfloat a, vfloat b) { return vcltq_f32(a, b); }
+VINLINE vmask at_most(vfloat a, vfloat b) { return vcleq_f32(a, b); }
+VINLINE int any_lane(vmask m) { return vmaxvq_u32(m) != 0; }
+VINLINE vfloat where(vmask m, vfloat a, vfloat b) { return vbslq_f32(m, a, b); }
+VINLINE vfloat keep(vmask m, vfloat a) { return vbslq_f32(m, a, splat(0)); }
+
+#endif
+
+#if LANES == 16
+VINLINE vfloat reciprocal(vfloat a) { return _mm512_rcp14_ps(a); }
+#else
+VINLINE vfloat reciprocal(vfloat a) { return splat(1) / a; }
+#endif
+
+VINLINE vfloat load(const float *from) {
+    vfloat v;
+    memcpy(&v, from, sizeof v);
+    return v;
+}
+VINLINE void store(float *to, vfloat v) { memcpy(to, &v, sizeof v); }
+
+#endif

@@ -1,0 +1,37 @@
+cdef extern from "vector.h" nogil:
+    # Cython takes this for a float, and so writes plain + - * / for it. Never mix it with a
+    # scalar: use splat.
+    ctypedef float vfloat
+    ctypedef int vmask
+    enum: LANES
+
+    vfloat load(const float* source)
+    void store(float* target, vfloat values)
+    vfloat splat(float value)
+    vfloat vmin(vfloat a, vfloat b)
+    vfloat vmax(vfloat a, vfloat b)
+    vfloat vabs(vfloat a)
+    vfloat vfma(vfloat a, vfloat b, vfloat c)  # a * b + c
+    vfloat reciprocal(vfloat a)  # to 14 bits or more: for weights
+    vmask less(vfloat a, vfloat b)
+    vmask at_most(vfloat a, vfloat b)
+    bint any_lane(vmask mask)
+    vfloat where(vmask mask, vfloat chosen, vfloat otherwise)
+    vfloat keep(vmask mask, vfloat chosen)  # zero elsewhere
+
+
+cdef enum:
+    WIDEST = 16  # lanes of the widest build; buffers are padded to it
+
+
+cdef inline Py_ssize_t ceil_div(Py_ssize_t count, Py_ssize_t size) noexcept nogil:
+    return (count + size - 1) // size
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
+    return ceil_div(count, WIDEST) * WIDEST
+
+
+cdef inline float clamp(float value, float low, float high) noexcept nogil:
+    value = value if value > low else low
+    return value if value < high else high

@@ -1,0 +1,54 @@
+"""Settle how many threads a call runs on."""
+
+import functools
+import math
+import os
+from pathlib import Path
+
+from . import _threads_cy
+from .checks import check_integer
+
+MAX_WORKERS = 1024
+_CGROUP = Path("/sys/fs/cgroup")
+
+_forked = False
+
+
+def _note_fork() -> None:
+    # libgomp waits for ever for its parent's threads. Another library may have started those,
+    # so this holds even if chromab has run nothing yet.
+    global _forked
+    _forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+@functools.cache
+def _container_quota(cgroup: Path) -> int:
+    """Return the cores that a container's CPU limit pays for; OpenMP does not look at it."""
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        try:
+            quota, period = map(int, " ".join((cgroup / f).read_text() for f in files).split())
+        except (OSError, ValueError):  # no such controller, or the quota is "max"
+            continue
+        if quota > 0:
+            return math.ceil(quota / period)
+    return MAX_WORKERS
+
+
+def _usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _container_quota(_CGROUP))
+
+
+def resolve_workers(workers: int | None) -> int:
+    """Return the number of threads to use for the argument `workers`."""
+    if workers is not None:
+        workers = check_integer("workers", workers, 1, MAX_WORKERS)
+    elif os.environ.get("OMP_NUM_THREADS"):
+        workers = min(_threads_cy.max_threads(), MAX_WORKERS)
+    else:
+        workers = min(_threads_cy.max_threads(), _usable_cores())
+    return workers if _threads_cy.openmp_version() and not _forked else 1

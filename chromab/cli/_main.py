@@ -1,0 +1,37 @@
+"""The group of commands, and the exit code."""
+
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from ._correct import correct
+from ._demo import demo
+from ._messages import EXPECTED_ERRORS, complain, describe, one_line_warnings
+
+
+@click.group(commands=[correct, demo], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="chromab")
+def chromab() -> None:
+    """Remove chromatic aberration from photographs and scientific images."""
+
+
+def main(args: Sequence[str] | None = None) -> NoReturn:
+    """Run a command. Exit with 0, 1 if it failed, 2 for wrong usage or 130 if interrupted."""
+    try:
+        with one_line_warnings():
+            code = chromab.main(args, "chromab", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        code = error.exit_code
+    except click.ClickException as error:
+        complain("error", " ".join(error.format_message().split()))
+        code = error.exit_code
+    except click.Abort:
+        complain("error", "interrupted")
+        code = 130
+    except EXPECTED_ERRORS as error:
+        complain("error", describe(error))
+        code = 1
+    sys.exit(code)

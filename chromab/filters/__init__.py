@@ -1,0 +1,1 @@
+"""Local methods that need no model of the lens."""

@@ -1,0 +1,70 @@
+# Each kernel, and whether it is built once for every instruction set.
+kernels = {
+  '_shared/_cpu_cy': false,
+  '_shared/_frame_cy': true,
+  '_shared/_threads_cy': false,
+  'filters/_false_color_cy': true,
+}
+
+cython = meson.get_compiler('cython').cmd_array()
+cython_args = [
+  '-3',
+  '--depfile',
+  '--include-dir=' + meson.project_source_root(),
+  '--shared=chromab._shared._cython_runtime',
+  '-Xboundscheck=@0@'.format(get_option('boundscheck').to_string('True', 'False')),
+  '-Xcdivision=True',
+  '-Xinitializedcheck=False',
+  '-Xwraparound=False',
+]
+
+# Memoryview support is compiled once, not into every kernel.
+py.extension_module(
+  '_cython_runtime',
+  custom_target(
+    output: '_cython_runtime.c',
+    command: [cython, '--generate-shared=@OUTPUT@'],
+  ),
+  install: true,
+  subdir: 'chromab/_shared',
+)
+
+foreach path, vectorised : kernels
+  name = fs.name(path)
+  source = custom_target(
+    input: path + '.pyx',
+    output: name + '.c',
+    depfile: name + '.c.dep',
+    command: [cython, cython_args, '@INPUT@', '-o', '@OUTPUT@'],
+  )
+  foreach suffix, flags : vectorised ? instruction_sets : {'': []}
+    py.extension_module(
+      name + suffix,
+      source,
+      # One C file serves every build: only its entry point has to match the module's name.
+      c_args: flags + ['-DPyInit_@0@=PyInit_@0@@1@'.format(name, suffix)],
+      include_directories: '_shared',
+      dependencies: [libm] + (name == '_threads_cy' ? [openmp] : []),
+      install: true,
+      subdir: 'chromab' / fs.parent(path),
+    )
+  endforeach
+endforeach
+
+py.install_sources(
+  '__init__.py',
+  '__init__.pyi',
+  '__main__.py',
+  '_config.py',
+  'py.typed',
+  subdir: 'chromab',
+)
+
+foreach folder : ['_shared', 'cli', 'filters', 'io', 'plot', 'simulate']
+  install_subdir(
+    folder,
+    install_dir: py.get_install_dir() / 'chromab',
+    install_tag: 'python-runtime',
+    exclude_directories: '__pycache__',
+  )
+endforeach

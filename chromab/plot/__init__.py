@@ -1,0 +1,1 @@
+"""Figures that show fringes and their correction."""

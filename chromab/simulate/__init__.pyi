@@ -1,0 +1,14 @@
+from ._faults import add_axial_blur, add_lateral_shift, add_noise, add_purple_bloom, add_sharpening
+from ._patterns import backlit_aperture, checkerboard, edge, resolution_chart
+
+__all__ = [
+    "add_axial_blur",
+    "add_lateral_shift",
+    "add_noise",
+    "add_purple_bloom",
+    "add_sharpening",
+    "backlit_aperture",
+    "checkerboard",
+    "edge",
+    "resolution_chart",
+]

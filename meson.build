@@ -1,0 +1,37 @@
+project(
+  'chromab',
+  'c',
+  'cython',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.5',
+  default_options: ['buildtype=release', 'c_std=c11'],
+)
+
+py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
+fs = import('fs')
+libm = cc.find_library('m', required: false)
+
+openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+if not openmp.found()
+  warning('OpenMP was not found, so chromab will run on one thread.')
+endif
+
+# Only an explicit vfma() is fused, so that a pixel's value never depends on whether it falls in
+# the body of a loop or in its tail. The other two flags let loops vectorise, and change no value.
+add_project_arguments(
+  cc.get_supported_arguments('-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math'),
+  language: 'c',
+)
+
+# Flags for each build of a vectorised kernel, by the suffix of its module's name.
+instruction_sets = {'': []}
+if host_machine.cpu_family() == 'x86_64' and cc.get_id() in ['gcc', 'clang']
+  avx2 = ['-mavx2', '-mfma']
+  avx512 = avx2 + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
+  instruction_sets += {'_avx2': avx2, '_avx512': avx512 + ['-mprefer-vector-width=512']}
+  add_project_arguments('-DCHROMAB_X86_BUILDS', language: 'c')
+endif
+
+subdir('chromab')

@@ -1,0 +1,21 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from chromab._shared import cpu
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=cpu.AVAILABLE)
+def instruction_set(request, monkeypatch):
+    """Run the test once on each build that this CPU has."""
+    monkeypatch.setattr(cpu, "active", request.param)
+    return request.param
