@@ -2,8 +2,12 @@
 kernels = {
   '_shared/_cpu_cy': false,
   '_shared/_frame_cy': true,
+  '_shared/_planes_cy': false,
   '_shared/_threads_cy': false,
+  'filters/_color_difference_cy': true,
   'filters/_false_color_cy': true,
+  'filters/_multigrid_cy': true,
+  'filters/_poisson_cy': false,
 }
 
 cython = meson.get_compiler('cython').cmd_array()
@@ -60,7 +64,7 @@ py.install_sources(
   subdir: 'chromab',
 )
 
-foreach folder : ['_shared', 'cli', 'filters', 'io', 'plot', 'simulate']
+foreach folder : ['_shared', 'cli', 'filters', 'io', 'metrics', 'plot', 'simulate']
   install_subdir(
     folder,
     install_dir: py.get_install_dir() / 'chromab',

@@ -13,6 +13,8 @@ from support import LAYOUTS, as_dtype, assert_same_bits, fringed_edges, white
 
 METHODS = {
     "correct_fc": chromab.correct_fc,
+    "correct_color_difference": chromab.correct_color_difference,
+    "correct_poisson": chromab.correct_poisson,
 }
 KEEP_GREEN = [name for name in METHODS if name != "correct"]
 

@@ -13,6 +13,8 @@ from .warn import warn
 
 Array = NDArray[Any]
 
+WHITE = 255  # data_range in the levels that kernels work in
+
 _SAMPLE_SIZE = 2**16
 _CACHED_VALUES = 2**17
 

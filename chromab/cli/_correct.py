@@ -9,7 +9,11 @@ import chromab
 
 from ._messages import say
 
-METHODS = {"fc": "correct_fc"}
+METHODS = {
+    "fc": "correct_fc",
+    "color-difference": "correct_color_difference",
+    "poisson": "correct_poisson",
+}
 
 
 @click.command()

@@ -47,7 +47,7 @@ def test_float16_is_converted_as_numpy_does():
     every_half = np.arange(2**16, dtype=np.uint16).view(np.float16)
     values = np.sort(every_half[np.abs(every_half.astype(float)) < 100])
     image = np.stack([values[2:], values[1:-1], values[:-2]], axis=-1)[None]
-    expected = chromab.correct_fc(image.astype(float), data_range=100).astype(np.float16)
+    expected = chromab.correct_fc(image.astype(np.float32), data_range=100).astype(np.float16)
     assert np.any(expected != image)
     np.testing.assert_array_equal(chromab.correct_fc(image, data_range=100), expected)
 

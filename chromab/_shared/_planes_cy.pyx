@@ -1,0 +1,59 @@
+"""Convert whole frames to planes of levels and back, for methods that cannot work in tiles."""
+
+from chromab._shared._threads_cy cimport run_tasks
+from chromab._shared.frame cimport Frame, frame_of
+from chromab._shared.vector cimport ceil_div
+
+cdef enum:
+    BAND = 16  # rows in a task
+
+
+cdef struct Job:
+    Frame source, target
+    float* planes[3]
+    Py_ssize_t pitches[3]
+
+
+cdef void read_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    cdef Py_ssize_t row, rows = job.source.rows, cols = job.source.cols
+    for row in range(band * BAND, min((band + 1) * BAND, rows)):
+        job.source.read_rgb(&job.source, row, 0, cols, job.planes[0] + row * cols, rows * cols)
+
+
+cdef void subtract_band(const void* shared, Py_ssize_t band, float* zeros) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    cdef const float* lines[3]
+    cdef Py_ssize_t row, c
+    for row in range(band * BAND, min((band + 1) * BAND, job.source.rows)):
+        for c in range(3):
+            lines[c] = job.planes[c] + row * job.pitches[c] if job.planes[c] else zeros
+        job.source.subtract_rgb(
+            &job.source, &job.target, row, 0, job.source.cols, lines[0], lines[1], lines[2]
+        )
+
+
+def read(frame, double data_range, int workers):
+    """Return red, green and blue in levels, as float32 of (channel, row, column)."""
+    import numpy as np
+    result = np.empty((3, *frame.shape[:2]), np.float32)
+    cdef float[:, :, ::1] planes = result
+    cdef Job job
+    job.source, job.planes[0] = frame_of(frame, data_range), &planes[0, 0, 0]
+    run_tasks(read_band, &job, ceil_div(job.source.rows, BAND), 0, workers)
+    return result
+
+
+def subtract(frame, out, fringes, double data_range, int workers):
+    """Write `frame` minus three planes of levels to `out`. None stands for zeros."""
+    cdef const float[:, :] plane
+    cdef Job job
+    job.source, job.target = frame_of(frame, data_range), frame_of(out, data_range)
+    for c in range(3):
+        job.planes[c] = NULL
+        if fringes[c] is not None:
+            plane = fringes[c]
+            assert fringes[c].shape == frame.shape[:2]
+            assert plane.shape[1] == 1 or plane.strides[1] == sizeof(float)
+            job.planes[c], job.pitches[c] = <float*>&plane[0, 0], plane.strides[0] // 4
+    run_tasks(subtract_band, &job, ceil_div(job.source.rows, BAND), job.source.cols, workers)

@@ -1,0 +1,239 @@
+"""The gradient-matching method of Kang and Kang (2013)."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage as ndi
+
+from .._shared import _planes_cy
+from .._shared.checks import check_choice, check_integer, check_number
+from .._shared.images import WHITE, Array, Stack, as_rgb
+from .._shared.warn import warn
+from .._shared.workers import resolve_workers
+from . import _multigrid, _poisson_cy
+
+MAX_RADIUS = 100
+
+# The paper gives no limits for the purple region. These are in levels.
+_SATURATED = 230
+_PURPLE = 10
+
+
+def _check_walk(threshold: float, radius: int) -> tuple[float, int]:
+    return (
+        check_number("threshold", threshold, 1e-6, 2),
+        check_integer("radius", radius, 1, MAX_RADIUS),
+    )
+
+
+def _near_saturation(planes: Array, radius: int) -> Array:
+    saturated: Array = np.all(planes >= _SATURATED, axis=0)
+    if not saturated.any():
+        return saturated
+    return np.asarray(ndi.maximum_filter(saturated, 4 * radius + 1))
+
+
+def _purple_region(planes: Array, radius: int) -> Array:
+    red, green, blue = planes
+    return np.asarray(_near_saturation(planes, radius) & (blue - green >= _PURPLE) & (red >= green))
+
+
+def _as_mask(mask: ArrayLike, stack: Stack) -> Array:
+    """Return the user's mask in the image's own shape."""
+    array = np.asarray(mask)
+    if array.dtype.kind not in "biu":
+        raise TypeError(f"mask must be an array of booleans, but got dtype {array.dtype}.")
+    shape = stack.channels_last().shape
+    if array.shape == stack.array.shape:
+        return array != 0
+    if array.shape not in (shape[:-1], stack.frame_shape):
+        raise ValueError(
+            f"mask must have the shape of a frame, {stack.frame_shape}, or of the image, "
+            f"{stack.array.shape}, but got {array.shape}."
+        )
+    return np.moveaxis(np.broadcast_to(array[..., None] != 0, shape), -1, stack.channel_axis)
+
+
+def _equations(
+    planes: Array, mask: Array | None, threshold: float, radius: int, workers: int
+) -> list[tuple[Array, Array]]:
+    """Return the mask and the right-hand side for red's fringe, and for blue's."""
+    _, masks, ratios = _poisson_cy.walk_from_edges(planes, threshold, radius, workers)
+    if mask is None:
+        masks |= _purple_region(planes, radius)
+    else:
+        masks[...] = mask[..., 0], mask[..., 2]
+    sources = [_multigrid.new_array(planes.shape[1:]) for _ in masks]
+    for side, source in enumerate(sources):
+        cells = _multigrid.interior(source, planes.shape[1:])
+        _poisson_cy.gradient_mismatch(
+            planes, side, ratios[side], masks[side].view(np.uint8), cells, workers
+        )
+    return list(zip(masks, sources, strict=True))
+
+
+def correct_poisson(
+    image: ArrayLike,
+    *,
+    threshold: float = 20 / 255,
+    radius: int = 12,
+    mask: ArrayLike | None = None,
+    tolerance: float = 2e-4,
+    max_num_iter: int = 100,
+    data_range: float | None = None,
+    channel_axis: int = -1,
+    workers: int | None = None,
+) -> Array:
+    """Remove colour fringes by giving red and blue the gradients of green.
+
+    Round each edge of green, and in purple areas near highlights, red and blue are rebuilt by
+    solving Poisson's equation, with the untouched pixels as boundary values [1]_.
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, 3 or 4)
+        RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
+    threshold : float, optional
+        Green's change across two pixels from which a pixel is an edge, as a fraction of
+        `data_range`: :math:`th`.
+    radius : int, optional
+        How far to search on each side of an edge for a channel's extremes, from 1 to 100 pixels.
+    mask : array_like of bool, optional
+        The pixels to rebuild, in place of those that `poisson_regions` finds. It has the shape of
+        `image`, to treat red and blue apart, or that shape without the channel axis.
+    tolerance : float, optional
+        Stop when the solution's largest error is estimated to be under this fraction of
+        `data_range`.
+    max_num_iter : int, optional
+        The most multigrid cycles to run for a channel, up to 10000.
+    data_range : float, optional
+        The value of white. By default the dtype's maximum, or 1 for floats.
+    channel_axis : int, optional
+        The axis that holds the channels.
+    workers : int, optional
+        Number of threads. By default, the cores that the process may use.
+
+    Returns
+    -------
+    corrected : ndarray
+        A new array with the shape and dtype of `image`. Green and alpha are unchanged.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the solver stopped before it reached `tolerance`.
+
+    See Also
+    --------
+    poisson_regions : The pixels that this method may change.
+
+    References
+    ----------
+    .. [1] H. Kang and M. G. Kang, "Chromatic Aberration Correction Method by Considering Local
+           Properties of the Image" (in Korean), Journal of the Institute of Electronics Engineers
+           of Korea 50(9), 2013.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import chromab
+    >>> image = np.full((1, 40, 3), 20, dtype=np.uint8)
+    >>> image[:, 20:] = image[:, 19, 0] = 220  # red rises one pixel early
+    >>> chromab.correct_poisson(image)[0, 17:23, 0]
+    array([ 20,  20,  20, 220, 220, 220], dtype=uint8)
+    """
+    threshold, radius = _check_walk(threshold, radius)
+    tolerance = check_number("tolerance", tolerance, 0, 1)
+    max_num_iter = check_integer("max_num_iter", max_num_iter, 1, 10_000)
+    workers = resolve_workers(workers)
+    stack = as_rgb(image, channel_axis, data_range)
+    masks = [] if mask is None else [_as_mask(mask, stack)]
+
+    result, worst = stack.empty(), 0.0
+    for frame, out, *own in stack.frames(result, *masks):
+        planes = _planes_cy.read(frame, stack.data_range, workers)
+        equations = _equations(planes, own[0] if own else None, threshold, radius, workers)
+        del planes
+        (red, red_error), (blue, blue_error) = (
+            _multigrid.solve(*equations.pop(0), WHITE * tolerance, max_num_iter, workers)
+            for _ in range(2)
+        )
+        _planes_cy.subtract(frame, out, (red, None, blue), stack.data_range, workers)
+        worst = max(worst, red_error, blue_error)
+        del red, blue
+    if worst:
+        warn(
+            f"correct_poisson did not converge in max_num_iter={max_num_iter} cycles: the error "
+            f"is about {worst / WHITE:.2g} of data_range, and tolerance is {tolerance:g}. "
+            "Raise either.",
+            RuntimeWarning,
+        )
+    return result
+
+
+def poisson_regions(
+    image: ArrayLike,
+    *,
+    threshold: float = 20 / 255,
+    radius: int = 12,
+    part: Literal["all", "edges", "walks", "saturated", "purple"] = "all",
+    data_range: float | None = None,
+    channel_axis: int = -1,
+    workers: int | None = None,
+) -> Array:
+    """Find the pixels that `correct_poisson` rebuilds [1]_.
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, 3 or 4)
+        RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
+    threshold : float, optional
+        As for `correct_poisson`.
+    radius : int, optional
+        As for `correct_poisson`.
+    part : {"all", "edges", "walks", "saturated", "purple"}, optional
+        The whole mask, or a step on the way to it: green's edges, the walks from them, the
+        surroundings of highlights, or the purple pixels among those.
+    data_range : float, optional
+        The value of white. By default the dtype's maximum, or 1 for floats.
+    channel_axis : int, optional
+        The axis that holds the channels.
+    workers : int, optional
+        Number of threads. By default, the cores that the process may use.
+
+    Returns
+    -------
+    regions : ndarray of bool
+        Of the shape of `image`, because red and blue each have their own. Green and alpha are
+        False. It can be edited and passed to `correct_poisson` as `mask`.
+
+    References
+    ----------
+    .. [1] H. Kang and M. G. Kang, "Chromatic Aberration Correction Method by Considering Local
+           Properties of the Image" (in Korean), Journal of the Institute of Electronics Engineers
+           of Korea 50(9), 2013.
+
+    Examples
+    --------
+    >>> import chromab
+    >>> image = chromab.simulate.edge((1, 12), blur=0)
+    >>> chromab.poisson_regions(image, radius=2)[..., 0].astype(int)
+    array([[0, 0, 0, 1, 1, 1, 1, 1, 1, 0, 0, 0]])
+    """
+    threshold, radius = _check_walk(threshold, radius)
+    part = check_choice("part", part, ("all", "edges", "walks", "saturated", "purple"))
+    workers = resolve_workers(workers)
+    stack = as_rgb(image, channel_axis, data_range)
+    regions = np.zeros(stack.array.shape, bool)
+    for frame, out in stack.frames(regions):
+        planes = _planes_cy.read(frame, stack.data_range, workers)
+        found = np.moveaxis(out[..., :3:2], -1, 0)
+        if part == "saturated":
+            found |= _near_saturation(planes, radius)
+        if part in ("all", "purple"):
+            found |= _purple_region(planes, radius)
+        if part in ("all", "edges", "walks"):
+            edges, walks, _ = _poisson_cy.walk_from_edges(planes, threshold, radius, workers)
+            found |= edges if part == "edges" else walks
+    return regions

@@ -1,0 +1,18 @@
+from ._differences import (
+    color_difference_variance,
+    patch_psnr,
+    plane_difference,
+    plane_difference_reduction,
+)
+from ._edges import edge_profile, fringe_score
+from ._spectrum import spectrum_change
+
+__all__ = [
+    "color_difference_variance",
+    "edge_profile",
+    "fringe_score",
+    "patch_psnr",
+    "plane_difference",
+    "plane_difference_reduction",
+    "spectrum_change",
+]
