@@ -36,7 +36,13 @@ def _near_saturation(planes: Array, radius: int) -> Array:
 
 def _purple_region(planes: Array, radius: int) -> Array:
     red, green, blue = planes
-    return np.asarray(_near_saturation(planes, radius) & (blue - green >= _PURPLE) & (red >= green))
+    near = _near_saturation(planes, radius)
+    purple = (blue - green >= _PURPLE) & (red >= green)
+    if not (near & purple).any():
+        return np.zeros_like(near)
+    # A halo fades out near its highlight. Purple that comes in from farther away is an object.
+    objects = ndi.binary_dilation(purple & ~near, np.ones((3, 3)), 2 * radius, mask=purple)
+    return np.asarray(purple & ~objects)
 
 
 def _as_mask(mask: ArrayLike, stack: Stack) -> Array:
@@ -46,7 +52,7 @@ def _as_mask(mask: ArrayLike, stack: Stack) -> Array:
         raise TypeError(f"mask must be an array of booleans, but got dtype {array.dtype}.")
     shape = stack.channels_last().shape
     if array.shape == stack.array.shape:
-        return array != 0
+        return array.astype(bool)
     if array.shape not in (shape[:-1], stack.frame_shape):
         raise ValueError(
             f"mask must have the shape of a frame, {stack.frame_shape}, or of the image, "

@@ -63,6 +63,7 @@ def spectrum_change(
     length = min(rows, cols)
     ring = np.rint(length * np.hypot(fft.fftfreq(rows)[:, None], fft.fftfreq(cols))).astype(int)
     change = np.bincount(ring.ravel(), (new - old).ravel())[: length // 2 + 1]
-    change[1:] /= 2  # a real picture's spectrum has every frequency twice
+    # A real picture's spectrum has every frequency but zero twice.
+    change = np.append(change[0], change[1:] / 2)
     window = np.hanning(smoothing + 2)[1:-1]
     return fft.rfftfreq(length), ndi.convolve1d(change, window / window.sum())

@@ -51,3 +51,12 @@ def test_bad_input_gets_one_line_and_leaves_nothing(run, tmp_path, args, cause):
     assert err.count("\n") == 1
     assert cause in err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("method", ["color-difference", "poisson"])
+def test_method(run, method):
+    image = as_dtype(FRINGED, "u1")
+    io.write(Path("a.png"), io.Picture(image))
+    assert run("correct", "a.png", "-o", "b.png", "--method", method).code == 0
+    expected = getattr(chromab, "correct_" + method.replace("-", "_"))(image)
+    assert_same_bits(io.read(Path("b.png")).pixels, expected)

@@ -64,9 +64,9 @@ def test_purple_object_beside_a_fringed_edge_keeps_its_colour():
     """Fig. 7."""
     truth = simulate.edge((160, 200), dark=0.15, bright=1)
     truth[30:130, 20:90] = 0.5, 0.15, 0.65
-    image = simulate.add_lateral_shift(simulate.add_purple_bloom(truth, sigma=1.5))
+    image = simulate.add_lateral_shift(simulate.add_purple_bloom(truth, sigma=1.5)).clip(0, 1)
     result = correct_poisson(image)
-    assert poisson_regions(image, part="purple")[80, 85, 2]
+    assert poisson_regions(image, part="saturated")[80, 85, 2]
     np.testing.assert_allclose(result[35:125, 25:85], truth[35:125, 25:85], atol=0.06)
     assert rms(chroma(result[:20, 90:100])) < 0.15 * rms(chroma(image[:20, 90:100]))
 

@@ -32,7 +32,11 @@ def detect(image, threshold=20, radius=12):
 
     red, green, blue = np.moveaxis(image, -1, 0)
     near = ndi.maximum_filter(image.min(axis=-1) >= 230, 4 * radius + 1)
-    mask[..., ::2] |= (near & (blue - green >= 10) & (red >= green))[..., None]
+    purple = (blue - green >= 10) & (red >= green)
+    objects = purple & ~near
+    for _ in range(2 * radius):
+        objects = ndi.maximum_filter(objects, 3) & purple
+    mask[..., ::2] |= (purple & ~objects)[..., None]
     return mask, rho
 
 
