@@ -3,14 +3,27 @@ from ._config import show_config
 from .filters._color_difference import color_difference_regions, correct_color_difference
 from .filters._false_color import correct_fc
 from .filters._poisson import correct_poisson, poisson_regions
+from .lens._apply import apply_model
+from .lens._estimate import estimate
+from .lens._model import ChannelModel, LensModel
+from .lens._parametric import correct_parametric, estimate_parametric
+from .lens._radial import correct_radial, estimate_radial
 
 __version__: str
 
 __all__ = [
+    "ChannelModel",
+    "LensModel",
+    "apply_model",
     "color_difference_regions",
     "correct_color_difference",
     "correct_fc",
+    "correct_parametric",
     "correct_poisson",
+    "correct_radial",
+    "estimate",
+    "estimate_parametric",
+    "estimate_radial",
     "metrics",
     "poisson_regions",
     "show_config",

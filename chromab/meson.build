@@ -2,12 +2,16 @@
 kernels = {
   '_shared/_cpu_cy': false,
   '_shared/_frame_cy': true,
-  '_shared/_planes_cy': false,
+  '_shared/_planes_cy': true,
   '_shared/_threads_cy': false,
+  '_shared/_window_cy': true,
   'filters/_color_difference_cy': true,
   'filters/_false_color_cy': true,
   'filters/_multigrid_cy': true,
   'filters/_poisson_cy': false,
+  'lens/_blocks_cy': true,
+  'lens/_radial_cy': false,
+  'lens/_remap_cy': true,
 }
 
 cython = meson.get_compiler('cython').cmd_array()
@@ -64,7 +68,7 @@ py.install_sources(
   subdir: 'chromab',
 )
 
-foreach folder : ['_shared', 'cli', 'filters', 'io', 'metrics', 'plot', 'simulate']
+foreach folder : ['_shared', 'cli', 'filters', 'io', 'lens', 'metrics', 'plot', 'simulate']
   install_subdir(
     folder,
     install_dir: py.get_install_dir() / 'chromab',

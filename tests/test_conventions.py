@@ -1,5 +1,7 @@
 """What every correction promises, whatever its method."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -15,6 +17,8 @@ METHODS = {
     "correct_fc": chromab.correct_fc,
     "correct_color_difference": chromab.correct_color_difference,
     "correct_poisson": chromab.correct_poisson,
+    "correct_radial": chromab.correct_radial,
+    "correct_parametric": partial(chromab.correct_parametric, shift_only=True),
 }
 KEEP_GREEN = [name for name in METHODS if name != "correct"]
 

@@ -1,6 +1,6 @@
 """Move rows between a NumPy frame of any layout and planes of float32; see frame.pxd."""
 
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from chromab._shared.frame cimport WHITE, Frame, inside
 from chromab._shared.values cimport format_of, read_values, subtract_values
@@ -113,6 +113,54 @@ cdef void subtract_rgb(
         done += size
 
 
+cdef void read_channel(
+    const Frame* frame, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count, float* out
+) noexcept nogil:
+    first = max(1 - count, min(first, frame.cols - 1))  # farther out, every value is the same
+    cdef Py_ssize_t start = max(0, -first), stop = min(count, frame.cols - first)
+    read_values(
+        &frame.form, address(frame, inside(row, frame.rows), first + start, 0), frame.col_stride,
+        stop - start, out + start,
+    )
+    repeat_edges(out, start, stop, count)
+
+
+cdef inline void scatter(
+    const char* values, size_t size, Py_ssize_t count, char* target, Py_ssize_t stride
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        memcpy(target + i * stride, values + i * size, size)
+
+
+cdef long double[CHUNK] ZEROS  # in any dtype
+
+
+cdef void write_channel(
+    const Frame* frame, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count, const float* levels
+) noexcept nogil:
+    cdef float[CHUNK] negated
+    cdef long double[CHUNK] stored
+    cdef Py_ssize_t i, chunk, done = 0, size = frame.form.size
+    cdef char* target
+    while done < count:
+        chunk, target = min(<Py_ssize_t>CHUNK, count - done), address(frame, row, first + done, 0)
+        for i in range(chunk):
+            negated[i] = -levels[done + i]
+        subtract_values(&frame.form, <char*>ZEROS, size, negated, chunk, <char*>stored, size)
+        if frame.col_stride == size:
+            memcpy(target, stored, chunk * size)
+        elif size == 1:  # a constant makes each copy one instruction
+            scatter(<char*>stored, 1, chunk, target, frame.col_stride)
+        elif size == 2:
+            scatter(<char*>stored, 2, chunk, target, frame.col_stride)
+        elif size == 4:
+            scatter(<char*>stored, 4, chunk, target, frame.col_stride)
+        else:
+            scatter(<char*>stored, size, chunk, target, frame.col_stride)
+        done += chunk
+
+
 def describe(array, double data_range):
     """Return the bytes of the `Frame` for an array of (row, column, channel)."""
     cdef Frame frame
@@ -126,4 +174,5 @@ def describe(array, double data_range):
         and frame.col_stride == frame.channels * frame.form.size
     )
     frame.read_rgb, frame.subtract_rgb = read_rgb, subtract_rgb
+    frame.read_channel, frame.write_channel = read_channel, write_channel
     return (<char*>&frame)[:sizeof(Frame)]

@@ -1,7 +1,10 @@
 """Convert whole frames to planes of levels and back, for methods that cannot work in tiles."""
 
+from libc.string cimport memcpy
+
 from chromab._shared._threads_cy cimport run_tasks
 from chromab._shared.frame cimport Frame, frame_of
+from chromab._shared.transfer cimport from_linear, to_linear
 from chromab._shared.vector cimport ceil_div
 
 cdef enum:
@@ -12,6 +15,7 @@ cdef struct Job:
     Frame source, target
     float* planes[3]
     Py_ssize_t pitches[3]
+    bint srgb
 
 
 cdef void read_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
@@ -31,6 +35,46 @@ cdef void subtract_band(const void* shared, Py_ssize_t band, float* zeros) noexc
         job.source.subtract_rgb(
             &job.source, &job.target, row, 0, job.source.cols, lines[0], lines[1], lines[2]
         )
+
+
+cdef void read_channel_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    cdef Py_ssize_t row, cols = job.source.cols
+    for row in range(band * BAND, min((band + 1) * BAND, job.source.rows)):
+        job.source.read_channel(&job.source, row, 0, cols, job.planes[0] + row * cols)
+        if job.srgb:
+            to_linear(job.planes[0] + row * cols, cols)
+
+
+cdef void write_channel_band(const void* shared, Py_ssize_t band, float* line) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    cdef Py_ssize_t row, cols = job.target.cols
+    for row in range(band * BAND, min((band + 1) * BAND, job.target.rows)):
+        memcpy(line, job.planes[0] + row * cols, cols * sizeof(float))
+        if job.srgb:
+            from_linear(line, cols)
+        job.target.write_channel(&job.target, row, 0, cols, line)
+
+
+def read_channel(values, double data_range, bint srgb, int workers):
+    """Return a 2-D array in levels, as float32."""
+    import numpy as np
+    result = np.empty(values.shape, np.float32)
+    cdef float[:, ::1] plane = result
+    cdef Job job
+    job.source, job.planes[0] = frame_of(values[..., None], data_range), &plane[0, 0]
+    job.srgb = srgb
+    run_tasks(read_channel_band, &job, ceil_div(job.source.rows, BAND), 0, workers)
+    return result
+
+
+def write_channel(const float[:, ::1] plane, out, double data_range, bint srgb, int workers):
+    """Undo `read_channel`."""
+    assert out.shape == (plane.shape[0], plane.shape[1])
+    cdef Job job
+    job.target, job.planes[0] = frame_of(out[..., None], data_range), <float*>&plane[0, 0]
+    job.srgb = srgb
+    run_tasks(write_channel_band, &job, ceil_div(job.target.rows, BAND), job.target.cols, workers)
 
 
 def read(frame, double data_range, int workers):

@@ -46,6 +46,16 @@ cdef struct Frame:
         Py_ssize_t count, const float* red, const float* green, const float* blue,
     ) noexcept nogil
 
+    # Read the first channel alone. Any position may be outside the frame.
+    void (*read_channel)(
+        const Frame* frame, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count, float* out
+    ) noexcept nogil
+
+    # Write the first channel alone.
+    void (*write_channel)(
+        const Frame* frame, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count, const float* levels
+    ) noexcept nogil
+
 
 cdef inline Frame frame_of(array, double data_range) except *:
     """Describe an array of (row, column, channel). The caller keeps it alive."""

@@ -14,6 +14,7 @@ from .warn import warn
 Array = NDArray[Any]
 
 WHITE = 255  # data_range in the levels that kernels work in
+MAX_CHANNELS = 64
 
 _SAMPLE_SIZE = 2**16
 _CACHED_VALUES = 2**17
@@ -58,19 +59,42 @@ def as_rgb(
     With ``uses_range=False`` the result does not depend on the range, so a doubtful default
     draws no warning.
     """
-    array = _as_numbers(image)
-    if array.ndim < 3 or channel_axis is None:
-        raise ValueError(
-            f"image has shape {array.shape} and no channel axis. Chromatic aberration lies "
-            "between channels, so pass an RGB or RGBA image, not a grey one."
-        )
-    axis = check_integer("channel_axis", channel_axis, -array.ndim, array.ndim - 1) % array.ndim
+    array, axis = _find_channels(image, channel_axis)
     if array.shape[axis] not in (3, 4):
         raise ValueError(
             f"image of shape {array.shape} has {array.shape[axis]} channel(s) along "
             f"channel_axis={channel_axis}. Pass an RGB or RGBA image, not a grey one, and set "
             "channel_axis to its axis of length 3 or 4."
         )
+    return _as_stack(array, axis, data_range, uses_range)
+
+
+def as_channels(
+    image: ArrayLike, channel_axis: int, data_range: float | None, *, uses_range: bool = True
+) -> Stack:
+    """Do as `as_rgb` does, for an image of any two or more channels."""
+    array, axis = _find_channels(image, channel_axis)
+    if not 2 <= array.shape[axis] <= MAX_CHANNELS:
+        raise ValueError(
+            f"image of shape {array.shape} has {array.shape[axis]} channel(s) along "
+            f"channel_axis={channel_axis}. It needs 2 to {MAX_CHANNELS}: pass a multichannel "
+            "image, not a grey one, and set channel_axis to the axis of its channels."
+        )
+    return _as_stack(array, axis, data_range, uses_range)
+
+
+def _find_channels(image: ArrayLike, channel_axis: int) -> tuple[Array, int]:
+    array = _as_numbers(image)
+    if array.ndim < 3 or channel_axis is None:
+        raise ValueError(
+            f"image has shape {array.shape} and no channel axis. Chromatic aberration lies "
+            "between channels, so pass a colour or multichannel image, not a grey one."
+        )
+    axis = check_integer("channel_axis", channel_axis, -array.ndim, array.ndim - 1)
+    return array, axis % array.ndim
+
+
+def _as_stack(array: Array, axis: int, data_range: float | None, uses_range: bool) -> Stack:
     if array.size == 0:
         raise ValueError(f"image of shape {array.shape} is empty. It needs at least one pixel.")
     if array.dtype.kind == "f":

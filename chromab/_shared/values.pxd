@@ -164,6 +164,9 @@ cdef inline void read_common(
     if step == 1:
         for i in range(count):
             out[i] = scaled(source[i], scale)
+    elif step == 3:
+        for i in range(count):
+            out[i] = scaled(source[i * 3], scale)
     else:
         for i in range(count):
             out[i] = scaled(source[i * step], scale)

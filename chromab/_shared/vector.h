@@ -24,6 +24,7 @@ VINLINE vfloat splat(float x) { return x; }
 VINLINE vfloat vmin(vfloat a, vfloat b) { return a < b ? a : b; }
 VINLINE vfloat vmax(vfloat a, vfloat b) { return a > b ? a : b; }
 VINLINE vfloat vabs(vfloat a) { return fabsf(a); }
+VINLINE vfloat vsqrt(vfloat a) { return sqrtf(a); }
 VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return a * b + c; }
 VINLINE vmask less(vfloat a, vfloat b) { return a < b; }
 VINLINE vmask at_most(vfloat a, vfloat b) { return a <= b; }
@@ -41,6 +42,7 @@ VINLINE vfloat splat(float x) { return _mm512_set1_ps(x); }
 VINLINE vfloat vmin(vfloat a, vfloat b) { return _mm512_min_ps(a, b); }
 VINLINE vfloat vmax(vfloat a, vfloat b) { return _mm512_max_ps(a, b); }
 VINLINE vfloat vabs(vfloat a) { return _mm512_abs_ps(a); }
+VINLINE vfloat vsqrt(vfloat a) { return _mm512_sqrt_ps(a); }
 VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return _mm512_fmadd_ps(a, b, c); }
 VINLINE vmask less(vfloat a, vfloat b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
 VINLINE vmask at_most(vfloat a, vfloat b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
@@ -58,6 +60,7 @@ VINLINE vfloat splat(float x) { return _mm256_set1_ps(x); }
 VINLINE vfloat vmin(vfloat a, vfloat b) { return _mm256_min_ps(a, b); }
 VINLINE vfloat vmax(vfloat a, vfloat b) { return _mm256_max_ps(a, b); }
 VINLINE vfloat vabs(vfloat a) { return _mm256_andnot_ps(splat(-0.0f), a); }
+VINLINE vfloat vsqrt(vfloat a) { return _mm256_sqrt_ps(a); }
 VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return _mm256_fmadd_ps(a, b, c); }
 VINLINE vmask less(vfloat a, vfloat b) { return _mm256_cmp_ps(a, b, _CMP_LT_OQ); }
 VINLINE vmask at_most(vfloat a, vfloat b) { return _mm256_cmp_ps(a, b, _CMP_LE_OQ); }
@@ -75,6 +78,7 @@ VINLINE vfloat splat(float x) { return _mm_set1_ps(x); }
 VINLINE vfloat vmin(vfloat a, vfloat b) { return _mm_min_ps(a, b); }
 VINLINE vfloat vmax(vfloat a, vfloat b) { return _mm_max_ps(a, b); }
 VINLINE vfloat vabs(vfloat a) { return _mm_andnot_ps(splat(-0.0f), a); }
+VINLINE vfloat vsqrt(vfloat a) { return _mm_sqrt_ps(a); }
 VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return a * b + c; }
 VINLINE vmask less(vfloat a, vfloat b) { return _mm_cmplt_ps(a, b); }
 VINLINE vmask at_most(vfloat a, vfloat b) { return _mm_cmple_ps(a, b); }
@@ -94,6 +98,7 @@ VINLINE vfloat splat(float x) { return vdupq_n_f32(x); }
 VINLINE vfloat vmin(vfloat a, vfloat b) { return vminq_f32(a, b); }
 VINLINE vfloat vmax(vfloat a, vfloat b) { return vmaxq_f32(a, b); }
 VINLINE vfloat vabs(vfloat a) { return vabsq_f32(a); }
+VINLINE vfloat vsqrt(vfloat a) { return vsqrtq_f32(a); }
 VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return vfmaq_f32(c, a, b); }
 VINLINE vmask less(vfloat a, vfloat b) { return vcltq_f32(a, b); }
 VINLINE vmask at_most(vfloat a, vfloat b) { return vcleq_f32(a, b); }

@@ -11,6 +11,7 @@ cdef extern from "vector.h" nogil:
     vfloat vmin(vfloat a, vfloat b)
     vfloat vmax(vfloat a, vfloat b)
     vfloat vabs(vfloat a)
+    vfloat vsqrt(vfloat a)
     vfloat vfma(vfloat a, vfloat b, vfloat c)  # a * b + c
     vfloat reciprocal(vfloat a)  # to 14 bits or more: for weights
     vmask less(vfloat a, vfloat b)

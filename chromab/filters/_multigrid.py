@@ -54,9 +54,10 @@ class _Grid:
             self.coarse_source = new_array(self.coarser.shape)
 
     def sweep(self, kind: Sweep, a: Array, b: Array, factor: float = 0) -> tuple[float, float]:
-        return dispatch(_multigrid_cy).sweep(
+        sums: tuple[float, float] = dispatch(_multigrid_cy).sweep(
             kind, self.blocks, self.diagonal, a, b, factor, self.workers
         )
+        return sums
 
     def cycle(self, solution: Array, source: Array) -> tuple[float, float]:
         """Solve roughly, and return ``solution . source`` and the solution's largest size."""

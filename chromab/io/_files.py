@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 from .._shared.images import Array
-from ._atomic import atomic_path
+from .._shared.files import atomic_path
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The model of a lens, its estimators, and the resampling that undoes it."""

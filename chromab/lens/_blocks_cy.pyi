@@ -1,0 +1,3 @@
+from .._shared.images import Array
+
+def products(reference: Array, channel: Array, workers: int) -> Array: ...

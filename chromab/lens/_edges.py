@@ -1,0 +1,137 @@
+"""Strong edges that all three channels share, and their ringing (Kang 2007, 3.5 and 3.6)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage as ndi
+from scipy import optimize
+
+from .._shared import planes
+from .._shared.images import Array
+from ._field import Pair
+from ._sample import Window
+from ._sharpening import unsharpen
+
+CELL = 16  # px; edges are sampled in cells of this side
+MARGIN = 32  # px of context round each cell
+_MAX_CELLS = 160
+_NEARBY = 2  # px
+_GAP, _FLANK = 2, 9  # epsilon and xi
+_SHARPENING_BOUNDS = (0.5, 4.0), (0.0, 1.0)  # Eq. 7 holds for amounts under 1
+
+
+@dataclass(frozen=True)
+class Patches:
+    """Cells with their margins, each from a different part of the frame."""
+
+    origins: Array  # (patch, 2), in the frame
+    planes: Array  # (channel, patch, row, column), scaled to a span of about 1
+    edges: Array  # (patch, row, column); green's shared edge pixels inside the cell
+
+
+def _edge_strength(plane: Array, workers: int) -> Array:
+    """Return the step of the difference of Gaussians where it crosses zero, else 0."""
+    dog = planes.blur(plane, 1.0, workers)
+    dog -= planes.blur(plane, 1.6, workers)
+    strength = np.zeros_like(dog)
+    for values, out in ((dog, strength), (dog.T, strength.T)):
+        step = np.abs(values[1:] - values[:-1])
+        step *= (values[1:] > 0) != (values[:-1] > 0)
+        nearer = np.abs(values[:-1]) < np.abs(values[1:])
+        np.maximum(out[:-1], step, out=out[:-1], where=nearer)
+        np.maximum(out[1:], step, out=out[1:], where=~nearer)
+    return strength
+
+
+def _strong_edges(plane: Array, workers: int) -> Array:
+    strength = _edge_strength(plane, workers)
+    crossings = strength[strength > 0]
+    edges = strength > (0.3 * np.quantile(crossings, 0.999) if crossings.size else 0)
+    linked = np.zeros_like(edges)
+    for mask, out in ((edges, linked), (edges.T, linked.T)):
+        out[1:] |= mask[:-1]
+        out[:-1] |= mask[1:]
+    return np.asarray(edges & linked)
+
+
+def collocated_edges(window: Window, workers: int) -> Array:
+    """Return green's strong edge pixels that have one of red's and one of blue's nearby."""
+    edges = _strong_edges(window.plane(1, workers), workers)
+    for channel in (0, 2):
+        edges &= planes.maximum(_strong_edges(window.plane(channel, workers), workers), _NEARBY, workers) > 0
+    return edges
+
+
+def _best_cells(edges: Array, most: int) -> list[tuple[int, int]]:
+    """Return the corner of the cell with the most edge pixels in each part of a grid."""
+    down, across = (length // CELL for length in edges.shape)
+    counts = edges[: down * CELL, : across * CELL].reshape(down, CELL, across, CELL).sum((1, 3))
+    counts[:1] = counts[-1:] = counts[:, :1] = counts[:, -1:] = 0  # their context is made up
+    rows, cols = np.nonzero(counts >= CELL // 2)
+    order = np.argsort(-counts[rows, cols], kind="stable")
+    rows, cols = rows[order], cols[order]
+    for side in range(1, max(down, across, 1) + 1):
+        _, best = np.unique(rows // side * across + cols // side, return_index=True)
+        if len(best) <= most:
+            break
+    return list(zip((CELL * rows[best]).tolist(), (CELL * cols[best]).tolist(), strict=True))
+
+
+def sample_patches(windows: Sequence[Window], workers: int) -> Patches | None:
+    """Return a bounded sample of the collocated edges, or None if there are none."""
+    origins, pixels, masks, span = [], [], [], np.arange(-MARGIN, CELL + MARGIN)
+    for window in windows:
+        edges = collocated_edges(window, workers)
+        for top, left in _best_cells(edges, math.ceil(_MAX_CELLS / len(windows))):
+            rows, cols = (np.clip(at + span, 0, n - 1) for at, n in zip((top, left), edges.shape, strict=True))
+            patch = Window((0, 0), window.pixels[np.ix_(rows, cols)], window.data_range)
+            origins.append(np.add(window.origin, (top - MARGIN, left - MARGIN)))
+            pixels.append([patch.plane(channel, 1) for channel in range(3)])
+            masks.append(np.pad(edges[top : top + CELL, left : left + CELL], MARGIN))
+    if not origins:
+        return None
+    values = np.ascontiguousarray(np.swapaxes(pixels, 0, 1))
+    return Patches(np.array(origins), values / np.ptp(values), np.array(masks))
+
+
+def estimate_sharpening(patches: Patches, workers: int) -> Pair | None:
+    """Return the (sigma, amount) whose inverse leaves the least ringing, if any ringing goes."""
+    patch, row, col = np.nonzero(patches.edges)
+    down, across = (
+        ndi.gaussian_filter(patches.planes[1], (0, 1, 1), order=order)[patches.edges]
+        for order in ((0, 1, 0), (0, 0, 1))
+    )
+    steep = np.abs(down) > np.abs(across)
+    flank = np.arange(_GAP, _GAP + _FLANK + 1)
+    steps = np.array([-flank, flank])[..., None]  # (side, step, edge pixel)
+    places = np.ravel_multi_index(
+        (patch, row + steps * steep, col + steps * ~steep), patches.edges.shape
+    )
+
+    def ringing(values: Array) -> Array:
+        profiles = values.reshape(3, -1)[:, places]
+        means = profiles.mean(axis=2)
+        return np.asarray(profiles.std(axis=2).sum(1) / (np.abs(means[:, 0] - means[:, 1]) + 1e-6))
+
+    # Across a thin line the two means are equal, and one such profile would outweigh all others.
+    steps_only = ringing(patches.planes).max(axis=0) < 0.5
+    if np.count_nonzero(steps_only) < 2 * CELL:
+        return None
+    places = places[..., steps_only]
+
+    def cost(pair: Array) -> float:
+        sigma, amount = pair.tolist()
+        return float(ringing(unsharpen(patches.planes, sigma, amount, workers)).mean())
+
+    best = optimize.minimize(
+        cost,
+        (2, 0.3),
+        method="Nelder-Mead",
+        bounds=_SHARPENING_BOUNDS,
+        options={"initial_simplex": [(2, 0.3), (1.2, 0.3), (2, 0.1)], "xatol": 0.02, "maxfev": 60},
+    )
+    if best.x[1] < 0.02 or best.fun > 0.95 * cost(np.array([1, 0])):
+        return None
+    return float(best.x[0]), float(best.x[1])

@@ -1,0 +1,181 @@
+"""chromab's own estimator: block shifts from coarse to fine, and a robust fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from .._shared.encoding import Encoding, is_srgb
+from .._shared.warn import warn
+from .._shared.workers import resolve_workers
+from ._blocks import Pyramid, Shifts, measure, pyramids
+from ._field import Field, Shape, grid_over, middle_of, radius_of, rms_length
+from ._fit import FieldFit, fit_field, recentered
+from ._model import ChannelModel, LensModel, channel_of
+from ._sample import Window, as_pictures, choose_reference, sample_windows
+
+_MIN_BLOCKS = 8
+MAX_UNCERTAINTY = 0.2  # px
+
+
+def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple[float, float]:
+    """Return the constant displacement, up to a third of a window, that correlates best."""
+    bands = references[0].bands
+    level = next((i for i, band in enumerate(bands) if band.size <= 2**17), len(bands) - 1)
+    shape = [fft.next_fast_len(length, real=True) for length in bands[level].shape]
+    spectrum = sum(
+        fft.rfft2(channel.bands[level], shape) * fft.rfft2(reference.bands[level], shape).conj()
+        for reference, channel in zip(references, channels, strict=True)
+    )
+    down, across = (fft.fftfreq(length) for length in shape)
+    # Of the equal peaks of a repeating pattern, this picks the nearest.
+    nearness = np.maximum(1 - 3 * np.hypot(down[:, None], across), 0) ** 0.5
+    row, col = np.unravel_index(np.argmax(fft.irfft2(spectrum, shape) * nearness), shape)
+    return 2**level * down[row] * shape[0], 2**level * across[col] * shape[1]
+
+
+def is_enough(shifts: Shifts) -> bool:
+    """Tell whether there are enough measurements to attempt a fit."""
+    return len(shifts.values) >= _MIN_BLOCKS
+
+
+def _align(
+    references: Sequence[Pyramid], channels: Sequence[Pyramid], shape: Shape, workers: int
+) -> tuple[FieldFit | None, Shifts]:
+    """Return the fit at the finest level, and the shifts that it rests on."""
+    grid = grid_over(shape, 5)
+    field = still = Field(middle_of(shape), radius_of(shape))
+    rivals = [still, still.offset_by(*_offset(references, channels))]
+    for level in reversed(range(len(references[0].bands))):
+        pixel, fit = 2**level, None
+        shifts = measure(references, channels, level, field, workers)
+        # A coarser level may have seen nothing but a pattern's aliases, or too little.
+        for rival in rivals:
+            if rms_length(rival(grid) - field(grid)) > 1.5 * pixel:
+                other = measure(references, channels, level, rival, workers)
+                if other.likeness > 1.05 * shifts.likeness:
+                    field, shifts = rival, other
+        for remaining in reversed(range(8)):
+            if not is_enough(shifts):
+                fit = None
+                break
+            fit = fit_field(shifts, shape, field, pixel)
+            change, field = rms_length(fit.field(grid) - field(grid)), fit.field
+            if change < (0.15 * pixel if level else 0.02) or not remaining:
+                break
+            shifts = measure(references, channels, level, field, workers)
+    return fit, shifts
+
+
+def is_trusted(fit: FieldFit | None, shifts: Shifts) -> bool:
+    """Tell whether the channels share enough structure, over enough of the frame."""
+    return fit is not None and shifts.matches >= _MIN_BLOCKS and fit.uncertainty < MAX_UNCERTAINTY
+
+
+def untrusted(fit: FieldFit | None) -> ChannelModel:
+    """Return a model that changes nothing, with what is known of the failed fit."""
+    if fit is None:
+        return ChannelModel(trusted=False)
+    return ChannelModel(residual=fit.residual, uncertainty=fit.uncertainty, trusted=False)
+
+
+def warn_if_untrusted(model: LensModel) -> LensModel:
+    """Return `model`, with a warning that names the channels that could not be measured."""
+    if not model.trusted:
+        names = ", ".join(str(index) for index, own in model.channels.items() if not own.trusted)
+        warn(
+            f"too little evidence to measure channel(s) {names} against channel "
+            f"{model.reference}, so the model leaves them as they are. It needs edges or spots "
+            "that the channels share, spread over the frame."
+        )
+    return model
+
+
+def estimate_windows(
+    windows: Sequence[Window], shape: Shape, reference: int, srgb: bool, workers: int
+) -> LensModel:
+    """Do the work of `estimate`, with no warning."""
+    references = pyramids(windows, reference, srgb, workers)
+    count, models = windows[0].pixels.shape[-1], {}
+    for index in sorted(set(range(count)) - {reference}):
+        channels = pyramids(windows, index, srgb, workers)
+        if not any(channel.bands[0].any() for channel in channels):
+            if any(window.bands[0].any() for window in references):
+                continue  # a constant beside a real picture: alpha, or an unused channel
+        fit, shifts = _align(references, channels, shape, workers)
+        del channels
+        if fit and is_trusted(fit, shifts):
+            field = recentered(fit.field, shape)
+            models[index] = channel_of(field, residual=fit.residual, uncertainty=fit.uncertainty)
+        else:
+            models[index] = untrusted(fit)
+    return LensModel(shape, models, reference=reference)
+
+
+def estimate(
+    image: ArrayLike,
+    *,
+    reference: int | None = None,
+    encoding: Encoding = None,
+    data_range: float | None = None,
+    channel_axis: int = -1,
+    workers: int | None = None,
+) -> LensModel:
+    """Measure how far each channel is displaced from the reference channel.
+
+    Shifts are measured in small blocks of band-passed planes, from coarse to fine [1]_, and one
+    field is fitted to them with robust weights. It covers offset, rotation, shear, and radial
+    terms about a centre that may lie anywhere, so it serves crops and microscopes too.
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, C), or a list of such arrays
+        Two or more channels of any integer or float dtype. All frames, and all arrays of a list,
+        go into one fit. About 6 megapixels are read at most, spread over them.
+    reference : int, optional
+        The channel that stays in place. By default green of three channels, else the first.
+    encoding : {"srgb", "linear", None}, optional
+        With "srgb", measure in linear light. Otherwise use the values as they are stored.
+    data_range : float, optional
+        The value of white, which only "srgb" needs. By default the dtype's maximum, or 1.
+    channel_axis : int, optional
+        The axis that holds the channels.
+    workers : int, optional
+        Number of threads. By default, the cores that the process may use.
+
+    Returns
+    -------
+    model : LensModel
+        It has no entry for a constant channel.
+
+    Warns
+    -----
+    UserWarning
+        If a channel gives too little evidence. The model leaves that channel as it is, and its
+        `trusted` is False.
+
+    See Also
+    --------
+    apply_model : Undo what was measured.
+
+    References
+    ----------
+    .. [1] B. D. Lucas and T. Kanade, "An Iterative Image Registration Technique with an
+           Application to Stereo Vision", IJCAI 1981.
+
+    Examples
+    --------
+    >>> import chromab
+    >>> board = chromab.simulate.checkerboard(angle=10)
+    >>> model = chromab.estimate(chromab.simulate.add_lateral_shift(board, shift=(2, -1)))
+    >>> round(model.corner_shift(0), 1), round(model.corner_shift(2), 1), model.trusted
+    (2.0, -1.0, True)
+    """
+    srgb, workers = is_srgb(encoding), resolve_workers(workers)
+    stacks = as_pictures(image, channel_axis, data_range, uses_range=srgb)
+    reference = choose_reference(reference, stacks[0])
+    windows = sample_windows(stacks)
+    return warn_if_untrusted(
+        estimate_windows(windows, stacks[0].frame_shape, reference, srgb, workers)
+    )

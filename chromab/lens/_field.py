@@ -1,0 +1,82 @@
+"""A displacement field, in the form that the kernels evaluate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._shared.images import Array
+
+Shape = tuple[int, int]
+Pair = tuple[float, float]
+Affine = tuple[tuple[float, float, float], tuple[float, float, float]]
+NO_AFFINE: Affine = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+
+
+def middle_of(shape: Shape) -> Pair:
+    """Return the position of a frame's middle."""
+    return (shape[0] - 1) / 2, (shape[1] - 1) / 2
+
+
+def radius_of(shape: Shape) -> float:
+    """Return the distance at which r is 1: half the diagonal."""
+    return float(np.hypot(*shape)) / 2
+
+
+def grid_over(shape: Shape, count: int = 13) -> Array:
+    """Return ``count**2`` positions that cover a frame evenly, corners included."""
+    rows, cols = np.meshgrid(*(np.linspace(0, n - 1, count) for n in shape), indexing="ij")
+    return np.column_stack([rows.ravel(), cols.ravel()])
+
+
+def rms_length(vectors: Array) -> float:
+    """Return the root mean square length of (N, 2) vectors."""
+    return float(np.sqrt(2 * np.mean(np.square(vectors))))
+
+
+@dataclass(frozen=True)
+class Field:
+    """At an offset p from `center`, with r = |p| / `radius`, the displacement is::
+
+        p * polynomial(radial, r) + affine @ (*p, 1) + |p|² * quadratic + 2 * (p · quadratic) * p
+
+    The last two terms are what a cubic radial term gains when its centre moves.
+    """
+
+    center: Pair
+    radius: float
+    radial: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+    affine: Affine = NO_AFFINE
+    quadratic: Pair = (0.0, 0.0)
+
+    def __call__(self, coords: Array) -> Array:
+        """Return the displacement at positions of shape (..., 2)."""
+        y, x = coords[..., 0] - self.center[0], coords[..., 1] - self.center[1]
+        squared = y * y + x * x
+        r, (a0, a1, a2, a3), q = np.sqrt(squared) / self.radius, self.radial, self.quadratic
+        gain = a0 + r * (a1 + r * (a2 + r * a3)) + 2 * (y * q[0] + x * q[1])
+        parts = [
+            gain * p + by_row * y + by_col * x + offset + bend * squared
+            for p, (by_row, by_col, offset), bend in zip((y, x), self.affine, q, strict=True)
+        ]
+        return np.stack(parts, axis=-1)
+
+    @property
+    def moves(self) -> bool:
+        """Whether any term is not zero."""
+        return any((*self.radial, *self.affine[0], *self.affine[1], *self.quadratic))
+
+    def offset_by(self, rows: float, cols: float) -> "Field":
+        """Return this field plus a constant displacement."""
+        (a, b, down), (c, d, across) = self.affine
+        return replace(self, affine=((a, b, down + rows), (c, d, across + cols)))
+
+    def reduced(self, step: int, origin: Shape = (0, 0)) -> "Field":
+        """Return the field for every `step`-th pixel of a window that starts at `origin`."""
+        (a, b, down), (c, d, across) = self.affine
+        return Field(
+            ((self.center[0] - origin[0]) / step, (self.center[1] - origin[1]) / step),
+            self.radius / step,
+            self.radial,
+            ((a, b, down / step), (c, d, across / step)),
+            (self.quadratic[0] * step, self.quadratic[1] * step),
+        )

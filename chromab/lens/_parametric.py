@@ -1,0 +1,236 @@
+"""The parametric method of Kang (2007): magnification, defocus and the camera's sharpening."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage as ndi
+from scipy import optimize
+
+from .._shared import planes
+from .._shared.images import Array, as_rgb
+from .._shared.workers import resolve_workers
+from ._apply import apply_model
+from ._edges import CELL, MARGIN, Patches, estimate_sharpening, sample_patches
+from ._field import Field, Shape, middle_of, radius_of
+from ._model import ChannelModel, LensModel, channel_of
+from ._restore import defocus_rungs, supersample
+from ._sample import as_pictures, sample_windows
+from ._sharpening import DEFOCUS_LINK, MAX_DEFOCUS, SUPERSAMPLING, Refocuser, unsharpen
+from ._verify import verified
+
+_REACH = 7  # px of a patch's margin that the search may use
+_CONTEXT = 8  # px more, for the sharpening
+_MAX_PIXELS = 6000
+
+# Nelder-Mead moves the curves' values at these radii, which unlike coefficients are independent.
+_SHIFT_NODES = np.array([0.25, 0.5, 0.75, 1])
+_SHIFT_TO_TERMS = np.linalg.inv(_SHIFT_NODES[:, None] ** np.arange(1, 5))
+_DEFOCUS_TO_TERMS = np.linalg.inv(np.array([0, 0.5, 1])[:, None] ** np.arange(3))
+
+
+def _refocused_ladder(values: Array, rungs: int, workers: int) -> Array:
+    """Return supersampled patches at each rung of the link, as (patch, rung, row, column).
+
+    Sharpening and so slight a magnification commute, so the search needs only look values up.
+    """
+    first, side = MARGIN - _REACH - _CONTEXT, CELL + 2 * (_REACH + _CONTEXT)
+    strip = values[:, first : first + side, first : first + side].reshape(-1, side)
+    fine = supersample(strip, Field((0, 0), 1), strip.shape, (0, 0), (0, 0), 3, workers)
+    refocused = Refocuser(fine.reshape(len(values), -1, fine.shape[1]), workers)
+    inner = slice(SUPERSAMPLING * _CONTEXT, -SUPERSAMPLING * _CONTEXT)
+    ladder = np.empty((len(values), rungs, *[SUPERSAMPLING * (CELL + 2 * _REACH)] * 2), np.float32)
+    for rung in range(rungs):
+        ladder[:, rung] = refocused(*DEFOCUS_LINK[rung], step=1)[:, inner, inner]
+    return ladder
+
+
+class _EdgeError:
+    """Eqs. 13 and 14, of 4 shifts, an offset of the centre, and optionally 3 defocus radii."""
+
+    def __init__(
+        self, patches: Patches, channel: int, shape: Shape, shift_only: bool, workers: int
+    ) -> None:
+        self.middle, self.radius = np.array(middle_of(shape)), radius_of(shape)
+        own, green = patches.planes[channel], patches.planes[1]
+        region = np.pad(
+            planes.maximum(patches.edges, 2, workers)[:, MARGIN:-MARGIN, MARGIN:-MARGIN] > 0,
+            [(0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)],
+        )
+        places = np.argwhere(region)
+        places = places[np.random.default_rng(0).permutation(len(places))[:_MAX_PIXELS]]
+        patch, row, col = places[np.lexsort(places.T[::-1])].T
+        self.patch, self.local = patch, np.column_stack([row, col]) - (MARGIN - _REACH)
+        self.coords = patches.origins[patch] + np.column_stack([row, col])
+        self.ladder = _refocused_ladder(own, 1 if shift_only else len(DEFOCUS_LINK), workers)
+        self.green = green[patch, row, col].astype(float)
+        # Green's gain and bias, from surroundings wide enough that blur and shift do not count.
+        wide = planes.maximum(patches.edges, 11, workers) > 0
+        smooth = [planes.blur(x, 2.5, workers) for x in (own, green)]
+        counts = np.maximum(wide.sum((1, 2)), 1)
+        means = [np.sum(x, (1, 2), where=wide, dtype=float) / counts for x in smooth]
+        spreads = [np.std(x, (1, 2), where=wide, dtype=float) for x in smooth]
+        gains = spreads[0] / np.maximum(spreads[1], 1e-9)
+        self.green = means[0][patch] + gains[patch] * (self.green - means[1][patch])
+
+    def field(self, x: Array) -> Field:
+        row, col = (self.middle + self.radius * x[4:6]).tolist()
+        return Field((row, col), self.radius, tuple((_SHIFT_TO_TERMS @ x[:4] / self.radius).tolist()))
+
+    def defocus(self, x: Array) -> tuple[float, ...]:
+        radii = np.clip(x[6:], 0, MAX_DEFOCUS)
+        return tuple((_DEFOCUS_TO_TERMS @ radii).tolist()) if len(radii) else (0, 0, 0)
+
+    def __call__(self, x: Array) -> float:
+        field = self.field(x)
+        count, rungs, side, _ = self.ladder.shape
+        rows, cols = SUPERSAMPLING * (self.local + field(self.coords)).T + SUPERSAMPLING // 2
+        layers = self.patch * rungs + defocus_rungs(self.defocus(x), field, *self.coords.T)
+        values = ndi.map_coordinates(
+            self.ladder.reshape(count * rungs, side, side), [layers, rows, cols], order=1, mode="nearest"
+        )
+        # Where edges are scarce, a slight preference for a plain lens keeps the curves tame.
+        roughness = np.sum(np.diff(np.append(0, x[:4]), 3) ** 2) + 100 * np.sum(x[4:6] ** 2)
+        return float(np.log(np.mean((values - self.green) ** 2) + 1e-12) + 2e-3 * roughness)
+
+
+def _simplex(cost: Callable[[Array], float], start: Array, axes: Array) -> Array:
+    """Run Nelder-Mead from `start`, along the rows of `axes`."""
+    steps = optimize.minimize(
+        lambda steps: cost(start + steps @ axes),
+        np.zeros(len(axes)),
+        method="Nelder-Mead",
+        options={
+            "initial_simplex": np.eye(len(axes) + 1, len(axes), -1),
+            "xatol": 0.02,
+            "fatol": 1e-4,
+            "maxfev": 60 * len(axes),
+        },
+    ).x
+    return np.asarray(start + steps @ axes)
+
+
+def _fit_channel(error: _EdgeError, shift_only: bool) -> ChannelModel:
+    axes = np.zeros((9, 9))
+    axes[:4, :4] = 0.3 * np.linalg.qr(_SHIFT_NODES[:, None] ** np.arange(1, 5))[0].T
+    axes[4:6, 4:6] = 0.03 * np.eye(2)
+    axes[6:, 6:] = 0.4 * np.array([(1, 1, 1), (-1, 0, 1), (0, 1, 0)])
+    zooms = [np.append(shift * _SHIFT_NODES, (0, 0)) for shift in np.arange(-_REACH, _REACH, 0.5)]
+    x = _simplex(error, min(zooms, key=error), axes[:6, :6])
+    if not shift_only:
+        x = min((np.append(x, [rho] * 3) for rho in np.arange(0, MAX_DEFOCUS, 0.5)), key=error)
+        x = _simplex(error, x, axes)
+    x = _simplex(error, x, axes[: len(x), : len(x)] / 2)  # a fresh simplex gets out of a stall
+    return channel_of(error.field(x), defocus=error.defocus(x))
+
+
+def estimate_parametric(
+    image: ArrayLike,
+    *,
+    shift_only: bool = False,
+    channel_axis: int = -1,
+    workers: int | None = None,
+) -> LensModel:
+    """Fit the camera's sharpening, and red's and blue's magnification and defocus [1]_.
+
+    The sharpening is the one whose inverse leaves the least ringing at strong edges that all
+    channels share. With it undone, Nelder-Mead fits nine numbers for each of red and blue, so that
+    those edges match green's.
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, 3 or 4), or a list of such arrays
+        RGB or RGBA image of any integer or float dtype. All frames go into one fit.
+    shift_only : bool, optional
+        Fit the magnification and its centre alone, as the paper does for comparison.
+    channel_axis : int, optional
+        The axis that holds the channels.
+    workers : int, optional
+        Number of threads. By default, the cores that the process may use.
+
+    Returns
+    -------
+    model : LensModel
+
+    Warns
+    -----
+    UserWarning
+        If a channel gives too little evidence. The model neither moves nor refocuses it.
+
+    References
+    ----------
+    .. [1] S. B. Kang, "Automatic Removal of Chromatic Aberration from a Single Image", CVPR 2007.
+           :DOI:`10.1109/CVPR.2007.383214`
+
+    Examples
+    --------
+    >>> import chromab
+    >>> board = chromab.simulate.checkerboard(angle=10)
+    >>> fringed = chromab.simulate.add_lateral_shift(board, shift=(2, -1))
+    >>> model = chromab.estimate_parametric(fringed, shift_only=True)
+    >>> round(model.corner_shift(0)), round(model.corner_shift(2))
+    (2, -1)
+    """
+    workers = resolve_workers(workers)
+    stacks = as_pictures(image, channel_axis, None, uses_range=False, check=as_rgb)
+    windows, shape = sample_windows(stacks), stacks[0].frame_shape
+    channels, sharpening = dict.fromkeys((0, 2), ChannelModel()), None
+    if patches := sample_patches(windows, workers):
+        sharpening = None if shift_only else estimate_sharpening(patches, workers)
+        if sharpening:
+            patches.planes[...] = unsharpen(patches.planes, *sharpening, workers)
+        for index in channels:
+            error = _EdgeError(patches, index, shape, bool(shift_only), workers)
+            channels[index] = _fit_channel(error, bool(shift_only))
+            del error
+    return verified(LensModel(shape, channels, sharpening=sharpening), windows, workers)
+
+
+def correct_parametric(
+    image: ArrayLike,
+    *,
+    shift_only: bool = False,
+    data_range: float | None = None,
+    channel_axis: int = -1,
+    workers: int | None = None,
+) -> Array:
+    """Undo the magnification, defocus and ringing that `estimate_parametric` finds [1]_.
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, 3 or 4)
+        RGB or RGBA image of any integer or float dtype. One model serves all frames of a stack.
+    shift_only : bool, optional
+        Undo the magnification alone.
+    data_range : float, optional
+        Accepted as by the other methods. The result does not depend on it.
+    channel_axis : int, optional
+        The axis that holds the channels.
+    workers : int, optional
+        Number of threads. By default, the cores that the process may use.
+
+    Returns
+    -------
+    corrected : ndarray
+        A new array with the shape and dtype of `image`. Alpha is unchanged. Green changes only
+        if sharpening was found, whose ringing is then removed.
+
+    References
+    ----------
+    .. [1] S. B. Kang, "Automatic Removal of Chromatic Aberration from a Single Image", CVPR 2007.
+           :DOI:`10.1109/CVPR.2007.383214`
+
+    Examples
+    --------
+    >>> import chromab
+    >>> board = chromab.simulate.checkerboard(angle=10)
+    >>> fringed = chromab.simulate.add_lateral_shift(board)
+    >>> corrected = chromab.correct_parametric(fringed)
+    >>> print(abs(corrected - board).mean() < abs(fringed - board).mean() / 5)
+    True
+    """
+    array = as_rgb(image, channel_axis, data_range, uses_range=False).array
+    model = estimate_parametric(
+        array, shift_only=shift_only, channel_axis=channel_axis, workers=workers
+    )
+    return apply_model(array, model, channel_axis=channel_axis, workers=workers)

@@ -1,0 +1,230 @@
+"""The plane-difference method of Blueman (2011)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from .._shared import planes
+from .._shared.encoding import Encoding
+from .._shared.images import Array, as_rgb
+from .._shared.workers import resolve_workers
+from . import _radial_cy
+from ._apply import apply_model
+from ._field import Field, Shape, middle_of, radius_of
+from ._model import LensModel, channel_of
+from ._remap import Order
+from ._sample import Window, as_pictures, sample_windows
+from ._verify import verified
+
+_BOUND = 0.05  # on each coefficient
+_CENTER_BOUND = 0.25  # half diagonals
+_BINS = 1024
+_COARSEST = 48  # px
+_PIXELS = 600_000  # that one evaluation visits
+
+Levels = list[list[Array]]  # by level, then by window
+
+
+def _equalized(windows: Sequence[Window], channel: int, workers: int) -> Levels:
+    """Return a channel's pyramids, after one histogram equalisation for all windows."""
+    # Equalising stretches flat areas most, so their noise is damped first.
+    level = [planes.blur(window.plane(channel, workers), 0.7, workers) for window in windows]
+    sample = np.concatenate([plane[::3, ::3].ravel() for plane in level])
+    low, high = float(sample.min()), float(sample.max())
+    scale = np.float32((_BINS - 1) / max(high - low, 1e-25))
+    counts = np.bincount(np.rint((sample - low) * scale).astype(int), minlength=_BINS)
+    # With no limit on its slope, the curve would turn a chart's plateaus into pure noise.
+    curve = np.cumsum(np.minimum(counts, 4 * counts.mean()), dtype=np.float32)
+    curve /= curve[-1]
+    for plane in level:
+        for row in np.array_split(plane, -(-plane.size // 2**16)):
+            row[...] = curve[np.clip((row - low) * scale + 0.5, 0, _BINS - 1).astype(np.intp)]
+    levels = [level]
+    while min(levels[-1][0].shape) >= 2 * _COARSEST:
+        levels.append([planes.blur(plane, 1.3, workers, step=2) for plane in levels[-1]])
+    return levels
+
+
+class _PlaneDifference:
+    """Eq. 3.1 for one channel, as a function of four coefficients and an offset of the centre."""
+
+    def __init__(
+        self, origins: list[Shape], green: Levels, own: Levels, shape: Shape, workers: int
+    ) -> None:
+        self.origins, self.green, self.own, self.workers = origins, green, own, workers
+        self.middle, self.radius = middle_of(shape), radius_of(shape)
+
+    def field(self, x: Array) -> Field:
+        row, col = (self.middle + self.radius * x[4:]).tolist()
+        return Field((row, col), self.radius, tuple(x[:4].tolist()))
+
+    def __call__(self, x: Array, level: int) -> tuple[float, Array]:
+        green, own, field = self.green[level], self.own[level], self.field(x)
+        step = -(-sum(plane.size for plane in green) // _PIXELS)
+        sums = np.sum(
+            [
+                _radial_cy.plane_difference(a, b, field.reduced(2**level, at), step, self.workers)
+                for at, a, b in zip(self.origins, green, own, strict=True)
+            ],
+            axis=0,
+        )
+        sums[6:] *= self.radius / 2**level
+        return sums[1] / max(sums[0], 1), sums[2:] / max(sums[0], 1)
+
+    def descend(self, start: Array, level: int, terms: int, decenter: bool) -> Array:
+        """Run L-BFGS-B on the first `terms` coefficients, and on the centre if asked."""
+        # Powers of r are nearly parallel. In orthogonal curves of one pixel, few steps are needed.
+        r = np.linspace(0.05, 1, 20)[:, None]
+        curves = np.linalg.qr(r ** np.arange(1, terms + 1) / np.sqrt(len(r)), "r")
+        axes = np.zeros((6, terms + 2 * decenter))
+        axes[:terms, :terms] = np.linalg.inv(curves) * 2**level / self.radius
+        if decenter:
+            axes[4:, terms:] = np.eye(2) / 4
+        limits = np.repeat([_BOUND, _CENTER_BOUND], [4, 2])
+        unit = self(start, level)[0]
+        if unit == 0:
+            return start
+
+        def cost(steps: Array) -> tuple[float, Array]:
+            x = start + axes @ steps
+            error, slope = self(np.clip(x, -limits, limits), level)
+            return error / unit, (slope * (np.abs(x) <= limits)) @ axes / unit
+
+        steps = optimize.minimize(
+            cost,
+            np.zeros(axes.shape[1]),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-4, 4)] * axes.shape[1],
+            options={"maxfun": 30, "ftol": 1e-7, "gtol": 1e-6},
+        ).x
+        return np.asarray(np.clip(start + axes @ steps, -limits, limits))
+
+    def minimize(self, decenter: bool) -> Field:
+        x, count = np.zeros(6), len(self.green)
+        for level in reversed(range(count)):
+            # A coarser level may have seen nothing but a pattern's aliases.
+            x = min(x, np.zeros(6), key=lambda start: self(start, level)[0])
+            # Coarse levels cannot tell the higher terms apart.
+            x = self.descend(x, level, 1, False)
+            if level <= 1:
+                x = self.descend(x, level, 4, decenter)
+        return self.field(x)
+
+
+def estimate_radial(
+    image: ArrayLike, *, decenter: bool = False, channel_axis: int = -1, workers: int | None = None
+) -> LensModel:
+    """Find the radial warps that bring red and blue closest to green.
+
+    After histogram equalisation, L-BFGS-B minimises the mean absolute difference between the
+    planes, over four coefficients that may each change by 0.05 (Algorithm 3.1 of [1]_).
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, 3 or 4), or a list of such arrays
+        RGB or RGBA image of any integer or float dtype. All frames go into one fit.
+    decenter : bool, optional
+        Also fit the centre, within a quarter of the half diagonal from the middle.
+    channel_axis : int, optional
+        The axis that holds the channels.
+    workers : int, optional
+        Number of threads. By default, the cores that the process may use.
+
+    Returns
+    -------
+    model : LensModel
+
+    Warns
+    -----
+    UserWarning
+        If a channel gives too little evidence. The model leaves that channel as it is.
+
+    See Also
+    --------
+    estimate : Faster, less misled by true colour, and not tied to the middle of the frame.
+
+    References
+    ----------
+    .. [1] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", MSc thesis,
+           University of Bristol, 2011.
+
+    Examples
+    --------
+    >>> import chromab
+    >>> board = chromab.simulate.checkerboard(angle=10)
+    >>> model = chromab.estimate_radial(chromab.simulate.add_lateral_shift(board, shift=(2, -1)))
+    >>> round(model.corner_shift(0), 1), round(model.corner_shift(2), 1)
+    (2.0, -1.0)
+    """
+    workers = resolve_workers(workers)
+    stacks = as_pictures(image, channel_axis, None, uses_range=False, check=as_rgb)
+    windows, shape = sample_windows(stacks), stacks[0].frame_shape
+    origins, green, channels = [w.origin for w in windows], _equalized(windows, 1, workers), {}
+    for index in (0, 2):
+        own = _equalized(windows, index, workers)
+        field = _PlaneDifference(origins, green, own, shape, workers).minimize(bool(decenter))
+        channels[index] = channel_of(field)
+    del green, own
+    return verified(LensModel(shape, channels), windows, workers)
+
+
+def correct_radial(
+    image: ArrayLike,
+    *,
+    decenter: bool = False,
+    order: Order = "lanczos",
+    encoding: Encoding = None,
+    data_range: float | None = None,
+    channel_axis: int = -1,
+    workers: int | None = None,
+) -> Array:
+    """Remove lateral aberration with the warps that `estimate_radial` finds [1]_.
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, 3 or 4)
+        RGB or RGBA image of any integer or float dtype. One model serves all frames of a stack.
+    decenter : bool, optional
+        As for `estimate_radial`.
+    order : {1, 3, "lanczos"}, optional
+        As for `apply_model`.
+    encoding : {"srgb", "linear", None}, optional
+        With "srgb", resample in linear light. Otherwise use the values as they are stored.
+    data_range : float, optional
+        The value of white, which only "srgb" needs. By default the dtype's maximum, or 1.
+    channel_axis : int, optional
+        The axis that holds the channels.
+    workers : int, optional
+        Number of threads. By default, the cores that the process may use.
+
+    Returns
+    -------
+    corrected : ndarray
+        A new array with the shape and dtype of `image`. Green and alpha are unchanged.
+
+    References
+    ----------
+    .. [1] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", MSc thesis,
+           University of Bristol, 2011.
+
+    Examples
+    --------
+    >>> import chromab
+    >>> board = chromab.simulate.checkerboard(angle=10)
+    >>> fringed = chromab.simulate.add_lateral_shift(board)
+    >>> print(abs(chromab.correct_radial(fringed) - board).mean() < abs(fringed - board).mean() / 5)
+    True
+    """
+    array = as_rgb(image, channel_axis, data_range, uses_range=False).array
+    return apply_model(
+        array,
+        estimate_radial(array, decenter=decenter, channel_axis=channel_axis, workers=workers),
+        order=order,
+        encoding=encoding,
+        data_range=data_range,
+        channel_axis=channel_axis,
+        workers=workers,
+    )

@@ -1,0 +1,62 @@
+"""Interpolation kernels, and the call of the remap."""
+
+import functools
+from typing import Literal
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from .._shared.cpu import dispatch
+from .._shared.images import WHITE, Array
+from . import _remap_cy
+from ._field import Field, Shape
+
+Order = Literal[1, 3, "lanczos"]
+ORDERS = (1, 3, "lanczos")
+REACH = 4  # of the widest kernel, in pixels
+
+
+@functools.cache
+def _kernel(order: Order) -> Array:
+    """Return each tap's weight as coefficients of t, t², ..., where t is the fraction of a pixel.
+
+    The tap just before the position is ignored: it gets what the others leave of 1.
+    """
+    if order == 1:
+        return np.array([[-1.0], [1.0]])
+    t, taps = np.linspace(0, 1, 65)[:, None], np.arange(-3, 5)
+    if order == 3:
+        # The interpolating cubic spline, cut to six taps and mended to reproduce parabolas.
+        taps, knots = taps[1:-1], np.arange(-20, 21)
+        weights = CubicSpline(knots, knots == 0)(t - taps)
+        powers = np.arange(3)
+        moments = taps[:, None] ** powers
+        weights += (t**powers - weights @ moments) @ np.linalg.pinv(moments)
+    else:
+        weights = np.sinc(t - taps) * np.sinc((t - taps) / 4)
+        weights /= weights.sum(axis=1, keepdims=True)
+    return np.asarray(np.linalg.lstsq(t ** np.arange(1, 4 if order == 3 else 7), weights)[0].T)
+
+
+def remap(
+    source: Array,
+    field: Field,
+    workers: int,
+    *,
+    out: Array | None = None,
+    order: Order = 3,
+    origin: Shape = (0, 0),
+    source_origin: Shape | None = None,
+    data_range: float = WHITE,
+    srgb: bool = False,
+) -> Array:
+    """Sample the 2-D `source` at each position of `out` plus its displacement.
+
+    The origins place the two arrays in the field's frame; by default they coincide.
+    """
+    out = np.empty(source.shape, source.dtype) if out is None else out
+    source_origin = origin if source_origin is None else source_origin
+    dispatch(_remap_cy).remap(
+        source, out, field, _kernel(order), origin, source_origin, data_range, srgb, workers
+    )
+    return out

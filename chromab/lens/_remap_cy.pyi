@@ -1,0 +1,14 @@
+from .._shared.images import Array
+from ._field import Field
+
+def remap(
+    source: Array,
+    target: Array,
+    field: Field,
+    kernel: Array,
+    origin: tuple[int, int],
+    source_origin: tuple[int, int],
+    data_range: float,
+    srgb: bool,
+    workers: int,
+) -> None: ...

@@ -1,0 +1,235 @@
+"""Resample one channel through a displacement field that is computed on the fly.
+
+A lens moves neighbouring pixels by nearly the same amount. So the lanes of a vector almost always
+share the whole part of their displacement, and each tap is a plain load, not a gather.
+"""
+
+from chromab._shared._threads_cy cimport run_tasks
+from chromab._shared.frame cimport Frame, frame_of
+from chromab._shared.transfer cimport from_linear, to_linear
+from chromab._shared.vector cimport (
+    LANES, WIDEST, any_lane, ceil_div, keep, less, load, padded, splat, store, vabs, vfloat, vfma,
+    vmax, vmin, vsqrt, where,
+)
+
+cdef enum:
+    ROWS = 32  # of a tile
+    COLS = 256
+    TILE = ROWS * COLS
+    BOX = 4 * TILE  # room for the part of the source that a tile needs
+    MAX_TAPS = 8
+    DEGREE = 6  # of the polynomials that give Lanczos weights
+
+
+cdef struct Job:
+    Frame source, target
+    Py_ssize_t[2] origin, source_origin  # where each lies in the lens's frame
+    float[2] center, quadratic
+    float[4] radial
+    float[2][3] affine
+    float inverse_radius
+    int taps
+    float[MAX_TAPS][DEGREE] kernel
+    bint srgb
+
+
+cdef struct Box:
+    Py_ssize_t top, left, rows, cols
+
+
+cdef inline vfloat vfloor(vfloat x) noexcept nogil:
+    cdef vfloat nearest = (x + splat(12582912)) - splat(12582912)
+    return nearest - keep(less(x, nearest), splat(1))
+
+
+cdef inline void displace(const Job* job, vfloat y, vfloat x, vfloat* shift) noexcept nogil:
+    """Evaluate `Field.__call__` at offsets from the centre."""
+    cdef vfloat squared = vfma(x, x, y * y), r = vsqrt(squared) * splat(job.inverse_radius)
+    cdef vfloat gain = splat(job.radial[3]), value
+    cdef int k
+    for k in range(2, -1, -1):
+        gain = vfma(gain, r, splat(job.radial[k]))
+    gain = vfma(y + y, splat(job.quadratic[0]), vfma(x + x, splat(job.quadratic[1]), gain))
+    for k in range(2):
+        value = vfma(splat(job.affine[k][0]), y, splat(job.affine[k][2]))
+        value = vfma(splat(job.affine[k][1]), x, vfma(splat(job.quadratic[k]), squared, value))
+        value = vfma(gain, x if k else y, value)
+        shift[k] = vmin(vmax(value, splat(-2e6)), splat(2e6))
+
+
+cdef Box find_sources(const Job* job, Box tile, float* down, float* across) noexcept nogil:
+    """Store the tile's displacements, and return the part of the source that they reach."""
+    cdef float[WIDEST] lanes, ends
+    cdef vfloat[2] shift, low, high
+    cdef vfloat ramp, x, y
+    cdef Py_ssize_t[2] least, most
+    cdef Py_ssize_t row, vector, col, k, lane, left = job.origin[1] + tile.left
+    for lane in range(LANES):
+        lanes[lane] = lane
+    ramp = load(lanes)
+    low[0] = low[1] = splat(4e6)
+    high[0] = high[1] = splat(-4e6)
+    for row in range(tile.rows):
+        y = splat(job.origin[0] + tile.top + row) - splat(job.center[0])
+        for vector in range(ceil_div(tile.cols, LANES)):
+            col = vector * LANES
+            x = vmin(splat(left + col) + ramp, splat(left + tile.cols - 1)) - splat(job.center[1])
+            displace(job, y, x, shift)
+            store(down + row * COLS + col, shift[0])
+            store(across + row * COLS + col, shift[1])
+            for k in range(2):
+                low[k], high[k] = vmin(low[k], shift[k]), vmax(high[k], shift[k])
+    for k in range(2):
+        store(lanes, vfloor(low[k]))
+        store(ends, vfloor(high[k]))
+        least[k], most[k] = <Py_ssize_t>lanes[0], <Py_ssize_t>ends[0]
+        for lane in range(1, LANES):
+            least[k] = min(least[k], <Py_ssize_t>lanes[lane])
+            most[k] = max(most[k], <Py_ssize_t>ends[lane])
+    return Box(
+        tile.top + least[0] - job.taps // 2 + 1,
+        tile.left + least[1] - job.taps // 2 + 1,
+        tile.rows + most[0] - least[0] + job.taps - 1,
+        tile.cols + most[1] - least[1] + job.taps - 1,
+    )
+
+
+cdef inline void weigh(const Job* job, int taps, vfloat t, vfloat* weights) noexcept nogil:
+    cdef int tap, k, degree = 3 if taps == 6 else DEGREE
+    cdef vfloat weight
+    if taps == 2:
+        weights[1] = t
+        return
+    for tap in range(taps):
+        if tap != taps // 2 - 1:
+            weight = splat(job.kernel[tap][degree - 1])
+            for k in range(degree - 2, -1, -1):
+                weight = vfma(weight, t, splat(job.kernel[tap][k]))
+            weights[tap] = weight * t
+
+
+cdef inline vfloat interpolate(int taps, const vfloat* v, const vfloat* weights) noexcept nogil:
+    cdef int tap, base = taps // 2 - 1
+    cdef vfloat rise = splat(0), zero = splat(0), step, near, far
+    for tap in range(taps):  # differences from one tap keep a flat area exactly flat
+        if tap != base:
+            rise = vfma(weights[tap], v[tap] - v[base], rise)
+    if taps > 2:
+        # Leave the two neighbours' range only at a true peak or trough, so that no edge rings.
+        step = v[base + 1] - v[base]
+        near, far = v[base] - v[base - 1], v[base + 1] - v[base + 2]
+        rise = vmin(rise, vmax(step, zero) + vmax(vmin(near, far), zero))
+        rise = vmax(rise, vmin(step, zero) + vmin(vmax(near, far), zero))
+    return v[base] + rise
+
+
+cdef inline vfloat sample(
+    int taps, const float* corner, Py_ssize_t pitch, const vfloat* down, const vfloat* across
+) noexcept nogil:
+    cdef vfloat[MAX_TAPS] line, column
+    cdef int i, j
+    for i in range(taps):
+        for j in range(taps):
+            line[j] = load(corner + i * pitch + j)
+        column[i] = interpolate(taps, line, across)
+    return interpolate(taps, column, down)
+
+
+cdef inline void resample_row(
+    const Job* job, int taps, const float* box, Py_ssize_t start, Py_ssize_t pitch,
+    Py_ssize_t count, const float* down, const float* across, float* out,
+) noexcept nogil:
+    """``box[start]`` is the first tap of the row's first pixel, if it were not displaced."""
+    cdef vfloat[MAX_TAPS] down_weights, across_weights
+    cdef float[WIDEST] offsets
+    cdef vfloat dy, dx, offset, result
+    cdef Py_ssize_t vector, col, lane
+    cdef Py_ssize_t base_down = <Py_ssize_t>down[0], base_across = <Py_ssize_t>across[0]
+    start += base_down * pitch + base_across  # keeps the offsets small enough for a float
+    for vector in range(ceil_div(count, LANES)):
+        col = vector * LANES
+        dy, dx = vfloor(load(down + col)), vfloor(load(across + col))
+        weigh(job, taps, load(down + col) - dy, down_weights)
+        weigh(job, taps, load(across + col) - dx, across_weights)
+        offset = (dy - splat(base_down)) * splat(pitch) + (dx - splat(base_across))
+        store(offsets, offset)
+        result = splat(0)
+        for lane in range(LANES):
+            if lane == 0 or offsets[lane] != offsets[lane - 1]:
+                dx = vabs(offset - splat(offsets[lane]))
+                dy = sample(
+                    taps, box + (start + col + <Py_ssize_t>offsets[lane]), pitch,
+                    down_weights, across_weights,
+                )
+                result = where(less(dx, splat(0.5)), dy, result)
+                if not any_lane(less(splat(0.5), dx)):
+                    break
+        store(out + col, result)
+
+
+cdef void remap_tile(const Job* job, Box tile, float* scratch) noexcept nogil:
+    cdef float* down = scratch
+    cdef float* across = down + TILE
+    cdef float* out = across + TILE
+    cdef float* values = out + COLS
+    cdef Box box = find_sources(job, tile, down, across), half = tile
+    cdef Py_ssize_t row, start, pitch = padded(box.cols), before = job.taps // 2 - 1
+    if box.rows * pitch > BOX:  # a steep field
+        if tile.rows > tile.cols:
+            half.rows //= 2
+            tile.top, tile.rows = tile.top + half.rows, tile.rows - half.rows
+        else:
+            half.cols //= 2
+            tile.left, tile.cols = tile.left + half.cols, tile.cols - half.cols
+        remap_tile(job, half, scratch)
+        remap_tile(job, tile, scratch)
+        return
+    for row in range(box.rows):
+        job.source.read_channel(
+            &job.source, box.top + row + job.origin[0] - job.source_origin[0],
+            box.left + job.origin[1] - job.source_origin[1], box.cols, values + row * pitch,
+        )
+        if job.srgb:
+            to_linear(values + row * pitch, pitch)
+    for row in range(tile.rows):
+        start = (tile.top + row - before - box.top) * pitch + tile.left - before - box.left
+        if job.taps == 2:  # a constant lets the compiler unroll
+            resample_row(job, 2, values, start, pitch, tile.cols, down, across, out)
+        elif job.taps == 6:
+            resample_row(job, 6, values, start, pitch, tile.cols, down, across, out)
+        else:
+            resample_row(job, 8, values, start, pitch, tile.cols, down, across, out)
+        if job.srgb:
+            from_linear(out, padded(tile.cols))
+        job.target.write_channel(&job.target, tile.top + row, tile.left, tile.cols, out)
+        down, across = down + COLS, across + COLS
+
+
+cdef void remap_task(const void* shared, Py_ssize_t index, float* scratch) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    cdef Py_ssize_t rows = job.target.rows, cols = job.target.cols, across = ceil_div(cols, COLS)
+    cdef Py_ssize_t top = index // across * ROWS, left = index % across * COLS
+    cdef Box tile = Box(
+        top, left, min(<Py_ssize_t>ROWS, rows - top), min(<Py_ssize_t>COLS, cols - left)
+    )
+    remap_tile(job, tile, scratch)
+
+
+def remap(
+    source, target, field, kernel, origin, source_origin, double data_range, bint srgb, int workers
+):
+    """Fill the 2-D `target` from `source`. ``kernel[tap, k]`` multiplies ``t ** (k + 1)``."""
+    cdef Job job
+    job.source = frame_of(source[..., None], data_range)
+    job.target = frame_of(target[..., None], data_range)
+    job.origin, job.source_origin = list(origin), list(source_origin)
+    job.center, job.radial = list(field.center), list(field.radial)
+    job.quadratic, job.affine = list(field.quadratic), [list(row) for row in field.affine]
+    job.inverse_radius, job.taps, job.srgb = 1 / field.radius, len(kernel), srgb
+    for tap, polynomial in enumerate(kernel):
+        for k, coefficient in enumerate(polynomial):
+            job.kernel[tap][k] = coefficient
+    run_tasks(
+        remap_task, &job, ceil_div(job.target.rows, ROWS) * ceil_div(job.target.cols, COLS),
+        2 * TILE + COLS + BOX + 2 * WIDEST, workers,
+    )

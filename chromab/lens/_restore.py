@@ -1,0 +1,134 @@
+"""Undo sharpening, magnification and defocus together (Kang 2007, Eqs. 15 and 16), tile by tile."""
+
+import itertools
+import math
+
+import numpy as np
+
+from .._shared.images import Array
+from .._shared.planes import read_plane, write_plane
+from ._field import Field, Shape, grid_over
+from ._model import LensModel, field_of
+from ._remap import REACH, Order, remap
+from ._sharpening import (
+    DEFOCUS_LINK,
+    DEFOCUS_STEP,
+    HALO_RADIUS,
+    MAX_DEFOCUS,
+    SUPERSAMPLING,
+    Refocuser,
+    sharpen_without_halo,
+    unsharpen,
+)
+
+_TILE = 256
+_REFOCUS_REACH = max(HALO_RADIUS, *(math.ceil(3 * sigma) for sigma, _ in DEFOCUS_LINK))
+
+
+def _defocus(model: LensModel, channel: int) -> tuple[float, ...]:
+    return model.channels[channel].defocus if channel in model.channels else (0, 0, 0)
+
+
+def _sharpening_reach(model: LensModel) -> int:
+    return math.ceil(3 * model.sharpening[0]) if model.sharpening else 0
+
+
+def needs_restoring(model: LensModel, channel: int) -> bool:
+    """Tell whether a channel needs more than a remap."""
+    return any(_defocus(model, channel)) or bool(model.sharpening and model.sharpening[1])
+
+
+def reach_of(model: LensModel) -> int:
+    """Return the farthest that a corrected pixel depends on the input, in pixels."""
+    grid = grid_over(model.shape, 33)
+    shift = max((np.abs(model.displacement(c, grid)).max() for c in model.channels), default=0)
+    refocus = any(any(channel.defocus) for channel in model.channels.values())
+    return math.ceil(shift) + 1 + REACH + 3 * _sharpening_reach(model) + refocus * _REFOCUS_REACH
+
+
+def defocus_rungs(defocus: tuple[float, ...], field: Field, rows: Array, cols: Array) -> Array:
+    """Return the defocus at these positions, as a fractional index into `DEFOCUS_LINK`."""
+    r = np.hypot(rows - field.center[0], cols - field.center[1]) / field.radius
+    radii = defocus[0] + r * (defocus[1] + r * defocus[2])
+    return np.asarray(np.clip(radii, 0, MAX_DEFOCUS) / DEFOCUS_STEP, np.float32)
+
+
+def supersample(
+    plane: Array,
+    field: Field,
+    shape: Shape,
+    origin: Shape,
+    source_origin: Shape,
+    order: Order,
+    workers: int,
+) -> Array:
+    """Remap onto a grid of 3 by 3 places in each pixel of `shape`."""
+    fine = np.empty((SUPERSAMPLING * shape[0], SUPERSAMPLING * shape[1]), np.float32)
+    for i, j in itertools.product(range(SUPERSAMPLING), repeat=2):
+        remap(
+            plane,
+            field.offset_by(*((k - SUPERSAMPLING // 2) / SUPERSAMPLING for k in (i, j))),
+            workers,
+            out=fine[i::SUPERSAMPLING, j::SUPERSAMPLING],
+            order=order,
+            origin=origin,
+            source_origin=source_origin,
+        )
+    return fine
+
+
+def _refocus(fine: Array, rungs: Array, workers: int) -> Array:
+    refocused, result = Refocuser(fine, workers), np.zeros_like(rungs)
+    for rung in range(int(rungs.min()), math.ceil(rungs.max()) + 1):
+        result += np.maximum(1 - np.abs(rungs - rung), 0) * refocused(*DEFOCUS_LINK[rung])
+    return result
+
+
+def _grown(start: Array, stop: Array, margin: int, limit: Shape) -> tuple[Array, Array]:
+    first = np.clip(start - margin, 0, np.subtract(limit, 1))
+    return first, np.clip(stop + margin, first + 1, limit)
+
+
+def _part(start: Array, stop: Array) -> tuple[slice, slice]:
+    return slice(start[0], stop[0]), slice(start[1], stop[1])
+
+
+def restore(
+    source: Array,
+    target: Array,
+    model: LensModel,
+    channel: int,
+    order: Order,
+    origin: Shape,
+    data_range: float,
+    srgb: bool,
+    workers: int,
+) -> None:
+    """Correct one channel, given as a 2-D array, into `target`."""
+    field, defocus = field_of(model, channel), _defocus(model, channel)
+    reach, size = _sharpening_reach(model), (source.shape[0], source.shape[1])
+    for corner in itertools.product(*(range(0, length, _TILE) for length in size)):
+        start = np.array(corner)
+        stop = np.minimum(start + _TILE, size)
+        first, last = _grown(start, stop, reach + any(defocus) * _REFOCUS_REACH, size)
+        shape, place = tuple((last - first).tolist()), tuple((first + origin).tolist())
+        shifts = field(grid_over(shape, 5) + place).clip(-1e9, 1e9).astype(int)
+        low, high = _grown(first + shifts.min(0), last + shifts.max(0), 2 * reach + REACH + 2, size)
+        source_place = tuple((low + origin).tolist())
+
+        plane = read_plane(source[_part(low, high)], workers, data_range, srgb)
+        if model.sharpening:
+            plane = unsharpen(plane, *model.sharpening, workers)
+        if any(defocus):
+            fine = supersample(plane, field, shape, place, source_place, order, workers)
+            rows, cols = np.ogrid[_part(first + origin, last + origin)]
+            plane = _refocus(fine, defocus_rungs(defocus, field, rows, cols), workers)
+        else:
+            out = np.empty(shape, np.float32)
+            plane = remap(
+                plane, field, workers, out=out, order=order, origin=place, source_origin=source_place
+            )
+        if model.sharpening:
+            plane = sharpen_without_halo(plane, *model.sharpening, workers)
+        inner = plane[_part(start - first, stop - first)]
+        write_plane(inner, target[_part(start, stop)], workers, data_range, srgb)

@@ -1,0 +1,36 @@
+"""Check a paper's fit against block measurements, which it had no part in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ._blocks import measure, pyramids
+from ._estimate import MAX_UNCERTAINTY, is_enough, is_trusted, untrusted, warn_if_untrusted
+from ._field import grid_over, rms_length
+from ._fit import fit_field
+from ._model import LensModel, field_of
+from ._sample import Window
+
+
+def verified(model: LensModel, windows: Sequence[Window], workers: int) -> LensModel:
+    """Give each channel its residual and uncertainty, and drop a fit that cannot be trusted."""
+    references, grid = pyramids(windows, model.reference, False, workers), grid_over(model.shape)
+    channels = {}
+    for index, channel in model.channels.items():
+        field, own = field_of(model, index), pyramids(windows, index, False, workers)
+        shifts = measure(references, own, 0, field, workers)
+        del own
+        fit = fit_field(shifts, model.shape, field) if is_enough(shifts) else None
+        channels[index] = untrusted(fit)
+        if fit and is_trusted(fit, shifts):
+            gap = rms_length(fit.field(grid) - field(grid))
+            fit = fit._replace(uncertainty=float(np.hypot(fit.uncertainty, gap)))
+            channels[index] = untrusted(fit)
+            # These methods have fewer terms, so they may miss by more, but not by most of the shift.
+            if gap < max(2 * MAX_UNCERTAINTY, rms_length(field(grid)) / 2):
+                channels[index] = replace(
+                    channel, residual=fit.residual, uncertainty=fit.uncertainty
+                )
+    sharpening = model.sharpening if any(c.trusted for c in channels.values()) else None
+    return warn_if_untrusted(replace(model, channels=channels, sharpening=sharpening))
