@@ -27,7 +27,7 @@ def lens(shape, red=(1.5, 0, 1, 0), blue=(-2.5, 0.5, 0, 0), center=None):
     return LensModel(
         shape,
         {
-            index: ChannelModel(radial=np.divide(terms, radius) + (1, 0, 0, 0), center=center)
+            index: ChannelModel(radial=np.divide(terms, radius) + np.eye(4)[0], center=center)
             for index, terms in ((0, red), (2, blue))
         },
     )

@@ -20,7 +20,9 @@ LARGEST = 4.0  # px
 
 def pillbox(radius: float) -> NDArray[np.float64]:
     reach = int(radius + 1)
-    weights = np.clip(radius + 0.5 - np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1]), 0, 1)
+    weights = np.clip(
+        radius + 0.5 - np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1]), 0, 1
+    )
     return weights / weights.sum()
 
 

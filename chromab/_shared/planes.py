@@ -12,7 +12,7 @@ from .images import WHITE, Array
 
 def read_plane(values: Array, workers: int, data_range: float = WHITE, srgb: bool = False) -> Array:
     """Convert a 2-D array of any dtype and layout to levels; with `srgb`, to linear light."""
-    return dispatch(_planes_cy).read_channel(values, data_range, srgb, workers)
+    return np.asarray(dispatch(_planes_cy).read_channel(values, data_range, srgb, workers))
 
 
 def write_plane(

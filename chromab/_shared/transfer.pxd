@@ -18,7 +18,8 @@ cdef inline float power(float base, float exponent) noexcept nogil:
     memcpy(&mantissa, &bits, 4)
     z = (mantissa - <float>1) / (mantissa + <float>1)
     z2 = z * z
-    log = z * (<float>2.8853901 + z2 * (<float>0.9617967 + z2 * (<float>0.577078 + z2 * <float>0.42)))
+    log = <float>0.9617967 + z2 * (<float>0.577078 + z2 * <float>0.42)
+    log = z * (<float>2.8853901 + z2 * log)
     log = exponent * (log + <float>octave)
     whole = (log + shifter) - shifter
     t = (log - whole) * <float>0.69314718

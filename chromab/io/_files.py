@@ -9,8 +9,8 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from .._shared.images import Array
 from .._shared.files import atomic_path
+from .._shared.images import Array
 
 
 @dataclass(frozen=True)

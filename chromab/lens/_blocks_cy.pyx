@@ -29,7 +29,7 @@ cdef void sum_block(const Job* job, Py_ssize_t corner, float* out) noexcept nogi
     cdef Py_ssize_t row, vector, col, pitch = job.pitch
     cdef const float* at
     cdef float total
-    cdef int i, j
+    cdef int i, j, k
     for i in range(PRODUCTS):
         sums[i] = splat(0)
     for row in range(SIDE):
@@ -43,7 +43,8 @@ cdef void sum_block(const Job* job, Py_ssize_t corner, float* out) noexcept nogi
             terms[4] = load(job.channel + corner + row * pitch + col)
             for i in range(TERMS):
                 for j in range(i + 1):
-                    sums[i * (i + 1) // 2 + j] = vfma(terms[i], terms[j], sums[i * (i + 1) // 2 + j])
+                    k = i * (i + 1) // 2 + j
+                    sums[k] = vfma(terms[i], terms[j], sums[k])
     for i in range(PRODUCTS):
         store(lanes, sums[i])
         total = 0

@@ -16,7 +16,7 @@ from ._sharpening import unsharpen
 
 CELL = 16  # px; edges are sampled in cells of this side
 MARGIN = 32  # px of context round each cell
-_MAX_CELLS = 160
+_MAX_CELLS = 200
 _NEARBY = 2  # px
 _GAP, _FLANK = 2, 9  # epsilon and xi
 _SHARPENING_BOUNDS = (0.5, 4.0), (0.0, 1.0)  # Eq. 7 holds for amounts under 1
@@ -60,7 +60,10 @@ def collocated_edges(window: Window, workers: int) -> Array:
     """Return green's strong edge pixels that have one of red's and one of blue's nearby."""
     edges = _strong_edges(window.plane(1, workers), workers)
     for channel in (0, 2):
-        edges &= planes.maximum(_strong_edges(window.plane(channel, workers), workers), _NEARBY, workers) > 0
+        edges &= (
+            planes.maximum(_strong_edges(window.plane(channel, workers), workers), _NEARBY, workers)
+            > 0
+        )
     return edges
 
 
@@ -85,14 +88,16 @@ def sample_patches(windows: Sequence[Window], workers: int) -> Patches | None:
     for window in windows:
         edges = collocated_edges(window, workers)
         for top, left in _best_cells(edges, math.ceil(_MAX_CELLS / len(windows))):
-            rows, cols = (np.clip(at + span, 0, n - 1) for at, n in zip((top, left), edges.shape, strict=True))
+            rows, cols = (
+                np.clip(at + span, 0, n - 1) for at, n in zip((top, left), edges.shape, strict=True)
+            )
             patch = Window((0, 0), window.pixels[np.ix_(rows, cols)], window.data_range)
             origins.append(np.add(window.origin, (top - MARGIN, left - MARGIN)))
             pixels.append([patch.plane(channel, 1) for channel in range(3)])
             masks.append(np.pad(edges[top : top + CELL, left : left + CELL], MARGIN))
     if not origins:
         return None
-    values = np.ascontiguousarray(np.swapaxes(pixels, 0, 1))
+    values: Array = np.ascontiguousarray(np.swapaxes(pixels, 0, 1))
     return Patches(np.array(origins), values / np.ptp(values), np.array(masks))
 
 
@@ -120,10 +125,18 @@ def estimate_sharpening(patches: Patches, workers: int) -> Pair | None:
     if np.count_nonzero(steps_only) < 2 * CELL:
         return None
     places = places[..., steps_only]
+    # Any blur lowers the cost of mere noise, so the average edge must overshoot.
+    profiles = patches.planes.reshape(3, -1)[:, places]
+    jumps = profiles[:, 1, -1] - profiles[:, 0, -1]
+    average = np.sum((profiles[:, 1] - profiles[:, 0]) * jumps[:, None], axis=(0, 2))
+    if average[: _FLANK // 2].max() < 1.02 * average[_FLANK // 2 :].mean():
+        return None
 
     def cost(pair: Array) -> float:
         sigma, amount = pair.tolist()
-        return float(ringing(unsharpen(patches.planes, sigma, amount, workers)).mean())
+        left = ringing(unsharpen(patches.planes, sigma, amount, workers)).mean()
+        # The cost has a level valley. Eq. 7 is most exact at its end with the smaller amount.
+        return float(left * (1 + amount / 4))
 
     best = optimize.minimize(
         cost,

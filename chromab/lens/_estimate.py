@@ -92,6 +92,10 @@ def warn_if_untrusted(model: LensModel) -> LensModel:
     return model
 
 
+def _has_detail(windows: Sequence[Pyramid]) -> bool:
+    return any(window.bands[0].any() for window in windows)
+
+
 def estimate_windows(
     windows: Sequence[Window], shape: Shape, reference: int, srgb: bool, workers: int
 ) -> LensModel:
@@ -100,9 +104,8 @@ def estimate_windows(
     count, models = windows[0].pixels.shape[-1], {}
     for index in sorted(set(range(count)) - {reference}):
         channels = pyramids(windows, index, srgb, workers)
-        if not any(channel.bands[0].any() for channel in channels):
-            if any(window.bands[0].any() for window in references):
-                continue  # a constant beside a real picture: alpha, or an unused channel
+        if _has_detail(references) and not _has_detail(channels):
+            continue  # a constant beside a real picture: alpha, or an unused channel
         fit, shifts = _align(references, channels, shape, workers)
         del channels
         if fit and is_trusted(fit, shifts):

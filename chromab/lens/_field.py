@@ -35,7 +35,9 @@ def rms_length(vectors: Array) -> float:
 
 @dataclass(frozen=True)
 class Field:
-    """At an offset p from `center`, with r = |p| / `radius`, the displacement is::
+    """A radial and affine field.
+
+    At an offset p from `center`, with r = |p| / `radius`, the displacement is::
 
         p * polynomial(radial, r) + affine @ (*p, 1) + |p|² * quadratic + 2 * (p · quadratic) * p
 

@@ -4,24 +4,31 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage as ndi
-from scipy import optimize
+from scipy import linalg, optimize
 
 from .._shared import planes
 from .._shared.images import Array, as_rgb
 from .._shared.workers import resolve_workers
+from . import _parametric_cy
 from ._apply import apply_model
 from ._edges import CELL, MARGIN, Patches, estimate_sharpening, sample_patches
 from ._field import Field, Shape, middle_of, radius_of
 from ._model import ChannelModel, LensModel, channel_of
-from ._restore import defocus_rungs, supersample
+from ._restore import supersample
 from ._sample import as_pictures, sample_windows
-from ._sharpening import DEFOCUS_LINK, MAX_DEFOCUS, SUPERSAMPLING, Refocuser, unsharpen
-from ._verify import verified
+from ._sharpening import (
+    DEFOCUS_LINK,
+    DEFOCUS_STEP,
+    MAX_DEFOCUS,
+    SUPERSAMPLING,
+    Refocuser,
+    unsharpen,
+)
+from ._verify import MIN_OFFSET, verified
 
 _REACH = 7  # px of a patch's margin that the search may use
 _CONTEXT = 8  # px more, for the sharpening
-_MAX_PIXELS = 6000
+_MAX_PIXELS = 5000
 
 # Nelder-Mead moves the curves' values at these radii, which unlike coefficients are independent.
 _SHIFT_NODES = np.array([0.25, 0.5, 0.75, 1])
@@ -46,7 +53,7 @@ def _refocused_ladder(values: Array, rungs: int, workers: int) -> Array:
 
 
 class _EdgeError:
-    """Eqs. 13 and 14, of 4 shifts, an offset of the centre, and optionally 3 defocus radii."""
+    """Eqs. 13 and 14, as a function of 4 shifts, the centre, an offset and 3 defocus radii."""
 
     def __init__(
         self, patches: Patches, channel: int, shape: Shape, shift_only: bool, workers: int
@@ -60,10 +67,15 @@ class _EdgeError:
         places = np.argwhere(region)
         places = places[np.random.default_rng(0).permutation(len(places))[:_MAX_PIXELS]]
         patch, row, col = places[np.lexsort(places.T[::-1])].T
-        self.patch, self.local = patch, np.column_stack([row, col]) - (MARGIN - _REACH)
-        self.coords = patches.origins[patch] + np.column_stack([row, col])
+        local = np.column_stack([row, col])
+        fine = SUPERSAMPLING * (local - (MARGIN - _REACH)) + SUPERSAMPLING // 2
+        self.patch, self.places = patch, np.column_stack([patch, fine])
+        self.coords = (patches.origins[patch] + local).astype(float)
         self.ladder = _refocused_ladder(own, 1 if shift_only else len(DEFOCUS_LINK), workers)
-        self.green = green[patch, row, col].astype(float)
+        self.green, self.weights = (
+            green[patch, row, col].astype(float),
+            np.full(len(patch), 1 / len(patch)),
+        )
         # Green's gain and bias, from surroundings wide enough that blur and shift do not count.
         wide = planes.maximum(patches.edges, 11, workers) > 0
         smooth = [planes.blur(x, 2.5, workers) for x in (own, green)]
@@ -75,23 +87,33 @@ class _EdgeError:
 
     def field(self, x: Array) -> Field:
         row, col = (self.middle + self.radius * x[4:6]).tolist()
-        return Field((row, col), self.radius, tuple((_SHIFT_TO_TERMS @ x[:4] / self.radius).tolist()))
+        radial = tuple((_SHIFT_TO_TERMS @ x[:4] / self.radius).tolist())
+        return Field((row, col), self.radius, radial).offset_by(*x[6:8].tolist())
 
     def defocus(self, x: Array) -> tuple[float, ...]:
-        radii = np.clip(x[6:], 0, MAX_DEFOCUS)
-        return tuple((_DEFOCUS_TO_TERMS @ radii).tolist()) if len(radii) else (0, 0, 0)
+        return tuple((_DEFOCUS_TO_TERMS @ np.clip(x[8:], 0, MAX_DEFOCUS)).tolist())
+
+    def _differences(self, x: Array) -> Array:
+        values, rungs = np.empty_like(self.green), np.divide(self.defocus(x), DEFOCUS_STEP)
+        _parametric_cy.look_up(
+            self.ladder, self.places, self.coords, self.field(x), rungs, SUPERSAMPLING, values
+        )
+        return np.asarray(values - self.green)
+
+    def discount_colored_edges(self, x: Array) -> None:
+        """Lower the weight of patches that stay far from green once they are aligned."""
+        counts = np.maximum(np.bincount(self.patch), 1)
+        errors = np.bincount(self.patch, self._differences(x) ** 2) / counts
+        self.weights = (1 / (errors + np.median(errors) + 1e-12))[self.patch]
+        self.weights /= self.weights.sum()
 
     def __call__(self, x: Array) -> float:
-        field = self.field(x)
-        count, rungs, side, _ = self.ladder.shape
-        rows, cols = SUPERSAMPLING * (self.local + field(self.coords)).T + SUPERSAMPLING // 2
-        layers = self.patch * rungs + defocus_rungs(self.defocus(x), field, *self.coords.T)
-        values = ndi.map_coordinates(
-            self.ladder.reshape(count * rungs, side, side), [layers, rows, cols], order=1, mode="nearest"
-        )
+        error = np.sum(self._differences(x) ** 2 * self.weights)
         # Where edges are scarce, a slight preference for a plain lens keeps the curves tame.
-        roughness = np.sum(np.diff(np.append(0, x[:4]), 3) ** 2) + 100 * np.sum(x[4:6] ** 2)
-        return float(np.log(np.mean((values - self.green) ** 2) + 1e-12) + 2e-3 * roughness)
+        a, b, c, d, down, across = x[:6].tolist()
+        wiggles = (c - 3 * (b - a)) ** 2 + (d - a - 3 * (c - b)) ** 2
+        roughness = wiggles + 100 * (down**2 + across**2)
+        return float(np.log(error + 1e-12) + 5e-3 * roughness)
 
 
 def _simplex(cost: Callable[[Array], float], start: Array, axes: Array) -> Array:
@@ -110,17 +132,25 @@ def _simplex(cost: Callable[[Array], float], start: Array, axes: Array) -> Array
     return np.asarray(start + steps @ axes)
 
 
-def _fit_channel(error: _EdgeError, shift_only: bool) -> ChannelModel:
-    axes = np.zeros((9, 9))
-    axes[:4, :4] = 0.3 * np.linalg.qr(_SHIFT_NODES[:, None] ** np.arange(1, 5))[0].T
-    axes[4:6, 4:6] = 0.03 * np.eye(2)
-    axes[6:, 6:] = 0.4 * np.array([(1, 1, 1), (-1, 0, 1), (0, 1, 0)])
-    zooms = [np.append(shift * _SHIFT_NODES, (0, 0)) for shift in np.arange(-_REACH, _REACH, 0.5)]
-    x = _simplex(error, min(zooms, key=error), axes[:6, :6])
+def _fit_channel(error: _EdgeError, shift_only: bool, offset: bool) -> ChannelModel:
+    curves = np.linalg.qr(_SHIFT_NODES[:, None] ** np.arange(1, 5))[0].T
+    blurs = np.array([(1, 1, 1), (-1, 0, 1), (0, 1, 0)])
+    all_axes = linalg.block_diag(0.3 * curves, 0.03 * np.eye(2), 0.3 * np.eye(2), 0.4 * blurs)
+    shifts, center, offsets, defocus = np.split(all_axes, [4, 6, 8])
+
+    zooms = [np.pad(shift * _SHIFT_NODES, (0, 7)) for shift in np.arange(-_REACH, _REACH, 0.5)]
+    start, axes = min(np.zeros(11), *zooms, key=error), np.vstack([shifts, center])
+    x = _simplex(error, start, axes)
+    if offset:
+        moved = _simplex(error, start, np.vstack([shifts, offsets]))
+        if np.hypot(*moved[6:8]) > MIN_OFFSET and error(moved) < error(x):
+            x, axes = moved, np.vstack([axes, offsets])
+    error.discount_colored_edges(x)
     if not shift_only:
-        x = min((np.append(x, [rho] * 3) for rho in np.arange(0, MAX_DEFOCUS, 0.5)), key=error)
+        x = min((np.append(x[:8], [rho] * 3) for rho in np.arange(0, MAX_DEFOCUS, 0.5)), key=error)
+        axes = np.vstack([axes, defocus])
         x = _simplex(error, x, axes)
-    x = _simplex(error, x, axes[: len(x), : len(x)] / 2)  # a fresh simplex gets out of a stall
+    x = _simplex(error, x, axes / 2)  # a fresh simplex gets out of a stall
     return channel_of(error.field(x), defocus=error.defocus(x))
 
 
@@ -128,6 +158,7 @@ def estimate_parametric(
     image: ArrayLike,
     *,
     shift_only: bool = False,
+    offset: bool = True,
     channel_axis: int = -1,
     workers: int | None = None,
 ) -> LensModel:
@@ -143,6 +174,8 @@ def estimate_parametric(
         RGB or RGBA image of any integer or float dtype. All frames go into one fit.
     shift_only : bool, optional
         Fit the magnification and its centre alone, as the paper does for comparison.
+    offset : bool, optional
+        Also fit a constant offset, where the picture clearly has one. The paper has no such term.
     channel_axis : int, optional
         The axis that holds the channels.
     workers : int, optional
@@ -180,8 +213,10 @@ def estimate_parametric(
         if sharpening:
             patches.planes[...] = unsharpen(patches.planes, *sharpening, workers)
         for index in channels:
+            if np.array_equal(patches.planes[index], patches.planes[1]):
+                continue
             error = _EdgeError(patches, index, shape, bool(shift_only), workers)
-            channels[index] = _fit_channel(error, bool(shift_only))
+            channels[index] = _fit_channel(error, bool(shift_only), bool(offset))
             del error
     return verified(LensModel(shape, channels, sharpening=sharpening), windows, workers)
 
@@ -190,6 +225,7 @@ def correct_parametric(
     image: ArrayLike,
     *,
     shift_only: bool = False,
+    offset: bool = True,
     data_range: float | None = None,
     channel_axis: int = -1,
     workers: int | None = None,
@@ -200,8 +236,8 @@ def correct_parametric(
     ----------
     image : array_like of shape (..., M, N, 3 or 4)
         RGB or RGBA image of any integer or float dtype. One model serves all frames of a stack.
-    shift_only : bool, optional
-        Undo the magnification alone.
+    shift_only, offset : bool, optional
+        As for `estimate_parametric`.
     data_range : float, optional
         Accepted as by the other methods. The result does not depend on it.
     channel_axis : int, optional
@@ -231,6 +267,6 @@ def correct_parametric(
     """
     array = as_rgb(image, channel_axis, data_range, uses_range=False).array
     model = estimate_parametric(
-        array, shift_only=shift_only, channel_axis=channel_axis, workers=workers
+        array, shift_only=shift_only, offset=offset, channel_axis=channel_axis, workers=workers
     )
     return apply_model(array, model, channel_axis=channel_axis, workers=workers)

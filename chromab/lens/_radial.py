@@ -16,13 +16,13 @@ from ._field import Field, Shape, middle_of, radius_of
 from ._model import LensModel, channel_of
 from ._remap import Order
 from ._sample import Window, as_pictures, sample_windows
-from ._verify import verified
+from ._verify import MIN_OFFSET, verified
 
 _BOUND = 0.05  # on each coefficient
 _CENTER_BOUND = 0.25  # half diagonals
 _BINS = 1024
 _COARSEST = 48  # px
-_PIXELS = 600_000  # that one evaluation visits
+_PIXELS = 400_000  # that one evaluation visits
 
 Levels = list[list[Array]]  # by level, then by window
 
@@ -48,7 +48,7 @@ def _equalized(windows: Sequence[Window], channel: int, workers: int) -> Levels:
 
 
 class _PlaneDifference:
-    """Eq. 3.1 for one channel, as a function of four coefficients and an offset of the centre."""
+    """Eq. 3.1 for one channel, as a function of 4 coefficients, the centre and an offset."""
 
     def __init__(
         self, origins: list[Shape], green: Levels, own: Levels, shape: Shape, workers: int
@@ -57,8 +57,8 @@ class _PlaneDifference:
         self.middle, self.radius = middle_of(shape), radius_of(shape)
 
     def field(self, x: Array) -> Field:
-        row, col = (self.middle + self.radius * x[4:]).tolist()
-        return Field((row, col), self.radius, tuple(x[:4].tolist()))
+        row, col = (self.middle + self.radius * x[4:6]).tolist()
+        return Field((row, col), self.radius, tuple(x[:4].tolist())).offset_by(*x[6:].tolist())
 
     def __call__(self, x: Array, level: int) -> tuple[float, Array]:
         green, own, field = self.green[level], self.own[level], self.field(x)
@@ -70,19 +70,20 @@ class _PlaneDifference:
             ],
             axis=0,
         )
-        sums[6:] *= self.radius / 2**level
+        sums[6:] *= np.repeat([self.radius, 1], 2) / 2**level
         return sums[1] / max(sums[0], 1), sums[2:] / max(sums[0], 1)
 
-    def descend(self, start: Array, level: int, terms: int, decenter: bool) -> Array:
-        """Run L-BFGS-B on the first `terms` coefficients, and on the centre if asked."""
+    def descend(
+        self, start: Array, level: int, terms: int, decenter: bool = False, offset: bool = False
+    ) -> Array:
+        """Run L-BFGS-B on the first `terms` coefficients, and on what else is asked for."""
         # Powers of r are nearly parallel. In orthogonal curves of one pixel, few steps are needed.
         r = np.linspace(0.05, 1, 20)[:, None]
         curves = np.linalg.qr(r ** np.arange(1, terms + 1) / np.sqrt(len(r)), "r")
-        axes = np.zeros((6, terms + 2 * decenter))
+        axes = np.diag([0, 0, 0, 0, *[decenter / 4] * 2, *[offset / 2] * 2])
         axes[:terms, :terms] = np.linalg.inv(curves) * 2**level / self.radius
-        if decenter:
-            axes[4:, terms:] = np.eye(2) / 4
-        limits = np.repeat([_BOUND, _CENTER_BOUND], [4, 2])
+        axes = axes[:, axes.any(axis=0)]
+        limits = np.repeat([_BOUND, _CENTER_BOUND, np.inf], [4, 2, 2])
         unit = self(start, level)[0]
         if unit == 0:
             return start
@@ -102,20 +103,29 @@ class _PlaneDifference:
         ).x
         return np.asarray(np.clip(start + axes @ steps, -limits, limits))
 
-    def minimize(self, decenter: bool) -> Field:
-        x, count = np.zeros(6), len(self.green)
-        for level in reversed(range(count)):
+    def minimize(self, decenter: bool, offset: bool) -> Field:
+        x = np.zeros(8)
+        for level in reversed(range(len(self.green))):
             # A coarser level may have seen nothing but a pattern's aliases.
-            x = min(x, np.zeros(6), key=lambda start: self(start, level)[0])
+            x = min(x, np.zeros(8), key=lambda start: self(start, level)[0])
             # Coarse levels cannot tell the higher terms apart.
-            x = self.descend(x, level, 1, False)
+            x = self.descend(x, level, 1) if level else x
             if level <= 1:
                 x = self.descend(x, level, 4, decenter)
+        if offset:
+            moved = self.descend(x * np.repeat([1, 0], 4), 0, 4, offset=True)
+            if np.hypot(*moved[6:]) > MIN_OFFSET and self(moved, 0)[0] < self(x, 0)[0]:
+                x = self.descend(moved, 0, 4, True, True) if decenter else moved
         return self.field(x)
 
 
 def estimate_radial(
-    image: ArrayLike, *, decenter: bool = False, channel_axis: int = -1, workers: int | None = None
+    image: ArrayLike,
+    *,
+    decenter: bool = False,
+    offset: bool = True,
+    channel_axis: int = -1,
+    workers: int | None = None,
 ) -> LensModel:
     """Find the radial warps that bring red and blue closest to green.
 
@@ -128,6 +138,8 @@ def estimate_radial(
         RGB or RGBA image of any integer or float dtype. All frames go into one fit.
     decenter : bool, optional
         Also fit the centre, within a quarter of the half diagonal from the middle.
+    offset : bool, optional
+        Also fit a constant offset, where the picture clearly has one. The thesis has no such term.
     channel_axis : int, optional
         The axis that holds the channels.
     workers : int, optional
@@ -165,7 +177,9 @@ def estimate_radial(
     origins, green, channels = [w.origin for w in windows], _equalized(windows, 1, workers), {}
     for index in (0, 2):
         own = _equalized(windows, index, workers)
-        field = _PlaneDifference(origins, green, own, shape, workers).minimize(bool(decenter))
+        field = _PlaneDifference(origins, green, own, shape, workers).minimize(
+            bool(decenter), bool(offset)
+        )
         channels[index] = channel_of(field)
     del green, own
     return verified(LensModel(shape, channels), windows, workers)
@@ -175,6 +189,7 @@ def correct_radial(
     image: ArrayLike,
     *,
     decenter: bool = False,
+    offset: bool = True,
     order: Order = "lanczos",
     encoding: Encoding = None,
     data_range: float | None = None,
@@ -187,7 +202,7 @@ def correct_radial(
     ----------
     image : array_like of shape (..., M, N, 3 or 4)
         RGB or RGBA image of any integer or float dtype. One model serves all frames of a stack.
-    decenter : bool, optional
+    decenter, offset : bool, optional
         As for `estimate_radial`.
     order : {1, 3, "lanczos"}, optional
         As for `apply_model`.
@@ -221,7 +236,9 @@ def correct_radial(
     array = as_rgb(image, channel_axis, data_range, uses_range=False).array
     return apply_model(
         array,
-        estimate_radial(array, decenter=decenter, channel_axis=channel_axis, workers=workers),
+        estimate_radial(
+            array, decenter=decenter, offset=offset, channel_axis=channel_axis, workers=workers
+        ),
         order=order,
         encoding=encoding,
         data_range=data_range,

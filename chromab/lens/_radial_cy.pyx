@@ -5,7 +5,7 @@ from libc.math cimport floor, sqrtf
 from chromab._shared._threads_cy cimport run_tasks
 
 cdef enum:
-    SUMS = 8  # pixels, error, and the error's derivatives by 4 coefficients and the centre
+    SUMS = 10  # pixels, error, and its derivatives by 4 coefficients, the centre and the offset
 
 
 cdef struct Job:
@@ -13,7 +13,7 @@ cdef struct Job:
     const float* plane
     double* sums
     Py_ssize_t rows, cols, step
-    float[2] center
+    float[2] center, offset
     float[4] radial
     float inverse_radius
 
@@ -35,8 +35,8 @@ cdef inline float fraction(double value) noexcept nogil:
 
 cdef void sum_row(const void* shared, Py_ssize_t index, float* scratch) noexcept nogil:
     cdef const Job* job = <const Job*>shared
-    cdef const float* a = job.radial
-    cdef double[SUMS] sums = [0, 0, 0, 0, 0, 0, 0, 0]
+    cdef const float* a = &job.radial[0]
+    cdef double[SUMS] sums = [0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
     cdef float[2] slopes
     # Bilinear sampling averages noise away most at half a pixel, which would draw the fit there.
     # Each row therefore starts at its own fraction of a pixel, in both planes.
@@ -49,7 +49,7 @@ cdef void sum_row(const void* shared, Py_ssize_t index, float* scratch) noexcept
         dx = x - job.center[1]
         r = sqrtf(dy * dy + dx * dx) * job.inverse_radius
         gain = a[0] + r * (a[1] + r * (a[2] + r * a[3]))
-        row, col = y + gain * dy, x + gain * dx
+        row, col = y + (gain * dy + job.offset[0]), x + (gain * dx + job.offset[1])
         if not (0 <= row < job.rows - 1 and 0 <= col < job.cols - 1):
             continue
         if not (y < job.rows - 1 and x < job.cols - 1):
@@ -68,6 +68,8 @@ cdef void sum_row(const void* shared, Py_ssize_t index, float* scratch) noexcept
         sums[5] += outward * r * r * r
         sums[6] -= sign * slopes[0] * gain + bend * dy
         sums[7] -= sign * slopes[1] * gain + bend * dx
+        sums[8] += sign * slopes[0]
+        sums[9] += sign * slopes[1]
     for i in range(SUMS):
         job.sums[index * SUMS + i] = sums[i]
 
@@ -75,7 +77,7 @@ cdef void sum_row(const void* shared, Py_ssize_t index, float* scratch) noexcept
 def plane_difference(
     const float[:, ::1] reference, const float[:, ::1] plane, field, Py_ssize_t step, int workers
 ):
-    """Return the eight sums over every `step`-th row."""
+    """Return the sums over every `step`-th row."""
     import numpy as np
     assert (reference.shape[0], reference.shape[1]) == (plane.shape[0], plane.shape[1])
     result = np.empty(((plane.shape[0] + step - 1) // step, SUMS))
@@ -84,6 +86,7 @@ def plane_difference(
     job.reference, job.plane, job.sums = &reference[0, 0], &plane[0, 0], &sums[0, 0]
     job.rows, job.cols, job.step = plane.shape[0], plane.shape[1], step
     job.center, job.radial = list(field.center), list(field.radial)
+    job.offset = [row[2] for row in field.affine]
     job.inverse_radius = 1 / field.radius
     run_tasks(sum_row, &job, sums.shape[0], 0, workers)
     return result.sum(axis=0)

@@ -46,7 +46,7 @@ def reach_of(model: LensModel) -> int:
     return math.ceil(shift) + 1 + REACH + 3 * _sharpening_reach(model) + refocus * _REFOCUS_REACH
 
 
-def defocus_rungs(defocus: tuple[float, ...], field: Field, rows: Array, cols: Array) -> Array:
+def _defocus_rungs(defocus: tuple[float, ...], field: Field, rows: Array, cols: Array) -> Array:
     """Return the defocus at these positions, as a fractional index into `DEFOCUS_LINK`."""
     r = np.hypot(rows - field.center[0], cols - field.center[1]) / field.radius
     radii = defocus[0] + r * (defocus[1] + r * defocus[2])
@@ -122,11 +122,17 @@ def restore(
         if any(defocus):
             fine = supersample(plane, field, shape, place, source_place, order, workers)
             rows, cols = np.ogrid[_part(first + origin, last + origin)]
-            plane = _refocus(fine, defocus_rungs(defocus, field, rows, cols), workers)
+            plane = _refocus(fine, _defocus_rungs(defocus, field, rows, cols), workers)
         else:
             out = np.empty(shape, np.float32)
             plane = remap(
-                plane, field, workers, out=out, order=order, origin=place, source_origin=source_place
+                plane,
+                field,
+                workers,
+                out=out,
+                order=order,
+                origin=place,
+                source_origin=source_place,
             )
         if model.sharpening:
             plane = sharpen_without_halo(plane, *model.sharpening, workers)

@@ -90,11 +90,14 @@ def sample_windows(stacks: Sequence[Stack]) -> list[Window]:
         origins = _window_origins(shape, size, most)
         count = max(len(origins), min(most, len(origins) * len(frames)))
         places = [
-            (frame, origins[i % len(origins)]) for i, frame in enumerate(_spread(len(frames), count))
+            (frame, origins[i % len(origins)])
+            for i, frame in enumerate(_spread(len(frames), count))
         ]
     windows = []
     for frame, (top, left) in places:
         stack, index = frames[frame]
-        part = stack.channels_last()[(*index, slice(top, top + size[0]), slice(left, left + size[1]))]
+        part = stack.channels_last()[
+            (*index, slice(top, top + size[0]), slice(left, left + size[1]))
+        ]
         windows.append(Window((top, left), part, stack.data_range))
     return windows

@@ -12,6 +12,10 @@ from ._fit import fit_field
 from ._model import LensModel, field_of
 from ._sample import Window
 
+# The papers take the channels' pixels to coincide, but some demosaicking leaves them half a pixel
+# apart. A smaller offset than this is left to the papers' own terms.
+MIN_OFFSET = 0.2  # px
+
 
 def verified(model: LensModel, windows: Sequence[Window], workers: int) -> LensModel:
     """Give each channel its residual and uncertainty, and drop a fit that cannot be trusted."""
@@ -27,7 +31,7 @@ def verified(model: LensModel, windows: Sequence[Window], workers: int) -> LensM
             gap = rms_length(fit.field(grid) - field(grid))
             fit = fit._replace(uncertainty=float(np.hypot(fit.uncertainty, gap)))
             channels[index] = untrusted(fit)
-            # These methods have fewer terms, so they may miss by more, but not by most of the shift.
+            # With fewer terms these methods may miss by more, but not by most of the shift.
             if gap < max(2 * MAX_UNCERTAINTY, rms_length(field(grid)) / 2):
                 channels[index] = replace(
                     channel, residual=fit.residual, uncertainty=fit.uncertainty

@@ -53,7 +53,10 @@ def test_linear_light(instruction_set):
 def test_higher_orders_are_more_exact(instruction_set, order):
     scene, model = grey_scene("texture", (150, 200)), lens((150, 200))
     image = through(model, scene, noise=0, dtype="f4")
-    errors = [rms(apply_model(image, model, order=o)[9:-9, 9:-9, 0], scene[9:-9, 9:-9]) for o in (1, order)]
+    errors = [
+        rms(apply_model(image, model, order=o)[9:-9, 9:-9, 0], scene[9:-9, 9:-9])
+        for o in (1, order)
+    ]
     assert errors[1] < errors[0] / 5
 
 
@@ -114,7 +117,9 @@ def test_resized_frame():
     half = image.reshape(150, 2, 200, 2, 3).mean(axis=(1, 3))
     result = apply_model(half, model)[5:-5, 5:-5]
     assert rms(result[..., 0], result[..., 1]) < 0.15 * rms(half[..., 0], half[..., 1])
-    assert model.resized((100, 133)).corner_shift(0) == pytest.approx(model.corner_shift(0) / 3, 0.03)
+    assert model.resized((100, 133)).corner_shift(0) == pytest.approx(
+        model.corner_shift(0) / 3, 0.03
+    )
 
 
 def test_stack_and_channel_axis():

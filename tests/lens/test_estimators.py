@@ -1,10 +1,19 @@
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
 import chromab
-from chromab import ChannelModel, LensModel, apply_model, estimate, estimate_radial, metrics, simulate
+from chromab import (
+    ChannelModel,
+    LensModel,
+    apply_model,
+    estimate,
+    estimate_radial,
+    metrics,
+    simulate,
+)
 from chromab.lens import _sample
 
 from optics import field_error, grey_scene, grid, lens, through
@@ -58,10 +67,17 @@ def test_blueman_equation_4_1(noise):
 def test_radial_decentering():
     truth = lens(SHAPE, red=(4, 0, 0, 0), blue=(-3, 0, -1, 0), center=(265, 290))
     image = through(truth, grey_scene("texture"))
-    assert field_error(estimate_radial(image), truth) > 0.2
-    model = estimate_radial(image, decenter=True)
+    assert field_error(estimate_radial(image, offset=False), truth) > 0.2
+    model = estimate_radial(image, decenter=True, offset=False)
     assert field_error(model, truth) < 0.1
     assert model.channels[0].center == pytest.approx((265, 290), abs=5)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_planes_half_a_pixel_apart(name):
+    red = replace(lens(SHAPE).channels[0], affine=((0, 0, 0.5), (0, 0, 0.5)))
+    truth = LensModel(SHAPE, {0: red, 2: lens(SHAPE).channels[2]})
+    assert field_error(ESTIMATORS[name](through(truth, grey_scene("board"))), truth) < 0.1
 
 
 def test_noise_does_not_draw_radial_to_half_pixels():
@@ -72,7 +88,15 @@ def test_noise_does_not_draw_radial_to_half_pixels():
 def test_joint_fit_of_pictures_that_each_show_a_corner():
     truth, scene = lens(SHAPE), grey_scene("texture")
     pictures = []
-    for seed, part in enumerate([np.s_[:100, :100], np.s_[-100:, :100], np.s_[:100, -100:], np.s_[-100:, -100:], np.s_[150:250, 150:250]]):
+    for seed, part in enumerate(
+        [
+            np.s_[:100, :100],
+            np.s_[-100:, :100],
+            np.s_[:100, -100:],
+            np.s_[-100:, -100:],
+            np.s_[150:250, 150:250],
+        ]
+    ):
         shown = np.full(SHAPE, 0.5)
         shown[part] = scene[part]
         pictures.append(through(truth, shown, seed=seed))
