@@ -8,18 +8,23 @@ from .lens._estimate import estimate
 from .lens._model import ChannelModel, LensModel
 from .lens._parametric import correct_parametric, estimate_parametric
 from .lens._radial import correct_radial, estimate_radial
+from .auto._correct import correct, correct_purple
+from .auto._report import Report
 
 __version__: str
 
 __all__ = [
     "ChannelModel",
     "LensModel",
+    "Report",
     "apply_model",
     "color_difference_regions",
+    "correct",
     "correct_color_difference",
     "correct_fc",
     "correct_parametric",
     "correct_poisson",
+    "correct_purple",
     "correct_radial",
     "estimate",
     "estimate_parametric",

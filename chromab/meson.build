@@ -5,6 +5,7 @@ kernels = {
   '_shared/_planes_cy': true,
   '_shared/_threads_cy': false,
   '_shared/_window_cy': true,
+  'auto/_maps_cy': true,
   'filters/_color_difference_cy': true,
   'filters/_false_color_cy': true,
   'filters/_multigrid_cy': true,
@@ -69,7 +70,7 @@ py.install_sources(
   subdir: 'chromab',
 )
 
-foreach folder : ['_shared', 'cli', 'filters', 'io', 'lens', 'metrics', 'plot', 'simulate']
+foreach folder : ['_shared', 'auto', 'cli', 'filters', 'io', 'lens', 'metrics', 'plot', 'simulate']
   install_subdir(
     folder,
     install_dir: py.get_install_dir() / 'chromab',

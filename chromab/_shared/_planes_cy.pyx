@@ -101,3 +101,12 @@ def subtract(frame, out, fringes, double data_range, int workers):
             assert plane.shape[1] == 1 or plane.strides[1] == sizeof(float)
             job.planes[c], job.pitches[c] = <float*>&plane[0, 0], plane.strides[0] // 4
     run_tasks(subtract_band, &job, ceil_div(job.source.rows, BAND), job.source.cols, workers)
+
+
+def transfer(float[::1] levels, bint encode):
+    """Apply the sRGB curve, or its inverse, in place."""
+    with nogil:
+        if encode:
+            from_linear(&levels[0], levels.shape[0])
+        else:
+            to_linear(&levels[0], levels.shape[0])

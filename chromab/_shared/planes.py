@@ -23,6 +23,22 @@ def write_plane(
     dispatch(_planes_cy).write_channel(levels, out, data_range, srgb, workers)
 
 
+def _transfer(planes: Array, encode: bool) -> Array:
+    result = np.array(planes, np.float32, order="C")
+    dispatch(_planes_cy).transfer(result.reshape(-1), encode)
+    return result
+
+
+def decoded(levels: Array) -> Array:
+    """Return sRGB levels in linear light, with white still at 255."""
+    return _transfer(levels, False)
+
+
+def encoded(light: Array) -> Array:
+    """Undo `decoded`."""
+    return _transfer(light, True)
+
+
 def _filter(planes: Array, rule: str, taps: ArrayLike, step: int, workers: int) -> Array:
     *batch, rows, cols = planes.shape
     source = np.ascontiguousarray(planes, np.float32).reshape(-1, rows, cols)

@@ -8,6 +8,7 @@ from scipy import ndimage as ndi
 
 from .._shared import _planes_cy
 from .._shared.checks import check_choice, check_integer, check_number
+from .._shared.cpu import dispatch
 from .._shared.images import WHITE, Array, Stack, as_rgb
 from .._shared.warn import warn
 from .._shared.workers import resolve_workers
@@ -158,14 +159,14 @@ def correct_poisson(
 
     result, worst = stack.empty(), 0.0
     for frame, out, *own in stack.frames(result, *masks):
-        planes = _planes_cy.read(frame, stack.data_range, workers)
+        planes = dispatch(_planes_cy).read(frame, stack.data_range, workers)
         equations = _equations(planes, own[0] if own else None, threshold, radius, workers)
         del planes
         (red, red_error), (blue, blue_error) = (
             _multigrid.solve(*equations.pop(0), WHITE * tolerance, max_num_iter, workers)
             for _ in range(2)
         )
-        _planes_cy.subtract(frame, out, (red, None, blue), stack.data_range, workers)
+        dispatch(_planes_cy).subtract(frame, out, (red, None, blue), stack.data_range, workers)
         worst = max(worst, red_error, blue_error)
         del red, blue
     if worst:
@@ -233,7 +234,7 @@ def poisson_regions(
     stack = as_rgb(image, channel_axis, data_range)
     regions = np.zeros(stack.array.shape, bool)
     for frame, out in stack.frames(regions):
-        planes = _planes_cy.read(frame, stack.data_range, workers)
+        planes = dispatch(_planes_cy).read(frame, stack.data_range, workers)
         found = np.moveaxis(out[..., :3:2], -1, 0)
         if part == "saturated":
             found |= _near_saturation(planes, radius)

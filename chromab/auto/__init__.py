@@ -1,0 +1,1 @@
+"""`correct` and its stages."""
