@@ -1,5 +1,7 @@
 from . import metrics, simulate
 from ._config import show_config
+from .auto._correct import correct, correct_purple
+from .auto._report import Report
 from .filters._color_difference import color_difference_regions, correct_color_difference
 from .filters._false_color import correct_fc
 from .filters._poisson import correct_poisson, poisson_regions
@@ -8,8 +10,6 @@ from .lens._estimate import estimate
 from .lens._model import ChannelModel, LensModel
 from .lens._parametric import correct_parametric, estimate_parametric
 from .lens._radial import correct_radial, estimate_radial
-from .auto._correct import correct, correct_purple
-from .auto._report import Report
 
 __version__: str
 

@@ -14,6 +14,8 @@ from chromab import simulate
 from support import LAYOUTS, as_dtype, assert_same_bits, fringed_edges, white
 
 METHODS = {
+    "correct": chromab.correct,
+    "correct_purple": chromab.correct_purple,
     "correct_fc": chromab.correct_fc,
     "correct_color_difference": chromab.correct_color_difference,
     "correct_poisson": chromab.correct_poisson,
@@ -30,9 +32,9 @@ def method(request):
 
 @pytest.fixture(scope="module")
 def image():
-    board = simulate.checkerboard((150, 170), square_size=19, angle=20, bright=1)
-    board = simulate.add_purple_bloom(board, sigma=2, strength=(0.1, 0.3))
-    image = as_dtype(simulate.add_lateral_shift(board), np.uint8)
+    board = simulate.checkerboard((150, 170), square_size=29, angle=20, dark=0.4, bright=1)
+    board = simulate.add_purple_bloom(board, sigma=4, strength=(0.1, 0.2))
+    image = as_dtype(simulate.add_lateral_shift(board, shift=(1, -1)), np.uint8)
     image.flags.writeable = False
     return image
 

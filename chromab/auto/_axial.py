@@ -30,6 +30,10 @@ class Defocus:
     share: float  # of the frame that has any
 
 
+def _clipped(light: Array) -> Array:
+    return np.asarray(np.abs(light - WHITE) < 0.02 * WHITE)
+
+
 def _tile_mismatches(light: Array, tile: Tile) -> Array:
     """Return the log share of detail that green leaves unexplained, as (2, blur, *cells)."""
     products, inner = dispatch(_maps_cy).cell_products, tile.inner
@@ -38,12 +42,11 @@ def _tile_mismatches(light: Array, tile: Tile) -> Array:
     floors = (0.3 * level_size(means)) ** 2
     detail = blur(light, 0.4)
     detail -= blur(detail, 1.8)
-    greens = [blur(detail[1], sigma)[inner] if sigma else detail[1][inner] for sigma in _SIGMAS[_NONE:]]
+    greens = [
+        blur(detail[1], sigma)[inner] if sigma else detail[1][inner] for sigma in _SIGMAS[_NONE:]
+    ]
     green_energy = products(greens[0], greens[0])[1] + floors[1]
-    # Beside a clipped highlight the channels differ for other reasons.
-    clipped = planes.maximum(light[1], CELL, 1)[inner][CELL // 2 :: CELL, CELL // 2 :: CELL]
-    usable = np.ones_like(means[0])
-    usable[: clipped.shape[0], : clipped.shape[1]] = np.where(abs(clipped - WHITE) < 6, 0.1, 1)
+    rims = _clipped(light[1]) & (planes.minimum(light[1], 2, 1) < 0.6 * WHITE)
     result = []
     for c in (0, 2):
         own, likeness = detail[c][inner], []
@@ -57,13 +60,19 @@ def _tile_mismatches(light: Array, tile: Tile) -> Array:
         mismatch = np.log(1.007 - np.minimum(likeness, 1))
         # In a strong colour, one channel may well have less detail than another.
         neutral = np.exp(-((np.log((means[c] + 2) / (means[1] + 2)) / 1.5) ** 2))
-        result.append((mismatch - mismatch[_NONE]) * neutral * usable)
+        # Blur would dim the channel at a highlight's rim. If it is still clipped, this is a halo.
+        if (blown := rims & _clipped(light[c])).any():
+            near = planes.maximum(planes.box_mean(blown, 2, 1), CELL + 4, 1)[inner] > 0.1
+            neutral *= 1 - products(near.astype(np.float32), ones)[0]
+        result.append((mismatch - mismatch[_NONE]) * neutral)
     return np.array(result)
 
 
 def mismatches(region: Region) -> Array:
     """Try each blur in each cell, for red and for blue."""
-    cells = np.empty((2, len(_SIGMAS), *(-(-length // CELL) for length in region.shape)), np.float32)
+    cells = np.empty(
+        (2, len(_SIGMAS), *(-(-length // CELL) for length in region.shape)), np.float32
+    )
 
     def run(tile: Tile) -> None:
         cells[..., *tile.cells] = _tile_mismatches(region.read(tile.outer), tile)
@@ -77,7 +86,9 @@ def _best_blur(cells: Array, overall: Array) -> tuple[Array, Array]:
     pooled = (blur(cells, _NEAR) + 0.8 * blur(cells, _FAR) + 0.2 * overall[:, None, None]) / 2
     best = pooled.argmin(axis=0).clip(1, len(_SIGMAS) - 2)
     before, at, after = (np.take_along_axis(pooled, best[None] + k, 0)[0] for k in (-1, 0, 1))
-    place = best + np.clip((before - after) / (2 * np.maximum(before + after - 2 * at, 1e-6)), -1, 1)
+    place = best + np.clip(
+        (before - after) / (2 * np.maximum(before + after - 2 * at, 1e-6)), -1, 1
+    )
     # Blurring either channel takes out some noise, so only the difference is evidence.
     evidence = np.abs(pooled[_NONE:].min(axis=0) - pooled[: _NONE + 1].min(axis=0))
     place = _NONE + (place - _NONE) * np.clip((evidence - 0.015) / 0.04, 0, 1)
@@ -119,6 +130,10 @@ def _refocus(own: Array, green: Array, sigmas: Array) -> Array:
     # Colour edges that green does not show: blurred again, the result should give the input.
     for _ in range(2):
         sharp += blur(own - _blur_by(sharp, sigmas), 1) * np.clip(2 * sigmas, 0, 1)
+    sharp = np.maximum(sharp, np.minimum(own, 0))
+    # A highlight that is clipped in both channels hides how bright it is. Leave it to the halo.
+    if (blown := _clipped(own) & _clipped(green) & (green - soft > 0.05 * WHITE)).any():
+        sharp += (own - sharp) * np.minimum(8 * blur(blown, 2.5), 1)
     return np.asarray(sharp)
 
 

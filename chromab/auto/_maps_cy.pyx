@@ -98,15 +98,14 @@ def blur_varying(plane, falloff, Py_ssize_t reach):
     cdef float[::1] line = np.zeros(cols + 2 * reach + WIDEST, np.float32)
     result = np.empty((rows, cols + WIDEST), np.float32)
     cdef float[:, ::1] out = result
+    cdef vfloat width
     cdef float* down = &line[reach]
     with nogil:
         for row in range(rows):
             for k in range(ceil_div(cols, LANES)):
                 col = k * LANES
-                store(
-                    down + col,
-                    gaussian(&source[reach + row, col], cols + WIDEST, reach, load(&widths[row, col])),
-                )
+                width = load(&widths[row, col])
+                store(down + col, gaussian(&source[reach + row, col], cols + WIDEST, reach, width))
             for k in range(1, reach + 1):
                 down[-k], down[cols - 1 + k] = down[0], down[cols - 1]
             for k in range(ceil_div(cols, LANES)):

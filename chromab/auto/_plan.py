@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from .._shared.images import Array
 from ..lens._estimate import estimate_windows
 from ..lens._field import Shape, grid_over, rms_length
@@ -14,6 +16,7 @@ from . import _axial, _camera, _purple, _residue
 from ._region import Region
 
 MIN_SHIFT = 0.2  # px, as RMS over the frame; less is not worth resampling for
+_SPREAD, _BRIGHT = 6, 3  # windows
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,9 @@ def _realign(region: Region, plan: Plan) -> None:
         _camera.undo_camera(region, plan.subsampling, plan.unmix)
     else:
         region.load()
-    for channel in plan.shifted if plan.model else ():
-        assert plan.model
+    if plan.model is None:
+        return
+    for channel in plan.shifted:
         region.light[channel] = remap(
             region.light[channel],
             field_of(plan.model, channel),
@@ -97,8 +101,20 @@ def _find_shifts(regions: Sequence[Region], shape: Shape, options: Options, plan
     plan.model = model = estimate_windows(windows, shape, 1, False, regions[0].workers)
     sizes = {c: rms_length(model.displacement(c, grid_over(shape))) for c in model.channels}
     plan.shifted = tuple(
-        c for c, size in sizes.items() if size > max(MIN_SHIFT, 3 * (model.channels[c].uncertainty or 0))
+        c
+        for c, size in sizes.items()
+        if size > max(MIN_SHIFT, 3 * (model.channels[c].uncertainty or 0))
     )
+
+
+def _fewer(regions: list[Region]) -> list[Region]:
+    """Return the regions that the other stages need: a spread, and those with most highlights."""
+    if len(regions) <= _SPREAD + _BRIGHT:
+        return regions
+    spread = np.linspace(0, len(regions) - 1, _SPREAD).round().astype(int).tolist()
+    others = sorted(set(range(len(regions))) - set(spread))
+    others.sort(key=lambda i: -_purple.highlight_outline(regions[i]))
+    return [regions[i] for i in sorted(spread + others[:_BRIGHT])]
 
 
 def measure(
@@ -108,12 +124,16 @@ def measure(
 
     Each stage is measured on what the stages before it leave. Only the halo is still in them.
     """
-    regions, plan = [Region(window, options.srgb, workers) for window in windows], Plan(options.srgb)
+    regions, plan = (
+        [Region(window, options.srgb, workers) for window in windows],
+        Plan(options.srgb),
+    )
     if options.residue and (options.lateral or options.axial):
         plan.subsampling = _camera.find_subsampling(regions, workers)
         plan.unmix = any(plan.subsampling) and not options.model
     if options.lateral:
         _find_shifts(regions, shape, options, plan)
+    regions = _fewer(regions)
     for region in regions:
         _realign(region, plan)
     cells = [_axial.mismatches(region) if options.axial else None for region in regions]

@@ -9,7 +9,7 @@ import numpy as np
 from .._shared import planes
 from .._shared.images import WHITE, Array
 from ._region import Region
-from ._tiles import Tile, blur, each, level_size, tiles_of
+from ._tiles import Slices, Tile, blur, each, level_size, tiles_of
 
 _SIGMAS = (1.5, 2.2, 3.2, 4.5, 6.5, 9.0, 13.0)  # px
 # Where the highlights begin, as a share of the brightest light, and whether they are taken to be
@@ -53,6 +53,11 @@ class Halo:
         return math.ceil(3 * self.sigma + 5 * _background_sigma(self.sigma))
 
 
+def _spill(source: Array, sigma: float) -> Array:
+    """Return the light that a pixel gains. An even area gains as much as it loses."""
+    return np.asarray(np.maximum(blur(source, sigma) - source, 0))
+
+
 def _background_sigma(sigma: float) -> float:
     return 2 + 1.2 * sigma
 
@@ -61,7 +66,9 @@ def _cells(values: Array) -> Array:
     """Return every other pixel of each whole cell, as (..., cell, pixel)."""
     *batch, rows, cols = values.shape
     half, down, across = _CELL // 2, rows // _CELL, cols // _CELL
-    grid = values[..., : down * _CELL : 2, : across * _CELL : 2].reshape(*batch, down, half, across, half)
+    grid = values[..., : down * _CELL : 2, : across * _CELL : 2].reshape(
+        *batch, down, half, across, half
+    )
     return np.asarray(grid.swapaxes(-2, -3).reshape(*batch, down * across, half * half))
 
 
@@ -72,11 +79,13 @@ def _fit_cells(light: Array, tile: Tile, highlights: Highlights) -> Array:
     explains, and how much more purple than its surroundings the halo's place is, in levels.
     """
     source, inner = highlights.source(light), tile.inner
-    own, cover = _cells(light[:, *inner]), _cells(highlights.cover(light)[inner])
+    # Every kind of source is judged on the same pixels.
+    cover = _cells(Highlights(highlights.top, *_SOURCES[0]).cover(light)[inner])
+    own = _cells(light[:, *inner])
     use = (cover < 0.1) & (own[2] < 0.97 * WHITE)
     near = (cover.max(axis=1, initial=0) > 0.9) & (use.sum(axis=1) > 40)
     own, use = own[:, near].astype(float), use[near]
-    halos = np.array([_cells(blur(source, sigma)[inner])[near] for sigma in _SIGMAS], float)
+    halos = np.array([_cells(_spill(source, sigma)[inner])[near] for sigma in _SIGMAS], float)
 
     weights = use / level_size(own[2] + 5) ** 2
     weights /= weights.sum(axis=1, keepdims=True)
@@ -104,72 +113,88 @@ def _fit_cells(light: Array, tile: Tile, highlights: Highlights) -> Array:
     )[..., 0]
 
 
+def highlight_outline(region: Region) -> int:
+    """Count, on a coarse grid, the places where a highlight meets something dark."""
+    brightness = region.original_light(np.s_[::4, ::4])[1:].min(axis=0)
+    beside_dark = planes.minimum(brightness, 2, 1) < 0.4 * WHITE
+    return int(np.count_nonzero((brightness > 0.8 * WHITE) & beside_dark))
+
+
+def _brightness(region: Region, part: Slices) -> Array:
+    return np.asarray(np.minimum(region.light[1][part], region.light[2][part]))
+
+
+def _tiles_with_highlights(regions: Sequence[Region], top: float) -> list[tuple[Region, Tile]]:
+    items = []
+    for region in regions:
+        for tile in tiles_of(region.shape, math.ceil(3 * _SIGMAS[-1]), 128):
+            brightness = _brightness(region, tile.core)
+            if brightness.max() > 0.9 * top and brightness.min() < 0.8 * top:
+                items.append((region, tile))
+    return items[:: -(-len(items) // _MAX_TILES) or 1]
+
+
 def find_halo(regions: Sequence[Region], workers: int) -> Halo | None:
     """Return the halo that the highlights have in common, if they have one."""
-    brightness = [np.minimum(r.light[1][::2, ::2], r.light[2][::2, ::2]) for r in regions]
-    top = min(WHITE, max(float(plane.max()) for plane in brightness))
-    if top < 0.3 * WHITE:
+    top = min(WHITE, max(float(_brightness(region, np.s_[::2, ::2]).max()) for region in regions))
+    if top < 0.3 * WHITE or not (items := _tiles_with_highlights(regions, top)):
         return None
-    items = []
-    for region, plane in zip(regions, brightness, strict=True):
-        for tile in tiles_of(region.shape, 40, 128):
-            rows, cols = (slice(part.start // 2, part.stop // 2) for part in tile.core)
-            part = plane[rows, cols]
-            if part.size and part.max() > 0.9 * top and part.min() < 0.5 * top:
-                items.append((region, tile))
-    del brightness
-    items = items[:: -(-len(items) // _MAX_TILES) or 1]
-    candidates = []
-    for start, cored in _SOURCES if items else ():
-        highlights = Highlights(top, start, cored)
-        fits = each(lambda item, h=highlights: _fit_cells(item[0].read(item[1].outer), item[1], h), items, workers)
-        red, blue, explained, purple = np.concatenate(fits, axis=-1)
-        if explained.size:
-            scores = -np.log(1.02 - explained).mean(axis=1)
-            k = int(scores.argmax())
-            candidates.append((scores[k], highlights, _SIGMAS[k], red[k], blue[k], explained[k], purple[k]))
-    if not candidates:
+
+    def fit(item: tuple[Region, Tile]) -> Array:
+        light = item[0].read(item[1].outer)
+        return np.array([_fit_cells(light, item[1], Highlights(top, *kind)) for kind in _SOURCES])
+
+    fits = np.concatenate(each(fit, items, workers), axis=-1)
+    if not fits.size:
         return None
-    score, highlights, sigma, red, blue, explained, purple = max(candidates, key=lambda c: c[0])
+    scores = -np.log(1.02 - fits[:, 2]).mean(axis=-1)
+    kind, width = np.unravel_index(scores.argmax(), scores.shape)
+    highlights, sigma = Highlights(top, *_SOURCES[kind]), _SIGMAS[width]
+    red, blue, explained, purple = fits[kind, :, width]
     clear = (explained > 0.25) & (purple > 6)
-    import os
-    if os.environ.get("DBG"): print("   ", round(score,2), highlights.start, highlights.cored, sigma, len(red), "clear", clear.mean().round(2), "ex", np.median(explained).round(2), "purple", np.median(purple).round(), clear.any() and (np.median(purple[clear]).round(), np.median(red[clear]).round(), np.quantile(blue[clear],[.25,.5,.75]).round()))
-    if clear.mean() < 0.35:
+    if clear.mean() < 0.35 or np.sum(explained[clear] ** 4) < 0.7:
         return None
     low, typical, high = np.quantile(blue[clear], (0.25, 0.5, 0.75)).tolist()
     redness = float(np.median(red[clear] / blue[clear]))
     if not -0.05 < redness < 1.3:
         return None
-    scatter = min((high - low) / typical + 1 - float(clear.mean()), 1.5)
+    scatter = min(
+        max((high - low) / typical + 1 - float(clear.mean()) + 1 / int(clear.sum()), 0.1), 1.5
+    )
     return Halo(highlights, sigma, (max(redness, 0) * typical, typical), scatter)
 
 
 def _remove(light: Array, halo: Halo) -> Array:
     """Weigh the halo that the model predicts against the colour that the surroundings predict."""
-    shape = blur(halo.highlights.source(light), halo.sigma)
+    shape = _spill(halo.highlights.source(light), halo.sigma)
     if shape.max() * halo.strength[1] < 0.05:
         return light[::2]
-    own, green, free = light[::2], light[1], 1 - halo.highlights.cover(light)
+    own, green, cover = light[::2], light[1], halo.highlights.cover(light)
     predicted = shape * np.array(halo.strength, np.float32)[:, None, None]
     spill = np.maximum(predicted, predicted[1] / 2)
     doubt, noise = (halo.scatter * spill) ** 2, level_size(green) ** 2
     clipped = abs(own - WHITE) < 0.03 * WHITE
     sigma = _background_sigma(halo.sigma)
 
-    weight = free * ~clipped[1] / (1 + doubt[1] / (4 * noise))
+    weight = np.maximum(1 - 2 * cover, 0) * ~clipped[1] / (1 + doubt[1] / (4 * noise))
     mass = blur(weight, sigma) + 1e-5
 
     def around(values: Array) -> Array:
         return np.asarray(blur(values * weight, sigma) / mass)
 
-    rest = own - predicted
+    # Only a model that fits well may take blue below green, where the eye would see a green rim.
+    trust = min(0.35 / halo.scatter, 1) ** 4
+    bluer = np.maximum(own[1] - green, 0)
+    rest = own - predicted * (trust + (1 - trust) * np.minimum(bluer / (predicted[1] + 1e-6), 1))
     shade = np.minimum((np.maximum(green, 0) + 1) / (np.maximum(around(green), 0) + 1), 1)
     expected = green + around(rest - green) * shade
     spread = around(np.square(rest - expected)) + noise
     excess = own - expected
     removed = predicted + doubt / (doubt + spread) * (excess - predicted)
-    limit = np.minimum(np.maximum(excess, 0) + 2 * np.sqrt(spread) * ~clipped, 4 * spill)
-    removed = np.maximum(np.minimum(np.minimum(removed, limit), own), 0) * free
+    limit = np.minimum(np.maximum(excess, 0) + 2 * trust * np.sqrt(spread) * ~clipped, 4 * spill)
+    removed = np.maximum(np.minimum(np.minimum(removed, limit), own), 0) * (1 - cover**4)
+    # No halo is red alone. Where blue is clipped, more of it was spilt than can be seen.
+    removed[0] = np.minimum(removed[0], 1.3 * removed[1] + clipped[1] * spill[1])
     return np.asarray(own - removed * (removed > 0.01))
 
 

@@ -63,6 +63,8 @@ class Region:
             changed = after != (planes.decoded(before) if self.srgb else before)
             before -= planes.encoded(after) if self.srgb else after
             source, fringes = self.window.pixels[tile.core], np.where(changed, before, 0)
-            dispatch(_planes_cy).subtract(source, out[tile.core], fringes, self.window.data_range, 1)
+            dispatch(_planes_cy).subtract(
+                source, out[tile.core], fringes, self.window.data_range, 1
+            )
 
         each(run, tiles_of(self.shape, 0), self.workers)

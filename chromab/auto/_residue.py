@@ -34,7 +34,7 @@ def _fields(region: Region, model: LensModel) -> Array:
     """Return red's and blue's displacement as coarse maps of (field, axis, *cells)."""
     cells = np.moveaxis(np.indices([-(-length // CELL) for length in region.shape]), 0, -1)
     coords = cells * CELL + (CELL - 1) / 2 + region.window.origin
-    return np.moveaxis([model.displacement(c, coords) for c in (0, 2)], -1, 1).astype(np.float32)
+    return np.moveaxis(np.array([model.displacement(c, coords) for c in (0, 2)], np.float32), -1, 1)
 
 
 def _slope(plane: Array, axis: int) -> Array:
@@ -99,7 +99,10 @@ def remove_residue(region: Region, model: LensModel, residue: Residue | None) ->
     fields = _fields(region, model)
 
     def stage(tile: Tile) -> Array:
-        levels, original = planes.encoded(region.read(tile.outer)), region.original_levels(tile.outer)
+        levels, original = (
+            planes.encoded(region.read(tile.outer)),
+            region.original_levels(tile.outer),
+        )
         luma, chroma = mix(LUMA, levels), levels[::2] - levels[1]
         if residue:
             features = _features(luma, fields, tile)

@@ -47,6 +47,7 @@ def _pyramid(origin: Shape, plane: Array, workers: int) -> Pyramid:
     down, across = (length // _SIDE for length in inner.shape)
     peaks = inner[: down * _SIDE, : across * _SIDE].reshape(down, _SIDE, across * _SIDE).max(axis=1)
     clipped = peaks.reshape(down, across, _SIDE).max(axis=2) >= high - 0.015 * (high - low)
+    plane -= low
     plane *= np.float32(1 / max(high - low, 1e-25))  # squares then fit a float32
     bands: list[Array] = []
     while not bands or (len(bands) < _MAX_LEVELS and min(plane.shape) >= 3 * _SIDE + 2 * _RIM):
@@ -113,12 +114,15 @@ def measure(
     energy = np.maximum([(yy + xx) / 2 + spread, (yy + xx) / 2 - spread], 1e-4 * gg)
     pull = np.array([cos * cy + sin * cx, cos * cx - sin * cy])
     left = np.maximum(left - np.sum(pull * pull / energy, axis=0), 1e-5 * cc)
+    unexplained = left / cc
+    # JPEG drops the colour of faint detail, which then seems to be in perfect register.
+    left += 0.003 * np.quantile(cc, 0.95) if len(cc) else 0
     # Noise has slope in every direction, but says nothing about a shift.
     signal = energy - np.minimum(_NOISE_SLOPE * left / gain**2, 0.98 * energy[1])
     variances = left / (_FREEDOM * gain**2 * signal) + 0.3**2 * clipped
     steps = -pull / (gain * energy)
     variances += (0.3 * steps**2) ** 2  # a large step is past what a slope can tell
-    usable = (left < 0.6 * cc) & (variances < 1)
+    usable = (unexplained < 0.6) & (variances < 1)
 
     block, axis = np.nonzero(usable.T)
     best = _best_spread(variances[axis, block])

@@ -62,7 +62,7 @@ def _align(
                 break
             fit = fit_field(shifts, shape, field, pixel)
             change, field = rms_length(fit.field(grid) - field(grid)), fit.field
-            if change < (0.15 * pixel if level else 0.02) or not remaining:
+            if change < (0.15 * pixel if level else max(0.02, fit.uncertainty)) or not remaining:
                 break
             shifts = measure(references, channels, level, field, workers)
     return fit, shifts

@@ -159,6 +159,7 @@ def estimate_parametric(
     *,
     shift_only: bool = False,
     offset: bool = True,
+    data_range: float | None = None,
     channel_axis: int = -1,
     workers: int | None = None,
 ) -> LensModel:
@@ -176,6 +177,8 @@ def estimate_parametric(
         Fit the magnification and its centre alone, as the paper does for comparison.
     offset : bool, optional
         Also fit a constant offset, where the picture clearly has one. The paper has no such term.
+    data_range : float, optional
+        The value of white. Apart from rounding, the result does not depend on it.
     channel_axis : int, optional
         The axis that holds the channels.
     workers : int, optional
@@ -205,7 +208,7 @@ def estimate_parametric(
     (2, -1)
     """
     workers = resolve_workers(workers)
-    stacks = as_pictures(image, channel_axis, None, uses_range=False, check=as_rgb)
+    stacks = as_pictures(image, channel_axis, data_range, uses_range=False, check=as_rgb)
     windows, shape = sample_windows(stacks), stacks[0].frame_shape
     channels, sharpening = dict.fromkeys((0, 2), ChannelModel()), None
     if patches := sample_patches(windows, workers):
@@ -239,7 +242,7 @@ def correct_parametric(
     shift_only, offset : bool, optional
         As for `estimate_parametric`.
     data_range : float, optional
-        Accepted as by the other methods. The result does not depend on it.
+        The value of white. Apart from rounding, the result does not depend on it.
     channel_axis : int, optional
         The axis that holds the channels.
     workers : int, optional
@@ -267,6 +270,11 @@ def correct_parametric(
     """
     array = as_rgb(image, channel_axis, data_range, uses_range=False).array
     model = estimate_parametric(
-        array, shift_only=shift_only, offset=offset, channel_axis=channel_axis, workers=workers
+        array,
+        shift_only=shift_only,
+        offset=offset,
+        data_range=data_range,
+        channel_axis=channel_axis,
+        workers=workers,
     )
     return apply_model(array, model, channel_axis=channel_axis, workers=workers)

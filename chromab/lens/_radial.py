@@ -22,7 +22,7 @@ _BOUND = 0.05  # on each coefficient
 _CENTER_BOUND = 0.25  # half diagonals
 _BINS = 1024
 _COARSEST = 48  # px
-_PIXELS = 400_000  # that one evaluation visits
+_PIXELS = 500_000  # that one evaluation visits
 
 Levels = list[list[Array]]  # by level, then by window
 
@@ -33,7 +33,7 @@ def _equalized(windows: Sequence[Window], channel: int, workers: int) -> Levels:
     level = [planes.blur(window.plane(channel, workers), 0.7, workers) for window in windows]
     sample = np.concatenate([plane[::3, ::3].ravel() for plane in level])
     low, high = float(sample.min()), float(sample.max())
-    scale = np.float32((_BINS - 1) / max(high - low, 1e-25))
+    scale = np.float32((_BINS - 1) / max(high - low, 1e-20))
     counts = np.bincount(np.rint((sample - low) * scale).astype(int), minlength=_BINS)
     # With no limit on its slope, the curve would turn a chart's plateaus into pure noise.
     curve = np.cumsum(np.minimum(counts, 4 * counts.mean()), dtype=np.float32)
@@ -115,7 +115,7 @@ class _PlaneDifference:
         if offset:
             moved = self.descend(x * np.repeat([1, 0], 4), 0, 4, offset=True)
             if np.hypot(*moved[6:]) > MIN_OFFSET and self(moved, 0)[0] < self(x, 0)[0]:
-                x = self.descend(moved, 0, 4, True, True) if decenter else moved
+                x = self.descend(moved, 0, 4, decenter, offset=True)
         return self.field(x)
 
 
@@ -124,6 +124,7 @@ def estimate_radial(
     *,
     decenter: bool = False,
     offset: bool = True,
+    data_range: float | None = None,
     channel_axis: int = -1,
     workers: int | None = None,
 ) -> LensModel:
@@ -140,6 +141,8 @@ def estimate_radial(
         Also fit the centre, within a quarter of the half diagonal from the middle.
     offset : bool, optional
         Also fit a constant offset, where the picture clearly has one. The thesis has no such term.
+    data_range : float, optional
+        The value of white. Apart from rounding, the result does not depend on it.
     channel_axis : int, optional
         The axis that holds the channels.
     workers : int, optional
@@ -172,7 +175,7 @@ def estimate_radial(
     (2.0, -1.0)
     """
     workers = resolve_workers(workers)
-    stacks = as_pictures(image, channel_axis, None, uses_range=False, check=as_rgb)
+    stacks = as_pictures(image, channel_axis, data_range, uses_range=False, check=as_rgb)
     windows, shape = sample_windows(stacks), stacks[0].frame_shape
     origins, green, channels = [w.origin for w in windows], _equalized(windows, 1, workers), {}
     for index in (0, 2):
@@ -237,7 +240,12 @@ def correct_radial(
     return apply_model(
         array,
         estimate_radial(
-            array, decenter=decenter, offset=offset, channel_axis=channel_axis, workers=workers
+            array,
+            decenter=decenter,
+            offset=offset,
+            data_range=data_range,
+            channel_axis=channel_axis,
+            workers=workers,
         ),
         order=order,
         encoding=encoding,

@@ -1,0 +1,203 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage as ndi
+from skimage import data
+from skimage.metrics import peak_signal_noise_ratio
+
+import chromab
+from chromab import correct, correct_purple, metrics, simulate
+from chromab.auto import _correct
+from chromab.lens import _sample
+
+from optics import grey_scene, lens, through
+from support import as_dtype, assert_same_bits, chroma, photo, rms
+
+TRUTH = simulate.add_axial_blur(data.coffee(), sigma=(0.6, 0.6, 0.6))
+
+
+def psnr(image, truth=TRUTH):
+    return peak_signal_noise_ratio(truth[8:-8, 8:-8], image[8:-8, 8:-8])
+
+
+def jpeg(image, subsampling):
+    file = io.BytesIO()
+    Image.fromarray(image).save(file, "JPEG", quality=95, subsampling=subsampling)
+    return np.array(Image.open(file))
+
+
+def spoiled(scene=TRUTH):
+    return simulate.add_axial_blur(simulate.add_lateral_shift(scene), sigma=(1, 0, 1.4))
+
+
+def lit(scene):
+    """Add clipped lamps."""
+    scene = scene.copy()
+    for row, col in np.random.default_rng(0).integers(30, np.subtract(scene.shape[:2], 60), (9, 2)):
+        scene[row : row + 25, col : col + 30] = 255
+    return scene
+
+
+@pytest.mark.parametrize("shift", [(2, -2), (-7, 9)])
+def test_lateral(shift):
+    result, report = correct(simulate.add_lateral_shift(TRUTH, shift=shift), return_report=True)
+    assert psnr(result[4:-4, 4:-4], TRUTH[4:-4, 4:-4]) > 45
+    assert report.lateral == pytest.approx({0: shift[0], 2: shift[1]}, rel=0.06)
+    assert report.purple is None
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "disc"])
+@pytest.mark.parametrize("sigma", [(1, 0, 1.4), (2.5, 0, 2)])
+def test_axial(instruction_set, kernel, sigma):
+    image = simulate.add_axial_blur(TRUTH, sigma=sigma, kernel=kernel)
+    result, report = correct(image, return_report=True)
+    assert psnr(result) > psnr(image) + (5 if kernel == "gaussian" else 3.5)
+    assert report.axial == pytest.approx({0: sigma[0], 2: sigma[2]}, rel=0.3)
+    assert_same_bits(result[..., 1], image[..., 1])
+
+
+def test_channels_are_softened_where_green_is_the_blurrier():
+    image = simulate.add_axial_blur(TRUTH, sigma=(0, 1.2, 0))
+    soft = simulate.add_axial_blur(TRUTH, sigma=(1.2, 1.2, 1.2))
+    assert psnr(correct(image), soft) > psnr(image, soft) + 8
+
+
+@pytest.mark.parametrize("sigma", [2.5, 5, 10])
+def test_purple(sigma):
+    truth = lit(np.minimum(TRUTH, 200))
+    image = simulate.add_purple_bloom(truth, sigma=sigma, threshold=0.9)
+    assert psnr(correct_purple(image), truth) > psnr(image, truth) + 10
+    assert correct(image, return_report=True)[1].purple[0] == pytest.approx(sigma, rel=0.35)
+
+
+@pytest.mark.parametrize(("subsampling", "axes"), [(0, (0, 0)), (1, (0, 1)), (2, (1, 1))])
+def test_jpeg(subsampling, axes):
+    image = jpeg(spoiled(), subsampling)
+    result, report = correct(image[1:, 1:], return_report=True)
+    assert report.subsampling == axes
+    assert psnr(result, TRUTH[1:, 1:]) > psnr(image) + 3
+
+
+def test_each_switch():
+    image = simulate.add_purple_bloom(spoiled(lit(np.minimum(TRUTH, 200))), threshold=0.9)
+    stages = ["lateral", "axial", "purple"]
+    report = correct(image, return_report=True)[1]
+    assert all(getattr(report, stage) for stage in stages)
+    assert "red shifted +" in str(report)
+    for stage in stages:
+        assert not getattr(correct(image, return_report=True, **{stage: False})[1], stage)
+    assert_same_bits(correct(image, **dict.fromkeys(stages, False)), image)
+    assert_same_bits(correct(jpeg(image, 1), residue=False)[..., 1], jpeg(image, 1)[..., 1])
+
+
+def test_given_model_serves_a_picture_with_too_little_evidence():
+    model = lens((300, 400))
+    scene = np.full((300, 400), 0.2)
+    scene[:, 350:] = 0.8
+    image = through(model, ndi.gaussian_filter(scene, 1), noise=0)
+    assert_same_bits(correct(image), image)
+    assert rms(chroma(correct(image, model=model))) < 0.1 * rms(chroma(image))
+
+
+def test_linear_input():
+    light = (TRUTH / 255) ** 2.2
+    image = simulate.add_lateral_shift(light, encoding="linear")
+    assert psnr(correct(image, encoding="linear"), light) > psnr(image, light) + 12
+
+
+def test_large_frame_in_blocks_has_no_seams(monkeypatch):
+    scene = lit(np.pad(np.minimum(TRUTH, 200), ((0, 300), (0, 300), (0, 0)), "reflect"))
+    image = jpeg(simulate.add_purple_bloom(spoiled(scene), threshold=0.9), 1)
+    monkeypatch.setattr(_sample, "BUDGET", 500_000)
+    monkeypatch.setattr(_sample, "_SIDE", 200)
+    whole, report = correct(image, return_report=True)
+    assert all([report.lateral, report.axial, report.purple])
+    monkeypatch.setattr(_correct, "_BLOCK", 400)
+    assert np.abs(correct(image).astype(int) - whole).max() <= 2
+    assert psnr(whole, scene) > psnr(image, scene) + 4
+
+
+def test_report_for_each_frame():
+    reports = correct([TRUTH, spoiled()], return_report=True)[1]
+    assert [report.changed for report in reports] == [False, True]
+
+
+class TestTrueColourStays:
+    @pytest.mark.parametrize("name", ["coffee", "chelsea", "colorwheel", "immunohistochemistry"])
+    def test_clean_photograph(self, name):
+        image = getattr(data, name)()
+        assert rms(correct(image), image) < 1.4  # 45 dB
+
+    @pytest.mark.parametrize("fringed", [False, True])
+    @pytest.mark.parametrize("color", [(0.9, 0.1, 0.1), (0.6, 0.1, 0.8), (0.1, 0.2, 0.9)])
+    def test_saturated_lines_on_grey(self, color, fringed):
+        truth = np.dstack([grey_scene("texture")] * 3)
+        truth[140:340] = 0.5
+        lines = np.zeros(truth.shape[:2], bool)
+        for i, left in enumerate(range(30, 620, 37)):
+            lines[160:320, left : left + 1 + i % 4] = True
+        truth[lines] = color
+        truth = simulate.add_axial_blur(truth, sigma=(0.6, 0.6, 0.6))
+        result = correct(simulate.add_lateral_shift(truth) if fringed else truth)
+        assert rms(chroma(result)[lines], chroma(truth)[lines]) < 0.1 * rms(chroma(truth)[lines])
+
+    def test_purple_object_beside_a_halo(self):
+        truth = simulate.backlit_aperture((300, 400), size=120, dark=0.2)
+        truth[100:200, 50:130] = 0.5, 0.15, 0.65
+        image = simulate.add_purple_bloom(truth, sigma=4).clip(0, 1)
+        result = correct(image)
+        assert rms(result[100:200, 50:130], truth[100:200, 50:130]) < 0.02
+        assert rms(chroma(result[:, 150:])) < 0.15 * rms(chroma(image[:, 150:]))
+
+    def test_sharp_picture_with_coloured_edges_and_stripes(self):
+        rows, cols = np.indices((400, 500))
+        palette = np.random.default_rng(0).integers(0, 256, (7, 3), dtype=np.uint8)
+        image = palette[
+            ((rows + 0.4 * cols) // 45 + 3 * ((cols - 0.3 * rows) // 60)).astype(int) % 7
+        ]
+        image[300:] = palette[cols[300:] // 2 % 2]
+        assert_same_bits(correct(image), image)
+
+    def test_second_correction_does_almost_nothing(self):
+        model = lens(TRUTH.shape[:2])
+        for once in correct(spoiled()), chromab.apply_model(through(model, TRUTH / 255, 0), model):
+            assert rms(correct(once), once) < 1.4
+
+    def test_wire_on_a_blazing_sky_gets_no_ring(self):
+        scene = np.dstack([grey_scene("texture")] * 3)
+        scene[:200] = 3
+        scene[:200, 20::60] = scene[:200, 21::60] = scene[:200, 22::60] = 0.02
+        scene = simulate.add_axial_blur(scene, sigma=(0.5, 0.5, 0.5))
+        truth, image = (as_dtype(x, "u1") for x in (scene, simulate.add_lateral_shift(scene)))
+        sky = ndi.minimum_filter(truth.min(axis=-1), 3) == 255
+        assert correct(image)[:190][sky[:190]].min() >= 250
+
+
+@pytest.mark.parametrize("workers", [2, 7])
+def test_tall_picture_has_no_bands(workers):
+    scene = np.tile(simulate.edge((1, 120), dark=0.1, bright=1), (1500, 1, 1))
+    image = as_dtype(simulate.add_purple_bloom(simulate.add_axial_blur(scene)), "u1")
+    result = correct(image, workers=workers)
+    assert_same_bits(result, correct(image, workers=1))
+    assert np.ptp(result[100:-100], axis=0).max() <= 1
+    assert rms(chroma(result)) < 0.5 * rms(chroma(image))
+
+
+@pytest.mark.parametrize("name", ["neon_street.png", "palms_tomb.png"])
+def test_real_lights_keep_their_colour(name):
+    image = photo(f"large/{name}")
+    assert rms(correct(image), image) < 1  # 48 dB
+
+
+@pytest.mark.parametrize("name", ["lateral_nikon_e990_snow_trees.jpg", "purple_tree.jpg"])
+def test_real_fringes_fall(name):
+    image = photo(f"real/{name}")
+    assert metrics.fringe_score(correct(image)) < 0.6 * metrics.fringe_score(image)
+
+
+def test_pink_beads_stay_pink():
+    image = photo("real/purple_difficult.jpg")
+    beads = np.s_[:60, 780:930]
+    assert rms(correct(image)[beads], image[beads]) < 2
