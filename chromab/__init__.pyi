@@ -1,4 +1,4 @@
-from . import metrics, simulate
+from . import io, metrics, profiles, simulate
 from ._config import show_config
 from .auto._correct import correct, correct_purple
 from .auto._report import Report
@@ -29,8 +29,10 @@ __all__ = [
     "estimate",
     "estimate_parametric",
     "estimate_radial",
+    "io",
     "metrics",
     "poisson_regions",
+    "profiles",
     "show_config",
     "simulate",
 ]

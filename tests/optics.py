@@ -67,3 +67,19 @@ def grey_scene(name, shape=(480, 640)):
         return 0.5 + sum(0.18 * s * ndi.gaussian_filter(noise, s) for s in (1.5, 4, 10))
     photo = ndi.gaussian_filter(color.rgb2gray(getattr(data, name)()), 0.6)
     return 0.05 + 0.9 * np.pad(photo, [(0, n) for n in shape], "reflect")[: shape[0], : shape[1]]
+
+
+def beads(model, channels, count=250, photons=3000, seed=0):
+    """Return (channel, row, column) counts of Gaussian spots, drawn where the lens puts them."""
+    rng = np.random.default_rng(seed)
+    places = rng.uniform(0, model.shape, (count, 2))
+    light = np.full((channels, *model.shape), 20.0)
+    for channel, plane in enumerate(light):
+        seen = places + (displacement(model, channel, places) if channel in model.channels else 0)
+        sigma = 1.3 + 0.15 * channel
+        down, across = (
+            np.exp(-0.5 * ((np.arange(length) - at[:, None]) / sigma) ** 2)
+            for length, at in zip(model.shape, seen.T, strict=True)
+        )
+        plane += (down.T * rng.uniform(0.5, 1.5, count)) @ across * photons / (2 * np.pi * sigma**2)
+    return rng.poisson(light).astype(np.uint16)

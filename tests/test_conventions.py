@@ -1,6 +1,6 @@
 """What every correction promises, whatever its method."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -30,11 +30,20 @@ def method(request):
     return METHODS[request.param]
 
 
-@pytest.fixture(scope="module")
-def image():
-    board = simulate.checkerboard((150, 170), square_size=29, angle=20, dark=0.4, bright=1)
-    board = simulate.add_purple_bloom(board, sigma=4, strength=(0.1, 0.2))
-    image = as_dtype(simulate.add_lateral_shift(board, shift=(1, -1)), np.uint8)
+@pytest.fixture
+def image(method):
+    return picture_for(method)
+
+
+@cache
+def picture_for(method):
+    """Return a small picture with a fault that the method treats."""
+    board = simulate.checkerboard((150, 170), square_size=19, angle=20, dark=0.2, bright=0.9)
+    if method is chromab.correct_purple:
+        board = simulate.add_purple_bloom(simulate.backlit_aperture((150, 170), size=70, dark=0.2))
+    else:
+        board = simulate.add_axial_blur(simulate.add_lateral_shift(board), sigma=(0, 0, 0.8))
+    image = as_dtype(board, np.uint8)
     image.flags.writeable = False
     return image
 
@@ -101,7 +110,8 @@ def test_nested_lists(method, image):
 
 
 @pytest.mark.parametrize("name", KEEP_GREEN)
-def test_green_keeps_every_bit(name, image):
+def test_green_keeps_every_bit(name):
+    image = picture_for(METHODS[name])
     noisy = image / 255 + np.random.default_rng(0).normal(0, 1e-3, image.shape)
     noisy[::7, ::5] = -0.0
     assert_same_bits(METHODS[name](noisy)[..., 1], noisy[..., 1])
@@ -117,7 +127,10 @@ class TestAnyPicture:
         grey = edge[..., [1, 1, 1]]
         assert_same_bits(method(grey, data_range=white(grey)), grey)
 
-    @settings(max_examples=20)
+    def test_workers_change_nothing_on_the_chart(self, method, image):
+        assert_same_bits(method(image / 255, workers=1), method(image / 255, workers=7))
+
+    @settings(max_examples=12)
     @given(edge=fringed_edges(), workers=st.integers(2, 7))
     def test_workers_change_nothing(self, method, edge, workers):
         one, many = (method(edge, data_range=white(edge), workers=n) for n in (1, workers))

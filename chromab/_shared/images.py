@@ -1,6 +1,7 @@
 """Turn what the user passed into frames of (row, column, channel), and check them."""
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -52,14 +53,19 @@ class Stack:
 
 
 def as_rgb(
-    image: ArrayLike, channel_axis: int, data_range: float | None, *, uses_range: bool = True
+    image: ArrayLike,
+    channel_axis: int,
+    data_range: float | None,
+    *,
+    uses_range: bool = True,
+    lazy: bool = False,
 ) -> Stack:
     """Check an RGB or RGBA image and settle its range.
 
     With ``uses_range=False`` the result does not depend on the range, so a doubtful default
-    draws no warning.
+    draws no warning. With `lazy`, a dask array stays one, and its values are not looked at.
     """
-    array, axis = _find_channels(image, channel_axis)
+    array, axis = _find_channels(image, channel_axis, lazy)
     if array.shape[axis] not in (3, 4):
         raise ValueError(
             f"image of shape {array.shape} has {array.shape[axis]} channel(s) along "
@@ -70,10 +76,15 @@ def as_rgb(
 
 
 def as_channels(
-    image: ArrayLike, channel_axis: int, data_range: float | None, *, uses_range: bool = True
+    image: ArrayLike,
+    channel_axis: int,
+    data_range: float | None,
+    *,
+    uses_range: bool = True,
+    lazy: bool = False,
 ) -> Stack:
     """Do as `as_rgb` does, for an image of any two or more channels."""
-    array, axis = _find_channels(image, channel_axis)
+    array, axis = _find_channels(image, channel_axis, lazy)
     if not 2 <= array.shape[axis] <= MAX_CHANNELS:
         raise ValueError(
             f"image of shape {array.shape} has {array.shape[axis]} channel(s) along "
@@ -83,8 +94,8 @@ def as_channels(
     return _as_stack(array, axis, data_range, uses_range)
 
 
-def _find_channels(image: ArrayLike, channel_axis: int) -> tuple[Array, int]:
-    array = _as_numbers(image)
+def _find_channels(image: ArrayLike, channel_axis: int, lazy: bool) -> tuple[Array, int]:
+    array = _as_numbers(image, lazy)
     if array.ndim < 3 or channel_axis is None:
         raise ValueError(
             f"image has shape {array.shape} and no channel axis. Chromatic aberration lies "
@@ -97,12 +108,12 @@ def _find_channels(image: ArrayLike, channel_axis: int) -> tuple[Array, int]:
 def _as_stack(array: Array, axis: int, data_range: float | None, uses_range: bool) -> Stack:
     if array.size == 0:
         raise ValueError(f"image of shape {array.shape} is empty. It needs at least one pixel.")
-    if array.dtype.kind == "f":
-        _check_finite(array)
+    if not is_chunked(array):
+        check_finite(array)
     if data_range is not None:
         return Stack(array, axis, check_number("data_range", data_range, 1e-30, 1e30))
     stack = Stack(array, axis, default_range(array.dtype))
-    if uses_range:
+    if uses_range and not is_chunked(array):
         _warn_of_wrong_range(stack.channels_last()[..., :3], stack.data_range)
     return stack
 
@@ -125,8 +136,14 @@ def cast_like(values: Array, dtype: np.dtype[Any]) -> Array:
     return np.asarray(np.clip(np.rint(values), info.min, top), dtype)
 
 
-def _as_numbers(image: ArrayLike) -> Array:
-    array = np.asarray(image)
+def is_chunked(array: object) -> bool:
+    """Tell whether this is a dask array, without importing dask."""
+    return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def _as_numbers(image: ArrayLike, lazy: bool) -> Array:
+    inner: Any = getattr(image, "data", None) if hasattr(image, "dims") else image  # xarray
+    array: Array = inner if lazy and is_chunked(inner) else np.asarray(image)
     if array.dtype.kind not in "iuf":
         raise TypeError(
             f"image must be an array of integers or floats, but got {type(image).__name__} of "
@@ -135,7 +152,10 @@ def _as_numbers(image: ArrayLike) -> Array:
     return array
 
 
-def _check_finite(array: Array) -> None:
+def check_finite(array: Array) -> None:
+    """Raise `ValueError` if any value is NaN or infinite."""
+    if array.dtype.kind != "f":
+        return
     # In pieces, so that the mask stays in cache and takes no memory to speak of.
     pieces = np.nditer(array, ["external_loop", "buffered"], buffersize=_CACHED_VALUES)
     if not all(np.isfinite(piece).all() for piece in pieces):

@@ -5,17 +5,19 @@ from typing import Literal, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._shared.chunks import Part, map_frames, splits_frames
 from .._shared.encoding import Encoding, is_srgb
-from .._shared.images import Array, Stack, as_rgb
+from .._shared.images import Array, Stack, as_rgb, is_chunked
 from .._shared.workers import resolve_workers
 from ..lens._apply import place
 from ..lens._model import LensModel, check_model
 from ..lens._sample import Window, sample_windows
 from . import _plan
+from ._region import Region
 from ._report import Report, report_of
 from ._tiles import CELL, tiles_of
 
-_BLOCK = 2304  # px; a larger frame is corrected in parts, to bound the memory
+_BLOCK = 2560  # px; a larger frame is corrected in parts, to bound the memory
 
 
 class _Keywords(TypedDict, total=False):
@@ -30,21 +32,40 @@ class _Keywords(TypedDict, total=False):
     workers: int | None
 
 
-def _correct_frame(
-    frame: Array, out: Array, data_range: float, options: _plan.Options, workers: int
-) -> Report:
+def _apply_in_blocks(part: Part, plan: _plan.Plan, data_range: float) -> None:
+    for tile in tiles_of(part.pixels.shape[:2], CELL * -(-plan.reach // CELL), _BLOCK):
+        top, left = (at + span.start for at, span in zip(part.origin, tile.outer, strict=True))
+        window = Window((top, left), part.pixels[tile.outer], data_range)
+        block = np.empty(window.pixels.shape, window.pixels.dtype)
+        _plan.apply(window, plan, block, part.workers)
+        part.out[tile.core] = block[tile.inner]
+
+
+def _measure(
+    frame: Array, data_range: float, options: _plan.Options, workers: int
+) -> tuple[_plan.Plan, list[Region]]:
     stack = Stack(frame, 2, data_range)
-    plan, regions = _plan.measure(sample_windows([stack]), stack.frame_shape, options, workers)
-    if regions[0].shape == stack.frame_shape:
-        _plan.finish(regions[0], plan, out)
-        return report_of(plan)
-    del regions
-    for tile in tiles_of(stack.frame_shape, CELL * -(-plan.reach // CELL), _BLOCK):
-        window = Window((tile.outer[0].start, tile.outer[1].start), frame[tile.outer], data_range)
-        block = np.empty(window.pixels.shape, frame.dtype)
-        _plan.apply(window, plan, block, workers)
-        out[tile.core] = block[tile.inner]
-    return report_of(plan)
+    return _plan.measure(sample_windows([stack]), stack.frame_shape, options, workers)
+
+
+def _correct_stack(
+    stack: Stack, options: _plan.Options, workers: int | None, ahead: bool
+) -> tuple[Array, list[_plan.Plan]]:
+    """Return the result and each frame's plan. With `ahead`, all frames are measured first."""
+    frames, white, plans = stack.channels_last(), stack.data_range, {}
+    for index in np.ndindex(frames.shape[:-3]) if ahead else ():
+        plans[index] = _measure(frames[index], white, options, resolve_workers(workers))[0]
+
+    def run(part: Part) -> None:
+        if not ahead:
+            plans[part.index], regions = _measure(part.pixels, white, options, part.workers)
+            if regions[0].shape == part.pixels.shape[:2]:  # measuring has done most of the work
+                return _plan.finish(regions[0], plans[part.index], part.out)
+            del regions
+        _apply_in_blocks(part, plans[part.index], white)
+
+    reach = max((plan.reach for plan in plans.values()), default=0)
+    return map_frames(stack, run, workers, reach=reach, align=CELL), list(plans.values())
 
 
 @overload
@@ -123,20 +144,19 @@ def correct(
     >>> {channel: round(shift, 1) for channel, shift in report.lateral.items()}
     {0: 2.0, 2: -1.0}
     """
-    srgb, workers = is_srgb(encoding), resolve_workers(workers)
-    stack = as_rgb(image, channel_axis, data_range)
+    srgb = is_srgb(encoding)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True)
     if model is not None:
         model, _ = place(check_model(model), stack, None)
         if 3 in (model.reference, *model.channels):
             raise ValueError("the model uses channel 3, but correct takes that for alpha.")
     options = _plan.Options(model, srgb, *map(bool, (lateral, axial, residue, purple)))
 
-    result = stack.empty()
-    reports = [
-        _correct_frame(frame, out, stack.data_range, options, workers)
-        for frame, out in stack.frames(result)
-    ]
+    # The chunks of one frame must share a plan, and a report cannot wait for them.
+    ahead = splits_frames(stack) or (return_report and is_chunked(stack.array))
+    result, plans = _correct_stack(stack, options, workers, ahead)
     if return_report:
+        reports = [report_of(plan) for plan in plans]
         return result, reports[0] if result.ndim == 3 else reports
     return result
 

@@ -1,32 +1,84 @@
 """``chromab correct``."""
 
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import click
 
-import chromab
-
-from ._messages import say
-
-METHODS = {
-    "fc": "correct_fc",
-    "color-difference": "correct_color_difference",
-    "poisson": "correct_poisson",
-}
+from . import _options
+from ._methods import METHODS
 
 
-@click.command()
-@click.argument("source", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("-o", "--output", required=True, type=click.Path(dir_okay=False, path_type=Path))
-@click.option("--method", type=click.Choice(list(METHODS)), default="fc", show_default=True)
-@click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
-def correct(source: Path, output: Path, method: str, overwrite: bool) -> None:
-    """Correct a JPEG, PNG or TIFF file at its own bit depth."""
-    from .. import io
+@click.command(short_help="Correct files or folders.")
+@click.argument("sources", nargs=-1, required=True, type=_options.PATH)
+@click.option(
+    "-o", "--output", required=True, metavar="PATH", help="A folder; or for one input, a file."
+)
+@click.option(
+    "--method",
+    type=click.Choice(list(METHODS)),
+    help="[default: auto; but lateral with a model, and for separate channels]",
+)
+@click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too.")
+@click.option(
+    "--format",
+    type=click.Choice(["jpeg", "png", "tiff", "webp", "zarr"]),
+    help="[default: the input's; tiff for RAW]",
+)
+@_options.overwrite
+@click.option("--force", is_flag=True, help="Also correct files that are marked as corrected.")
+@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each file.")
+@click.option("--model", type=_options.FILE, help="Apply this file from `chromab estimate`.")
+@click.option("--profile", is_flag=True, help="Apply the lens database's model.")
+@_options.database
+@click.option("--lensfun", is_flag=True, help="Apply the profile in lensfunpy's database.")
+@click.option(
+    "--lensfun-file", type=_options.PATH, help="Apply the profile in this XML file or folder."
+)
+@click.option("--crop-factor", type=float, help="Of a camera that lensfun does not know.")
+@click.option("--hugin", metavar="TEXT", help="Apply '-r a:b:c:d -b a:b:c:d'.")
+@_options.shot
+@click.option(
+    "--skip",
+    multiple=True,
+    type=click.Choice(["lateral", "axial", "residue", "purple"]),
+    help="auto: leave out a stage. Can be repeated.",
+)
+@_options.reference
+@click.option(
+    "--order", type=click.Choice(["1", "3", "lanczos"]), help="lateral, radial: the interpolation."
+)
+@click.option("--radius", type=click.IntRange(1, 100), help="fc, poisson: the reach in pixels.")
+@click.option(
+    "--threshold",
+    type=click.FloatRange(1e-6, 2),
+    help="color-difference, poisson: what counts as an edge.",
+)
+@click.option("--tolerance", type=click.FloatRange(0, 1), help="poisson: where the solver stops.")
+@click.option("--max-num-iter", type=click.IntRange(1, 10_000), help="poisson: the most cycles.")
+@click.option("--decenter", is_flag=True, help="radial: fit the centre too.")
+@click.option("--shift-only", is_flag=True, help="parametric: no defocus or sharpening.")
+@click.option(
+    "--encoding",
+    type=click.Choice(["srgb", "linear"]),
+    help="[default: srgb; linear for RAW, floats and separate channels]",
+)
+@click.option("--data-range", type=click.FloatRange(1e-30, 1e30), help="The value of white.")
+@_options.reading
+@_options.workers
+@click.option("--scheduler", metavar="ADDRESS", help="Send streamed pictures to this dask cluster.")
+def correct(sources: tuple[Path, ...], output: str, **options: Any) -> int:
+    """Correct JPEG, PNG, TIFF, WebP, RAW and zarr pictures, keeping depth and metadata."""
+    from .._shared.extras import require
+    from ._batch import Batch
+    from ._jobs import plan_jobs
+    from ._progress import Progress
 
-    if output.exists() and not overwrite:
-        raise FileExistsError(f"{output} exists; pass --overwrite to replace it")
-    picture = io.read(source)
-    io.write(output, replace(picture, pixels=getattr(chromab, METHODS[method])(picture.pixels)))
-    say(f"{source} -> {output}")
+    batch = Batch(options)
+    jobs = plan_jobs(sources, output, options["recursive"], options["format"])
+    with ExitStack() as stack:
+        if options["scheduler"]:
+            stack.enter_context(require("distributed", "dask").Client(options["scheduler"]))
+        batch.run(jobs, stack.enter_context(Progress(len(jobs))))
+    return 1 if batch.failures else 0

@@ -25,10 +25,8 @@ def demo(output: Path | None, overwrite: bool) -> None:
         while output.exists() and not overwrite:
             count += 1
             output = Path(f"chromab-demo-{count}.png")
-    elif output.exists() and not overwrite:
-        raise FileExistsError(f"{output} exists; pass --overwrite to replace it")
     result = run_demo()
-    io.write(output, io.Picture(result.sheet))
+    io.write(output, io.Picture(result.sheet), overwrite=overwrite)
     say("Added simulated chromatic aberration to scikit-image's photograph of an astronaut.")
     say(f"RMS error, in 8-bit levels: {result.before:.2f} before, {result.after:.2f} after")
     say(f"Time to correct it: {1000 * result.seconds:.0f} ms")

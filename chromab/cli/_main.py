@@ -8,10 +8,15 @@ import click
 
 from ._correct import correct
 from ._demo import demo
+from ._estimate import estimate
 from ._messages import EXPECTED_ERRORS, complain, describe, one_line_warnings
+from ._profile import profile
 
 
-@click.group(commands=[correct, demo], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[correct, demo, estimate, profile],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="chromab")
 def chromab() -> None:
     """Remove chromatic aberration from photographs and scientific images."""

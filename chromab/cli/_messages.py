@@ -1,13 +1,16 @@
 """One-line messages for the terminal."""
 
+import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import click
 
 # What bad input, a bad file or a missing extra raises. Anything else is a bug, and is shown as one.
-EXPECTED_ERRORS = (ValueError, TypeError, OSError, MemoryError, ImportError)
+EXPECTED_ERRORS = (ValueError, TypeError, OSError, MemoryError, ImportError, LookupError)
 
 
 def plain(text: object) -> str:
@@ -17,6 +20,8 @@ def plain(text: object) -> str:
 
 def describe(error: BaseException) -> str:
     """Return the cause of `error`, without Python's decoration."""
+    if isinstance(error, FileExistsError) and error.filename:
+        return f"{error.filename} exists; pass --overwrite to replace it"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error) or type(error).__name__
@@ -24,18 +29,41 @@ def describe(error: BaseException) -> str:
 
 def say(text: object) -> None:
     """Print a line of results."""
-    click.echo(plain(text))
+    click.echo(plain(text), sys.stdout)  # which a progress bar may have replaced
 
 
 def complain(kind: str, text: object) -> None:
     """Print an error or a warning."""
-    click.echo(f"{kind}: {plain(text)}", err=True)
+    click.echo(f"{kind}: {plain(text)}", sys.stderr)
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collect_warnings(into: list[str]) -> Iterator[None]:
+    """Hold this thread's warnings back, so that they can be shown with their file."""
+    token = _collected.set(into)
+    try:
+        yield
+    finally:
+        _collected.reset(token)
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    if (collected := _collected.get()) is None:
+        complain("warning", message)
+    else:
+        collected.append(str(message))
 
 
 @contextmanager
 def one_line_warnings() -> Iterator[None]:
     """Show the library's warnings as lines of our own."""
+    # tifffile logs each fault that it meets, which then ends in our one error.
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.showwarning = _show_warning
         yield

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_number
+from .._shared.chunks import Part, map_frames
 from .._shared.cpu import dispatch
 from .._shared.images import Array, as_rgb
 from .._shared.workers import resolve_workers
@@ -65,12 +66,16 @@ def correct_color_difference(
     >>> chromab.correct_color_difference(image)[0, :, 0]
     array([ 20,  20,  20,  20, 220, 220, 220, 220], dtype=uint8)
     """
-    threshold, workers = _check_threshold(threshold), resolve_workers(workers)
-    stack = as_rgb(image, channel_axis, data_range)
-    result = stack.empty()
-    for frame, out in stack.frames(result):
-        dispatch(_color_difference_cy).correct(frame, out, threshold, stack.data_range, workers)
-    return result
+    threshold = _check_threshold(threshold)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    white = stack.data_range
+
+    def correct(part: Part) -> None:
+        dispatch(_color_difference_cy).correct(
+            part.pixels, part.out, threshold, white, part.workers
+        )
+
+    return map_frames(stack, correct, workers, reach=None)
 
 
 def color_difference_regions(

@@ -5,9 +5,9 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_choice, check_each, check_integer, check_number
+from .._shared.chunks import Part, map_frames
 from .._shared.cpu import dispatch
 from .._shared.images import Array, as_rgb
-from .._shared.workers import resolve_workers
 from . import _false_color_cy
 
 MAX_RADIUS = 100
@@ -100,14 +100,13 @@ def correct_fc(
     low, high = check_each(check_number, "contrast_range", contrast_range, 2, 1e-6, 1)
     if low > high:
         raise ValueError(f"contrast_range must be (lower, upper), but got ({low:g}, {high:g}).")
-    workers = resolve_workers(workers)
-    stack = as_rgb(image, channel_axis, data_range)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    white = stack.data_range
 
-    result = stack.empty()
-    for frame, out in stack.frames(result):
+    def correct(part: Part) -> None:
         dispatch(_false_color_cy).correct(
-            frame,
-            out,
+            part.pixels,
+            part.out,
             stage=stage,
             radius=radii,
             transient_weights=transient,
@@ -115,7 +114,8 @@ def correct_fc(
             chroma_weights=chroma,
             contrast_weights=contrast,
             contrast_range=(low, high),
-            data_range=stack.data_range,
-            workers=workers,
+            data_range=white,
+            workers=part.workers,
         )
-    return result
+
+    return map_frames(stack, correct, workers, reach=max(radii) + 1)

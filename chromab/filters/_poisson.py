@@ -8,6 +8,7 @@ from scipy import ndimage as ndi
 
 from .._shared import _planes_cy
 from .._shared.checks import check_choice, check_integer, check_number
+from .._shared.chunks import Part, map_frames
 from .._shared.cpu import dispatch
 from .._shared.images import WHITE, Array, Stack, as_rgb
 from .._shared.warn import warn
@@ -153,30 +154,29 @@ def correct_poisson(
     threshold, radius = _check_walk(threshold, radius)
     tolerance = check_number("tolerance", tolerance, 0, 1)
     max_num_iter = check_integer("max_num_iter", max_num_iter, 1, 10_000)
-    workers = resolve_workers(workers)
-    stack = as_rgb(image, channel_axis, data_range)
-    masks = [] if mask is None else [_as_mask(mask, stack)]
+    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    masks = None if mask is None else stack.channels_last(_as_mask(mask, stack))
+    white = stack.data_range
 
-    result, worst = stack.empty(), 0.0
-    for frame, out, *own in stack.frames(result, *masks):
-        planes = dispatch(_planes_cy).read(frame, stack.data_range, workers)
-        equations = _equations(planes, own[0] if own else None, threshold, radius, workers)
+    def correct(part: Part) -> None:
+        planes = dispatch(_planes_cy).read(part.pixels, white, part.workers)
+        own = None if masks is None else masks[part.index]
+        equations = _equations(planes, own, threshold, radius, part.workers)
         del planes
         (red, red_error), (blue, blue_error) = (
-            _multigrid.solve(*equations.pop(0), WHITE * tolerance, max_num_iter, workers)
+            _multigrid.solve(*equations.pop(0), WHITE * tolerance, max_num_iter, part.workers)
             for _ in range(2)
         )
-        dispatch(_planes_cy).subtract(frame, out, (red, None, blue), stack.data_range, workers)
-        worst = max(worst, red_error, blue_error)
-        del red, blue
-    if worst:
-        warn(
-            f"correct_poisson did not converge in max_num_iter={max_num_iter} cycles: the error "
-            f"is about {worst / WHITE:.2g} of data_range, and tolerance is {tolerance:g}. "
-            "Raise either.",
-            RuntimeWarning,
-        )
-    return result
+        dispatch(_planes_cy).subtract(part.pixels, part.out, (red, None, blue), white, part.workers)
+        if worst := max(red_error, blue_error):
+            warn(
+                f"correct_poisson did not converge in max_num_iter={max_num_iter} cycles: the "
+                f"error is about {worst / WHITE:.2g} of data_range, and tolerance is "
+                f"{tolerance:g}. Raise either.",
+                RuntimeWarning,
+            )
+
+    return map_frames(stack, correct, workers, reach=None)
 
 
 def poisson_regions(

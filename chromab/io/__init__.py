@@ -1,5 +1,5 @@
-"""Read and write picture files at their own bit depth."""
+"""Read and write picture files, with their depth and their metadata."""
 
-from ._files import Picture, read, write
+import lazy_loader as _lazy
 
-__all__ = ["Picture", "read", "write"]
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

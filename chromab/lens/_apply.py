@@ -3,13 +3,13 @@
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_choice, check_each, check_integer
+from .._shared.chunks import Part, map_frames, splits_frames
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.images import WHITE, Array, Stack, as_channels
-from .._shared.workers import resolve_workers
 from ._field import Shape
 from ._model import MAX_SIDE, LensModel, check_model, field_of
 from ._remap import ORDERS, Order, remap
-from ._restore import needs_restoring, restore
+from ._restore import needs_restoring, reach_of, restore
 
 
 def place(model: LensModel, stack: Stack, origin: Shape | None) -> tuple[LensModel, Shape]:
@@ -91,26 +91,28 @@ def apply_model(
     True
     """
     model, order = check_model(model), check_choice("order", order, ORDERS)
-    srgb, workers = is_srgb(encoding), resolve_workers(workers)
-    stack = as_channels(image, channel_axis, data_range, uses_range=srgb)
-    model, origin = place(model, stack, origin)
+    srgb = is_srgb(encoding)
+    stack = as_channels(image, channel_axis, data_range, uses_range=srgb, lazy=True)
+    model, (top, left) = place(model, stack, origin)
     white = stack.data_range if srgb else WHITE  # without a curve, values need no scaling
 
-    result = stack.array.copy()
-    for frame, out in stack.frames(result):
+    def undo(part: Part) -> None:
+        part.out[...] = part.pixels
+        at = top + part.origin[0], left + part.origin[1]
         for channel in (model.reference, *model.channels):
-            source, target, field = frame[..., channel], out[..., channel], field_of(model, channel)
+            source, target = part.pixels[..., channel], part.out[..., channel]
             if needs_restoring(model, channel):
-                restore(source, target, model, channel, order, origin, white, srgb, workers)
-            elif field.moves:
+                restore(source, target, model, channel, order, at, white, srgb, part.workers)
+            elif (field := field_of(model, channel)).moves:
                 remap(
                     source,
                     field,
-                    workers,
+                    part.workers,
                     out=target,
                     order=order,
-                    origin=origin,
+                    origin=at,
                     data_range=white,
                     srgb=srgb,
                 )
-    return result
+
+    return map_frames(stack, undo, workers, reach=reach_of(model) if splits_frames(stack) else 0)

@@ -122,3 +122,21 @@ def recentered(field: Field, shape: Shape) -> Field:
     solution = np.zeros(len(_GROUPS))
     solution[terms] = describe(offset)[0]
     return _as_field(solution, field.center + offset * radius, radius)
+
+
+def fit_vectors(coords: Array, vectors: Array, shape: Shape) -> Field:
+    """Return the field that comes closest to exact displacements."""
+    middle, radius = np.array(middle_of(shape)), radius_of(shape)
+    design = _basis((coords - middle) / radius).reshape(-1, len(_GROUPS))
+    terms = np.linalg.lstsq(design, vectors.ravel())[0]
+    return recentered(_as_field(np.where(np.abs(terms) < 1e-9, 0, terms), middle, radius), shape)
+
+
+def fit_radial(field: Field, shape: Shape, terms: int = 4) -> Field:
+    """Return the closest field that is purely radial about the frame's middle."""
+    coords, middle, radius = grid_over(shape, 33), middle_of(shape), radius_of(shape)
+    offsets = coords - middle
+    powers = (np.hypot(*offsets.T) / radius)[:, None, None] ** np.arange(terms)
+    design = (offsets[..., None] * powers).reshape(-1, terms)
+    radial = np.linalg.lstsq(design, field(coords).ravel())[0]
+    return Field(middle, radius, tuple(np.pad(radial, (0, 4 - terms)).tolist()))

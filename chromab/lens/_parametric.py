@@ -268,7 +268,7 @@ def correct_parametric(
     >>> print(abs(corrected - board).mean() < abs(fringed - board).mean() / 5)
     True
     """
-    array = as_rgb(image, channel_axis, data_range, uses_range=False).array
+    array = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True).array
     model = estimate_parametric(
         array,
         shift_only=shift_only,

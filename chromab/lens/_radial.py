@@ -236,7 +236,7 @@ def correct_radial(
     >>> print(abs(chromab.correct_radial(fringed) - board).mean() < abs(fringed - board).mean() / 5)
     True
     """
-    array = as_rgb(image, channel_axis, data_range, uses_range=False).array
+    array = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True).array
     return apply_model(
         array,
         estimate_radial(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_integer
+from .._shared.chunks import load
 from .._shared.images import Array, Stack, as_channels
 from .._shared.planes import read_plane
 from ._field import Shape
@@ -40,7 +41,7 @@ def as_pictures(
     """Check an image, or a list of images from one lens, without copying any."""
     several = isinstance(images, list | tuple) and images and getattr(images[0], "ndim", 0) >= 3
     each = images if several and isinstance(images, Sequence) else [images]
-    stacks = [check(x, channel_axis, data_range, uses_range=uses_range) for x in each]
+    stacks = [check(x, channel_axis, data_range, uses_range=uses_range, lazy=True) for x in each]
     shapes = sorted({stack.channels_last().shape[-3:] for stack in stacks})
     if len(shapes) > 1:
         raise ValueError(
@@ -93,11 +94,13 @@ def sample_windows(stacks: Sequence[Stack]) -> list[Window]:
             (frame, origins[i % len(origins)])
             for i, frame in enumerate(_spread(len(frames), count))
         ]
-    windows = []
-    for frame, (top, left) in places:
-        stack, index = frames[frame]
-        part = stack.channels_last()[
-            (*index, slice(top, top + size[0]), slice(left, left + size[1]))
+    parts = [
+        frames[frame][0].channels_last()[
+            *frames[frame][1], top : top + size[0], left : left + size[1]
         ]
-        windows.append(Window((top, left), part, stack.data_range))
-    return windows
+        for frame, (top, left) in places
+    ]
+    return [
+        Window(origin, part, frames[frame][0].data_range)
+        for (frame, origin), part in zip(places, load(parts), strict=True)
+    ]

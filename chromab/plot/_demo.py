@@ -9,7 +9,7 @@ from skimage import data
 
 from .. import simulate
 from .._shared.images import Array
-from ..filters._false_color import correct_fc
+from ..auto._correct import correct
 
 _CROP = np.s_[20:180, 340:500]
 _ZOOM = 3
@@ -39,7 +39,7 @@ def run_demo() -> Demo:
     fringed = simulate.add_lateral_shift(truth, shift=(3, -3))
     fringed = simulate.add_axial_blur(fringed, sigma=(0.6, 0, 1))
     start = time.perf_counter()
-    corrected = correct_fc(fringed)
+    corrected = correct(fringed)
     seconds = time.perf_counter() - start
     before, after = (np.sqrt(np.mean((x - truth.astype(float)) ** 2)) for x in (fringed, corrected))
     panels = [_panel(fringed, "Before (simulated aberration)"), _panel(corrected, "After")]

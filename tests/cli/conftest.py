@@ -15,6 +15,7 @@ class Outcome(NamedTuple):
 def run(capsys, tmp_path, monkeypatch):
     """Run the command in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CHROMAB_DATABASE", str(tmp_path / "data" / "lenses.sqlite"))
 
     def run(*args):
         with pytest.raises(SystemExit) as stop:

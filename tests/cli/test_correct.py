@@ -39,6 +39,8 @@ def test_jpeg(run):
         (["good.png", "-o", "out.bmp"], "out.bmp"),
         (["good.png", "-o", "text.png"], "--overwrite"),
         (["good.png", "-o", "out.png", "--method", "magic"], "magic"),
+        (["good.png", "-o", "out.png", "--radius", "3"], "--radius does not apply"),
+        (["good.png", "-o", "out.png", "--model", "text.png"], "not valid JSON"),
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_nothing(run, tmp_path, args, cause):
@@ -53,10 +55,14 @@ def test_bad_input_gets_one_line_and_leaves_nothing(run, tmp_path, args, cause):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-@pytest.mark.parametrize("method", ["color-difference", "poisson"])
+@pytest.mark.parametrize(
+    "method", ["color-difference", "poisson", "radial", "parametric", "purple"]
+)
 def test_method(run, method):
     image = as_dtype(FRINGED, "u1")
     io.write(Path("a.png"), io.Picture(image))
     assert run("correct", "a.png", "-o", "b.png", "--method", method).code == 0
-    expected = getattr(chromab, "correct_" + method.replace("-", "_"))(image)
+    expected = getattr(chromab, "correct_" + method.replace("-", "_"))(
+        image, **({"encoding": "srgb"} if method == "radial" else {})
+    )
     assert_same_bits(io.read(Path("b.png")).pixels, expected)

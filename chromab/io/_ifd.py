@@ -1,0 +1,156 @@
+"""TIFF directories, which also hold EXIF, copied without decoding their values.
+
+Pillow's own reader re-encodes what it loads, which damages text outside ASCII.
+"""
+
+import io
+import struct
+from collections.abc import Container
+from dataclasses import dataclass
+from typing import BinaryIO, Literal, NamedTuple
+
+ByteOrder = Literal["<", ">"]
+
+EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
+
+_CODES = dict(zip(range(1, 14), ["B", "s", "H", "I", "II", "b", "s", "h", "i", "ii", "f", "d", "I"], strict=True))
+_CODES |= {16: "Q", 17: "q", 18: "Q"}
+_MAX_ENTRIES = 4096
+
+
+class Entry(NamedTuple):
+    """A tag's value, as bytes in its directory's byte order."""
+
+    kind: int
+    length: int
+    data: bytes
+
+
+@dataclass
+class Directory:
+    """Tags by their number. EXIF's and GPS's are directories themselves."""
+
+    order: ByteOrder
+    tags: dict[int, "Entry | Directory"]
+
+    def child(self, tag: int) -> "Directory":
+        """Return a directory in this one, or an empty one."""
+        value = self.tags.get(tag)
+        return value if isinstance(value, Directory) else Directory(self.order, {})
+
+    def data(self, tag: int) -> bytes | None:
+        """Return a tag's bytes."""
+        value = self.tags.get(tag)
+        return value.data if isinstance(value, Entry) else None
+
+    def text(self, tag: int) -> str:
+        """Return a tag's text, up to the first NUL."""
+        data = (self.data(tag) or b"").partition(b"\0")[0]
+        try:
+            return data.decode()
+        except UnicodeError:
+            return data.decode("latin-1")
+
+    def number(self, tag: int) -> float | None:
+        """Return a tag's first number."""
+        value = self.tags.get(tag)
+        if not isinstance(value, Entry) or not value.length or _CODES[value.kind] == "s":
+            return None
+        top, *bottom = struct.unpack_from(self.order + _CODES[value.kind], value.data)
+        return None if bottom == [0] else float(top / (bottom or [1])[0])
+
+    def set_integer(self, tag: int, value: int, kind: int = SHORT) -> None:
+        """Give a tag a single whole number."""
+        self.tags[tag] = Entry(kind, 1, struct.pack(self.order + _CODES[kind], value))
+
+
+class Reader:
+    """Reads directories from a TIFF file or an EXIF block. Damaged tags are left out."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file, self.size = file, file.seek(0, io.SEEK_END)
+        self.budget = self.size  # tags that share their data could claim any amount of memory
+        mark = self._read(0, 8)[:2]
+        if mark not in (b"II", b"MM"):
+            raise ValueError("it has no TIFF header")
+        self.order: ByteOrder = "<" if mark == b"II" else ">"
+        self.big = self._unpack("H", 2) == 43
+        self.first = self._unpack("Q", 8) if self.big else self._unpack("I", 4)
+
+    def _read(self, offset: int, count: int) -> bytes:
+        if not 0 <= offset <= self.size - count:
+            raise ValueError("a tag lies past the end of the data")
+        self.file.seek(offset)
+        return self.file.read(count)
+
+    def _unpack(self, code: str, offset: int) -> int:
+        data = self._read(offset, struct.calcsize(self.order + code))
+        return int(struct.unpack(self.order + code, data)[0])
+
+    def ends_at(self, link: int | None) -> bool:
+        """Tell whether the link to a next directory, stored at this offset, says there is none."""
+        width = 8 if self.big else 4
+        return link is None or link + width > self.size or not any(self._read(link, width))
+
+    def directory(self, offset: int, skip: Container[int] = (), depth: int = 0) -> Directory:
+        """Read the directory at `offset`, but for the tags in `skip`."""
+        word, width, start = ("Q", 8, offset + 8) if self.big else ("I", 4, offset + 2)
+        count, tags = self._unpack("Q" if self.big else "H", offset), Directory(self.order, {})
+        if count > _MAX_ENTRIES:
+            raise ValueError(f"a directory claims {count} tags")
+        if not depth:
+            self.budget = self.size
+        for at in range(start, start + count * (4 + 2 * width), 4 + 2 * width):
+            tag, kind, length = struct.unpack(f"{self.order}HH{word}", self._read(at, 4 + width))
+            if tag in skip or tag in tags.tags or kind not in _CODES:
+                continue
+            size = length * struct.calcsize(self.order + _CODES[kind])
+            try:
+                place = at + 4 + width if size <= width else self._unpack(word, at + 4 + width)
+                if size > self.budget:
+                    continue
+                self.budget -= size
+                tags.tags[tag] = Entry(kind, length, self._read(place, size))
+                if tag in (EXIF, GPS, INTEROPERABILITY):
+                    target = tags.number(tag)
+                    del tags.tags[tag]
+                    if target and depth < 2 and kind in (LONG, 13, LONG8, 18):
+                        tags.tags[tag] = self.directory(int(target), (), depth + 1)
+            except ValueError:
+                continue
+        return tags
+
+
+def serialize(directory: Directory, offset: int, big: bool = False) -> bytes:
+    """Return the bytes of a directory and all that it points to, to be stored at `offset`."""
+    order, (word, width) = directory.order, ("Q", 8) if big else ("I", 4)
+    table = struct.pack(order + ("Q" if big else "H"), len(directory.tags))
+    start, heap = offset + len(table) + len(directory.tags) * (4 + 2 * width) + width, b""
+    for tag, value in sorted(directory.tags.items()):
+        pointer = struct.pack(order + word, start + len(heap))
+        if isinstance(value, Directory):
+            heap += serialize(value, start + len(heap), big)
+            value = Entry(LONG8 if big else LONG, 1, pointer)
+        elif len(value.data) > width:
+            heap += value.data + b"\0" * (len(value.data) % 2)
+            value = value._replace(data=pointer)
+        table += struct.pack(f"{order}HH{word}{width}s", tag, *value)
+    return table + bytes(width) + heap
+
+
+def parse_exif(exif: bytes | None) -> Directory:
+    """Return the main directory of an EXIF block; an empty one if it is missing or damaged."""
+    try:
+        reader = Reader(io.BytesIO(exif or b""))
+        return reader.directory(reader.first)
+    except ValueError:
+        return Directory("<", {})
+
+
+def build_exif(directory: Directory) -> bytes | None:
+    """Undo `parse_exif`."""
+    header = (b"II" if directory.order == "<" else b"MM") + struct.pack(
+        directory.order + "HI", 42, 8
+    )
+    return header + serialize(directory, 8) if directory.tags else None

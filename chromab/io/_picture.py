@@ -1,0 +1,160 @@
+"""A picture with all that its file says about it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._shared.images import Array, is_chunked
+from ..profiles._shot import Shot, camera_name
+from ._ifd import EXIF, parse_exif
+from ._mark import find_mark
+
+ORIENTATION = 274
+
+
+class Extra(NamedTuple):
+    """Metadata that only the source's own format holds. With no `content`, none can."""
+
+    name: str
+    content: Any = None
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a file holds beside its pixels.
+
+    Attributes
+    ----------
+    format : str or None
+        "jpeg", "png", "tiff", "webp" or "raw": the format that was read.
+    exif, icc, xmp : bytes or None
+        Each block as it was stored. EXIF starts at its TIFF header.
+    dpi : (float, float) or None
+        Resolution down and across.
+    channel_names : tuple of str
+        From OME-TIFF or ImageJ.
+    pixel_size : (float, float) or None
+        Height and width of a pixel in micrometres, from OME-TIFF or ImageJ.
+    extras, storage
+        Further metadata, and how the pixels were encoded. Only `write` needs them.
+
+    Examples
+    --------
+    >>> from chromab import io
+    >>> io.Metadata(dpi=(300, 300)).orientation
+    1
+    """
+
+    format: str | None = None
+    exif: bytes | None = field(default=None, repr=False)
+    icc: bytes | None = field(default=None, repr=False)
+    xmp: bytes | None = field(default=None, repr=False)
+    dpi: tuple[float, float] | None = None
+    channel_names: tuple[str, ...] = ()
+    pixel_size: tuple[float, float] | None = None
+    extras: tuple[Extra, ...] = field(default=(), repr=False)
+    storage: Any = field(default=None, repr=False)
+
+    @property
+    def orientation(self) -> int:
+        """EXIF's orientation, from 1 to 8. Pixels are never turned by it."""
+        value = parse_exif(self.exif).number(ORIENTATION)
+        return int(value) if value in range(1, 9) else 1
+
+    @property
+    def corrected(self) -> str | None:
+        """The method with which the ``chromab`` command corrected the file, if it did."""
+        mark = find_mark(self.xmp)
+        return mark.method if mark else None
+
+    @property
+    def shot(self) -> Shot:
+        """The camera, the lens and its setting, as far as EXIF gives them."""
+        main = parse_exif(self.exif)
+        exif = main.child(EXIF)
+        focal_length, aperture, distance = (
+            value if value and 1e-3 <= value <= 1e6 else None
+            for value in map(exif.number, (0x920A, 0x829D, 0x9206))
+        )
+        if (exif.data(0x9206) or b"").startswith(b"\xff" * 4):
+            distance = math.inf
+        lens = exif.text(0xA434)[:200]
+        return Shot(
+            camera=camera_name(main.text(271)[:100], main.text(272)[:100]),
+            lens=lens if lens.strip("-0. mf/") else "",  # what cameras write for a manual lens
+            focal_length=focal_length,
+            aperture=aperture,
+            focus_distance=distance,
+        )
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Pixels on the sensor's axes, with their metadata.
+
+    To save a correction, pass ``dataclasses.replace(picture, pixels=corrected)`` to `write`.
+
+    Attributes
+    ----------
+    pixels : ndarray
+        In the file's own dtype.
+    metadata : Metadata
+    axes : str
+        A letter for each axis, as in tifffile: Y and X, S for the samples of a colour picture, C
+        for separate channels, and Z, T or I for a stack. By default "YXS", after a Q for each
+        further axis.
+    others : tuple of Picture
+        A TIFF's further pictures, of another size or kind.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from chromab import io
+    >>> io.Picture(np.zeros((5, 2, 30, 40)), axes="ZCYX").channel_axis
+    1
+    """
+
+    pixels: Array
+    metadata: Metadata = field(default_factory=Metadata)
+    axes: str = ""
+    others: tuple["Picture", ...] = ()
+
+    def __post_init__(self) -> None:
+        axes = self.axes or "YXS".rjust(np.ndim(self.pixels), "Q")
+        if len(axes) != np.ndim(self.pixels):
+            raise ValueError(f"axes {axes!r} do not fit pixels of shape {np.shape(self.pixels)}.")
+        object.__setattr__(self, "axes", axes)
+
+    @property
+    def is_color(self) -> bool:
+        """Whether the channels are red, green and blue, and not separate measurements."""
+        return self.axes.endswith("S")
+
+    @property
+    def in_memory(self) -> bool:
+        """Whether the pixels are a NumPy array, and not a dask array."""
+        return not is_chunked(self.pixels)
+
+    @property
+    def channel_axis(self) -> int:
+        """The axis that holds the channels."""
+        return self.axes.index("S" if self.is_color else "C")
+
+    @property
+    def frame_shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.pixels.shape[self.axes.index("Y")], self.pixels.shape[self.axes.index("X")]
+
+
+def check_size(rows: int, cols: int, max_pixels: int, frames: int = 1) -> None:
+    """Refuse a header that claims too much, before any memory is taken for it."""
+    if rows * cols * frames > max_pixels:
+        size = f"{rows} x {cols}" + (f" x {frames}" if frames > 1 else "")
+        raise ValueError(f"it claims {size} pixels, over the limit of {max_pixels} (max pixels)")
+
+
+def refuse_colors(name: str) -> ValueError:
+    """Return the error for a picture that is not RGB."""
+    return ValueError(f"it is a {name} picture, and chromab needs RGB or separate channels")

@@ -1,0 +1,17 @@
+from ._database import Database, Entry
+from ._exchange import Conversion, from_hugin, to_hugin
+from ._interpolate import Match
+from ._lensfun import from_lensfun, to_lensfun
+from ._shot import Shot
+
+__all__ = [
+    "Conversion",
+    "Database",
+    "Entry",
+    "Match",
+    "Shot",
+    "from_hugin",
+    "from_lensfun",
+    "to_hugin",
+    "to_lensfun",
+]

@@ -1,0 +1,44 @@
+"""Picture files with metadata, made by Pillow."""
+
+import numpy as np
+from PIL import Image, ImageCms, PngImagePlugin
+from PIL.TiffImagePlugin import IFDRational
+
+from chromab import simulate
+
+from support import as_dtype
+
+FRINGED = as_dtype(
+    simulate.add_lateral_shift(simulate.checkerboard((160, 200), square_size=21, angle=10)), "u1"
+)
+ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+XMP = (
+    '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
+    '<rdf:Description rdf:about="" xmlns:dc="http://purl.org/dc/elements/1.1/" dc:title="Zürich"/>'
+    "</rdf:RDF></x:xmpmeta>"
+).encode()
+MAKER_NOTE = b"private \x00\xff bytes"
+
+
+def exif(orientation=1, focal_length=35, lens="Acme 18-55mm f/3.5"):
+    tags = Image.Exif()
+    tags.update({271: "Acme Corporation", 272: "One", 274: orientation})
+    tags[0x8769] = {
+        0x920A: IFDRational(focal_length),
+        0x829D: IFDRational(8),
+        0xA434: lens,
+        0x927C: MAKER_NOTE,
+    }
+    tags[0x8825] = {1: "N", 2: (IFDRational(47), IFDRational(22), IFDRational(0))}
+    return tags
+
+
+def save(path, pixels=FRINGED, tags=None, **options):
+    """Write a file with EXIF, GPS, ICC, XMP and a resolution."""
+    tags, text = tags or exif(), PngImagePlugin.PngInfo()
+    text.add_itxt("XML:com.adobe.xmp", XMP.decode())
+    if str(path).endswith(".tif"):
+        tags[700] = XMP
+    Image.fromarray(np.asarray(pixels)).save(
+        path, exif=tags.tobytes(), icc_profile=ICC, xmp=XMP, pnginfo=text, dpi=(300, 150), **options
+    )
