@@ -94,12 +94,12 @@ def _map_chunks(stack: Stack, kernel: Kernel, workers: int, reach: int | None, a
             inner.append(
                 slice(starts[axis] - origin[-1], edges[axis][block_id[axis] + 1] - origin[-1])
             )
-        block = block[..., *outer, :]
+        block = block[..., outer[0], outer[1], :]
         out = np.empty(block.shape, block.dtype)
         for own in np.ndindex(block.shape[:-3]):
             index = tuple(i + start for i, start in zip(own, starts, strict=False))
             kernel(Part(block[own], out[own], index, (origin[0], origin[1]), workers))
-        return np.ascontiguousarray(out[..., *inner, :])
+        return np.ascontiguousarray(out[..., inner[0], inner[1], :])
 
     result = overlap.overlap(array, depth, "none").map_blocks(
         run,

@@ -9,6 +9,7 @@ def require(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        name = module.partition(".")[0]
         raise ImportError(
-            f"this needs {module.partition('.')[0]}. Install it with: pip install 'chromab[{extra}]'"
+            f"this needs {name}. Install it with: pip install 'chromab[{extra}]'"
         ) from error

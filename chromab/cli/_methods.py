@@ -80,7 +80,7 @@ class Corrector:
             if self.options["method"] not in (None, "lateral"):
                 raise ValueError(
                     f"--method {method} is for colour photographs. Separate channels get only "
-                    "--method lateral, since copying detail between them would invent colocalisation"
+                    "--method lateral, since copying detail across would invent colocalisation"
                 )
             method = "lateral"
             keywords = {k: v for k, v in keywords.items() if k in METHODS[method][1]}

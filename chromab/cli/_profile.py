@@ -43,9 +43,8 @@ def add(sources: tuple[Path, ...], model: Path | None, **options: Any) -> int:
             if picture.metadata.corrected:
                 raise ValueError("it is marked as corrected, so it says nothing of its lens")
             entry = database.add(_options.shot_of(picture, options), fit([picture], options))
-            say(
-                f"{path} -> entry {entry.id}: {entry.shot}: {', '.join(describe_shifts(entry.model, picture))}"
-            )
+            shifts = ", ".join(describe_shifts(entry.model, picture))
+            say(f"{path} -> entry {entry.id}: {entry.shot}: {shifts}")
         except EXPECTED_ERRORS as error:
             failures, text = failures + 1, describe(error)
             complain("error", text if str(path) in text else f"{path}: {text}")

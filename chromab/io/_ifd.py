@@ -14,8 +14,9 @@ ByteOrder = Literal["<", ">"]
 EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 
-_CODES = dict(zip(range(1, 14), ["B", "s", "H", "I", "II", "b", "s", "h", "i", "ii", "f", "d", "I"], strict=True))
-_CODES |= {16: "Q", 17: "q", 18: "Q"}
+# Each type's code for `struct`.
+_CODES = {1: "B", 2: "s", 3: "H", 4: "I", 5: "II", 6: "b", 7: "s", 8: "h", 9: "i", 10: "ii"}
+_CODES |= {11: "f", 12: "d", 13: "I", 16: "Q", 17: "q", 18: "Q"}
 _MAX_ENTRIES = 4096
 
 

@@ -61,7 +61,7 @@ class Metadata:
     def orientation(self) -> int:
         """EXIF's orientation, from 1 to 8. Pixels are never turned by it."""
         value = parse_exif(self.exif).number(ORIENTATION)
-        return int(value) if value in range(1, 9) else 1
+        return int(value) if value and value in range(1, 9) else 1
 
     @property
     def corrected(self) -> str | None:

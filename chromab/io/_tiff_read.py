@@ -93,6 +93,7 @@ def _metadata(tiff: Any, reader: Reader, index: int) -> Metadata:
     storage = tags.Storage(
         series.kind,
         pages,
+        series.size // key.size,
         (key.imagelength, key.imagewidth, *[samples] * (samples > 1)),
         planar,
         tuple(map(int, key.extrasamples)),
@@ -117,8 +118,8 @@ def read_with(path: Path, max_pixels: int | None, load: Callable[[Any, int], Arr
     """Read every series, whose pixels `load` gets from the series and its index."""
     with tifffile.TiffFile(path) as tiff, path.open("rb") as file:
         reader, pictures = Reader(file), []
-        for page in tiff.pages[:1] if max_pixels else ():
-            check_size(page.keyframe.imagelength, page.keyframe.imagewidth, max_pixels or 0)
+        if max_pixels and len(tiff.pages):
+            check_size(tiff.pages.first.imagelength, tiff.pages.first.imagewidth, max_pixels)
         if not tiff.series or (tiff.is_imagej and tiff.series[0].kind != "imagej"):
             raise ValueError("it is truncated, or has no pictures")
         _check_colors(tiff.series[0])
@@ -128,7 +129,10 @@ def read_with(path: Path, max_pixels: int | None, load: Callable[[Any, int], Arr
             check_size(total, 1, max_pixels)
         for index, series in enumerate(tiff.series):
             check_complete(series, reader.size)
-            pixels, axes = _arrange(load(series, index), series)
+            pixels = load(series, index)
+            if pixels.shape != series.shape or not pixels.size:
+                raise ValueError("its pixels do not match its header")
+            pixels, axes = _arrange(pixels, series)
             pictures.append(Picture(pixels, _metadata(tiff, reader, index), axes))
         if not reader.ends_at(tiff.pages.next_page_offset):
             raise ValueError("it is truncated: some of its pages are missing")

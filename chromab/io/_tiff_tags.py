@@ -26,6 +26,7 @@ class Storage:
 
     kind: str  # tifffile's name: "ome", "imagej" and so on
     pages: tuple[Directory, ...]  # the metadata of each, or of the first alone
+    count: int  # of pages
     page_shape: tuple[int, ...]
     planar: bool
     extra_samples: tuple[int, ...]

@@ -46,8 +46,7 @@ def _storage(picture: Picture) -> tags.Storage | None:
         return None
     shape = storage.page_shape
     fits = picture.pixels.shape[-len(shape) :] == shape
-    pages = picture.pixels.size // math.prod(shape)
-    return storage if fits and (storage.kind == "imagej" or pages == len(storage.pages)) else None
+    return storage if fits and picture.pixels.size == storage.count * math.prod(shape) else None
 
 
 def _first_page_tags(picture: Picture, order: ByteOrder) -> Directory:
@@ -56,6 +55,8 @@ def _first_page_tags(picture: Picture, order: ByteOrder) -> Directory:
     exif = parse_exif(metadata.exif)
     if exif.order == order:
         page.tags |= {tag: value for tag, value in exif.tags.items() if tag not in tags.STORAGE}
+    if metadata.storage and not storage and metadata.storage.kind in ("ome", "imagej", "shaped"):
+        page.tags.pop(tags.DESCRIPTION, None)  # it states the old shape
     for tag, kind, data in ((tags.XMP, BYTE, metadata.xmp), (tags.ICC, UNDEFINED, metadata.icc)):
         page.tags.pop(tag, None)
         if data:
@@ -98,7 +99,7 @@ def _tiles(page: Any, tile: tuple[int, int], share: float) -> Iterator[Array]:
 
 
 def _pages(picture: Picture) -> tuple[Any, dict[str, Any]]:
-    """Return the pixels as (page, row, column[, sample]), and the arguments that all pages share."""
+    """Return the pixels as (page, row, column[, sample]), and the arguments common to them."""
     storage, pixels = _storage(picture), picture.pixels
     shape = (
         storage.page_shape if storage else pixels.shape[-3 if picture.axes[-1] in "SC" else -2 :]

@@ -102,7 +102,7 @@ def recentered(field: Field, shape: Shape) -> Field:
         return field
     terms = np.flatnonzero(_GROUPS != 4)
     # Among equal descriptions, prefer the one that a plain lens would have.
-    penalty = np.diag(np.array([3, 3, 0.01, 3, 3, 3, 1, 0.3, 1]) * 2e-2)
+    penalty = np.diag(np.array([3, 3, 0.01, 3, 3, 3, 1, 0.3, 1]) * 2e-3)
     target = np.append(wanted.ravel(), np.zeros(len(terms)))
 
     def describe(offset: Array) -> tuple[Array, Array]:
@@ -110,7 +110,7 @@ def recentered(field: Field, shape: Shape) -> Field:
         basis = _basis((coords - field.center) / radius - offset)[..., terms]
         design = np.vstack([basis.reshape(-1, len(terms)), penalty])
         solution = np.linalg.solve(design.T @ design, design.T @ target)
-        return solution, np.append(design @ solution - target, 1e-3 * offset)
+        return solution, np.append(design @ solution - target, 1e-4 * offset)
 
     starts = [np.zeros(2), -np.array([row[2] for row in field.affine]) / radius]
     starts[1] /= field.radial[0] or np.inf

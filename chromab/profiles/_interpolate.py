@@ -84,7 +84,7 @@ def _is_turned(model: LensModel, shape: Shape) -> bool:
 
 
 def _on_frame(model: LensModel, shape: Shape) -> LensModel:
-    """Scale a model to a frame. If that was turned, nothing says which way, so use the radial part."""
+    """Scale a model to a frame. A turned one gets the radial part, which needs no direction."""
     if _is_turned(model, shape):
         turned = model.shape[::-1]
         channels = {

@@ -10,10 +10,10 @@ from .._shared.checks import check_number
 
 MAX_NAME = 300
 _MAKERS = re.compile(
-    r"(?:7artisans|apple|canon|carl zeiss|casio|cosina|fujifilm|fujinon|google|hasselblad|irix|kodak"
-    r"|konica minolta|laowa|leica|meike|minolta|nikon|olympus|om system|panasonic|pentax|ricoh"
+    r"(?:7artisans|apple|canon|carl zeiss|casio|cosina|fujifilm|fujinon|google|hasselblad|irix"
+    r"|kodak|konica minolta|laowa|leica|meike|minolta|nikon|olympus|om system|panasonic|pentax"
     r"|rokinon|samsung|samyang|schneider|sigma|sony|tamron|tokina|viltrox|voigtl[aä]nder|yongnuo"
-    r"|zeiss) +"
+    r"|ricoh|zeiss) +"
 )
 
 

@@ -92,7 +92,13 @@ def test_cluster_of_two_processes():
 
 def test_apply_parallel():
     result = util.apply_parallel(
-        chromab.correct_fc, IMAGE, (200, 300), depth=8, mode="nearest", channel_axis=-1
+        chromab.correct_fc,
+        IMAGE,
+        (200, 300),
+        depth=8,
+        mode="nearest",
+        dtype=IMAGE.dtype,
+        channel_axis=-1,
     )
     assert_same_bits(result[8:-8, 8:-8], chromab.correct_fc(IMAGE)[8:-8, 8:-8])
 

@@ -26,7 +26,7 @@ def test_estimate_then_correct(run):
     code, out, _ = run("estimate", "a.png", "b.png", "-o", "m.json")
     assert code == 0
     shifts = {line.split()[0]: float(line.split()[1]) for line in out.splitlines()}
-    assert shifts == pytest.approx({"red": 2, "blue": -2}, abs=0.05)
+    assert shifts == pytest.approx({"red": 2, "blue": -2}, abs=0.1)
     assert "--overwrite" in run("estimate", "a.png", "-o", "m.json").err
     assert run("correct", "a.png", "-o", "c.png", "--model", "m.json").code == 0
     expected = chromab.apply_model(

@@ -218,9 +218,9 @@ def test_pixel_limit_under_a_memory_cap(tmp_path):
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (used + 2**29,) * 2)
         xml = lambda path: lensfun(chromab.profiles.Shot(), (9, 9), path=path)
-        for call, name in (read, "a.jpg"), (read, "a.png"), (read, "a.tif"), (load, "a.json"), (xml, "a.json"):
+        for call, suffix in zip([read, read, read, load, xml], "jpg png tif json json".split()):
             try:
-                call(name)
+                call(f"a.{suffix}")
             except ValueError as error:
                 print(error)
     """

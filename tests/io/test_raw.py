@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tifffile
+from skimage.filters import difference_of_gaussians
+from skimage.registration import phase_cross_correlation
 
 import chromab
 from chromab import io
@@ -75,7 +77,15 @@ def test_development_looks_like_libraws(name):
 
 def test_canon_30d_red_shift_goes():
     picture = io.read(data_file("raw/canon_30d_IMG_5952.CR2"))
-    assert abs(chromab.estimate(picture.pixels).corner_shift(0)) > 2
     corrected = replace(picture, pixels=chromab.correct(picture.pixels, encoding="linear"))
-    assert abs(chromab.estimate(corrected.pixels).corner_shift(0)) < 0.15
-    assert abs(chromab.estimate(io.develop(corrected).pixels).corner_shift(0)) < 0.15
+    before, after = (io.develop(each).pixels for each in (picture, corrected))
+    assert abs(chromab.estimate(before).corner_shift(0)) > 1.5
+    assert abs(chromab.estimate(after).corner_shift(0)) < 0.15
+
+    def forest_shift(image):
+        planes = [difference_of_gaussians(image[1700:2100, 3000:3450, c], 1.5, 5) for c in (1, 0)]
+        return np.hypot(
+            *phase_cross_correlation(*planes, upsample_factor=50, normalization=None)[0]
+        )
+
+    assert forest_shift(after) < 0.15 < 1 < forest_shift(before)

@@ -152,7 +152,8 @@ def test_any_damage_to_an_export_is_a_value_error(database, tmp_path):
 def test_schema_version_1(tmp_path):
     """Every later release must open this."""
     path = tmp_path / "old.sqlite"
-    model = '{"format": "chromab lens model", "version": 1, "shape": [4, 6], "reference": 1, "sharpening": null, "channels": {}}'
+    model = '{"format": "chromab lens model", "version": 1, "shape": [4, 6], '
+    model += '"reference": 1, "sharpening": null, "channels": {}}'
     with contextlib.closing(sqlite3.connect(path)) as connection:
         connection.executescript(f"""
             PRAGMA application_id = 1667785058; PRAGMA user_version = 1;

@@ -54,11 +54,9 @@ def test_import_agrees_with_lensfunpy(maker, body, name, focal_length):
     model = from_lensfun(
         Shot(camera=body, lens=name.replace("f/", "F"), focal_length=focal_length), SHAPE
     )
+    glass = next(each for each in database.find_lenses(camera, lens=name) if each.calib_tca)
     assert abs(model.corner_shift(0)) + abs(model.corner_shift(2)) > 0.05
-    assert (
-        gap_to_lensfunpy(model, camera, database.find_lenses(camera, lens=name)[0], focal_length)
-        < 0.002
-    )
+    assert gap_to_lensfunpy(model, camera, glass, focal_length) < 0.002
 
 
 @pytest.mark.parametrize(
