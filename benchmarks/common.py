@@ -3,17 +3,44 @@
 import re
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 from scipy import ndimage as ndi
 from skimage import data, transform
 
-from chromab import simulate
+import chromab
+from chromab import ChannelModel, LensModel, simulate
 
 Array = NDArray[Any]
+
+FUNCTIONS = (
+    "correct",
+    "correct_fc",
+    "correct_color_difference",
+    "correct_poisson",
+    "correct_purple",
+    "correct_radial",
+    "correct_parametric",
+    "estimate",
+    "apply_model",
+)
+
+
+def load(file: Any) -> Array:
+    """Read an 8-bit photograph."""
+    with Image.open(file) as image:
+        return np.array(image.convert("RGB"))
+
+
+def lens_for(image: Array) -> LensModel:
+    """Return a typical model for this frame."""
+    red, blue = (ChannelModel(radial=(1 + k, 0, k, 0)) for k in (0.001, -0.001))
+    return LensModel(image.shape[:2], {0: red, 2: blue})
 
 
 def workload() -> Array:
@@ -24,10 +51,17 @@ def workload() -> Array:
     return np.rint(255 * np.clip(simulate.add_lateral_shift(mosaic), 0, 1)).astype(np.uint8)
 
 
+def bind(name: str, image: Array, workers: int | None = None) -> Callable[[], object]:
+    """Return a call of one of chromab's functions."""
+    arguments = (image, lens_for(image)) if name == "apply_model" else (image,)
+    return partial(getattr(chromab, name), *arguments, workers=workers)
+
+
 def enlarge(image: Array, factor: float) -> Array:
-    """Mirror `image` outward from its middle until it has `factor` times the pixels."""
-    margins = [round(length * (factor**0.5 - 1) / 2) for length in image.shape[:2]]
-    return np.pad(image, [*[(margin, margin) for margin in margins], (0, 0)], mode="reflect")
+    """Resample `image` to `factor` times the pixels, so that it is still one lens's picture."""
+    rows, cols = (round(length * factor**0.5) for length in image.shape[:2])
+    planes = [Image.fromarray(image[..., c]).resize((cols, rows)) for c in range(3)]
+    return np.dstack(planes)
 
 
 def best_times(*calls: Callable[[], object], rounds: int = 5) -> list[float]:

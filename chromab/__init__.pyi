@@ -1,4 +1,4 @@
-from . import io, metrics, profiles, simulate
+from . import data, io, metrics, plot, profiles, simulate
 from ._config import show_config
 from .auto._correct import correct, correct_purple
 from .auto._report import Report
@@ -26,11 +26,13 @@ __all__ = [
     "correct_poisson",
     "correct_purple",
     "correct_radial",
+    "data",
     "estimate",
     "estimate_parametric",
     "estimate_radial",
     "io",
     "metrics",
+    "plot",
     "poisson_regions",
     "profiles",
     "show_config",

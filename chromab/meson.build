@@ -70,7 +70,7 @@ py.install_sources(
   subdir: 'chromab',
 )
 
-foreach folder : ['_shared', 'auto', 'cli', 'filters', 'io', 'lens', 'metrics', 'plot', 'profiles', 'simulate']
+foreach folder : ['_shared', 'auto', 'cli', 'data', 'filters', 'io', 'lens', 'metrics', 'plot', 'profiles', 'simulate']
   install_subdir(
     folder,
     install_dir: py.get_install_dir() / 'chromab',

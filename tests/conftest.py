@@ -1,7 +1,11 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from chromab._shared import cpu
+
+os.environ["MPLBACKEND"] = "agg"
 
 settings.register_profile(
     "seeded",

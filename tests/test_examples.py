@@ -1,7 +1,8 @@
-"""The examples in docstrings and in the README run, and print what they show."""
+"""The examples in docstrings and in the manual run, and print what they show."""
 
 import doctest
 import importlib
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,11 +15,19 @@ MODULES = sorted(
     for path in (ROOT / "chromab").rglob("*.py")
     if ">>>" in path.read_text(encoding="utf-8")
 )
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("doc/**/*.md")))
+    if ">>>" in page.read_text(encoding="utf-8")
+]
 
 
 @pytest.fixture(autouse=True)
 def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.mark.parametrize("name", MODULES)
@@ -28,9 +37,10 @@ def test_docstrings(name):
     assert failed == 0
 
 
-def test_readme():
-    text = (ROOT / "README.md").read_text(encoding="utf-8").replace("```", "")
-    examples = doctest.DocTestParser().get_doctest(text, {}, "README.md", None, 0)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    text = page.read_text(encoding="utf-8").replace("```", "")
+    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert attempted > 0
     assert failed == 0

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import click
 
+from ._compare import compare
 from ._correct import correct
 from ._demo import demo
 from ._estimate import estimate
@@ -14,7 +15,7 @@ from ._profile import profile
 
 
 @click.group(
-    commands=[correct, demo, estimate, profile],
+    commands=[compare, correct, demo, estimate, profile],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="chromab")

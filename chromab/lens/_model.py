@@ -62,8 +62,8 @@ class ChannelModel:
     ----------
     .. [1] S. B. Kang, "Automatic Removal of Chromatic Aberration from a Single Image", CVPR 2007.
            :DOI:`10.1109/CVPR.2007.383214`
-    .. [2] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", MSc thesis,
-           University of Bristol, 2011.
+    .. [2] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", Master of Research
+           dissertation, University of Bristol, 2011.
 
     Examples
     --------

@@ -163,8 +163,8 @@ def estimate_radial(
 
     References
     ----------
-    .. [1] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", MSc thesis,
-           University of Bristol, 2011.
+    .. [1] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", Master of Research
+           dissertation, University of Bristol, 2011.
 
     Examples
     --------
@@ -225,8 +225,8 @@ def correct_radial(
 
     References
     ----------
-    .. [1] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", MSc thesis,
-           University of Bristol, 2011.
+    .. [1] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", Master of Research
+           dissertation, University of Bristol, 2011.
 
     Examples
     --------

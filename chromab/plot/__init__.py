@@ -1,1 +1,5 @@
-"""Figures that show fringes and their correction."""
+"""Figures of fringes, corrections and lens models. They need the extra ``plot``."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -59,8 +59,8 @@ class Database:
 
     References
     ----------
-    .. [1] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", MSc thesis,
-           University of Bristol, 2011.
+    .. [1] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", Master of Research
+           dissertation, University of Bristol, 2011.
 
     Examples
     --------

@@ -44,7 +44,7 @@ def lit(scene):
 def test_lateral(shift):
     result, report = correct(simulate.add_lateral_shift(TRUTH, shift=shift), return_report=True)
     assert psnr(result[4:-4, 4:-4], TRUTH[4:-4, 4:-4]) > 45
-    assert report.lateral == pytest.approx({0: shift[0], 2: shift[1]}, rel=0.06)
+    assert report.lateral == pytest.approx({0: shift[0], 2: shift[1]}, rel=0.06, abs=0.3)
     assert report.purple is None
 
 

@@ -13,6 +13,7 @@ from optics import field_error, grid, lens
 SHAPE = (400, 600)
 SHOT = Shot(camera="Acme One", lens='Ölux <&"> 35mm', focal_length=35)
 MODEL = lens(SHAPE, red=(1.5, -0.5, 1, 0))
+DOCTYPE = '<!DOCTYPE lensdatabase SYSTEM "lensfun-database.dtd">\n'
 XML = to_lensfun(MODEL, SHOT).text
 
 
@@ -64,7 +65,7 @@ def test_import_agrees_with_lensfunpy(maker, body, name, focal_length):
 )
 def test_xml_however_it_was_saved(tmp_path, encoding):
     declared = encoding if encoding == "cp1252" else "UTF-8"
-    text = f'<?xml version="1.0" encoding="{declared}"?>\n' + XML.replace("&#214;", "Ö")
+    text = f'<?xml version="1.0" encoding="{declared}"?>\n{DOCTYPE}' + XML.replace("&#214;", "Ö")
     (tmp_path / "a.xml").write_text(text, encoding=encoding, newline="\r\n")
     assert field_error(from_lensfun(SHOT, SHAPE, path=tmp_path), MODEL) < 1e-4
 

@@ -1,0 +1,5 @@
+"""Sample photographs with real aberration. Downloading them needs the extra ``data``."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,0 +1,3 @@
+from ._photographs import bridge, facade
+
+__all__ = ["bridge", "facade"]

@@ -1,0 +1,91 @@
+"""
+Kang 2007: magnification, defocus and sharpening
+================================================
+
+The paper's photographs are not public, so a simulated camera stands in for its real ones. Figs. 9
+and 12 are simulations in the paper too.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import chromab
+from chromab import simulate
+from chromab.lens._edges import collocated_edges
+from chromab.lens._sample import Window
+from chromab.lens._sharpening import DEFOCUS_LINK, DEFOCUS_STEP, unsharpen
+
+from common import profiles, run_all, show
+
+levels = {"dark": 0.25, "bright": 0.75, "encoding": None}
+board = simulate.checkerboard((400, 500), square_size=50, **levels)
+
+
+def camera(scene):
+    image = simulate.add_lateral_shift(scene, shift=(1.8, -1.8), encoding=None)
+    image = simulate.add_axial_blur(image, sigma=(0.6, 0, 0.9), kernel="disc", encoding=None)
+    return simulate.add_sharpening(image, sigma=2, amount=0.6)
+
+
+# %%
+# Fig. 7: the sharpening that undoes a defocus
+# --------------------------------------------
+# The paper gives this link only as a graph. Ours comes from the same simulation, with the amount
+# held to 5 at most. At no defocus it makes up for the blur of resampling.
+
+figure, ax = plt.subplots(figsize=(6, 3.2), layout="constrained")
+ax.plot(
+    DEFOCUS_STEP * np.arange(len(DEFOCUS_LINK)), DEFOCUS_LINK, "o-", label=["sigma (px)", "amount"]
+)
+ax.set(xlabel="Radius of the defocus (px)")
+ax.legend()
+
+# %%
+# Figs. 9 and 12: undoing the camera's sharpening
+# -----------------------------------------------
+# As in the paper, the estimated pair is not the true one, and it need not be. The paper calls the
+# restored profile very similar to the original. Ours keeps a third to a half of the overshoot, and
+# so does the paper's own pair.
+
+figure, axes = plt.subplots(1, 2, figsize=(10.4, 3.6), sharey=True, layout="constrained")
+for ax, true in zip(axes, [(2, 0.7), (2.75, 0.75)], strict=True):
+    sharpened = simulate.add_sharpening(board, sigma=true[0], amount=true[1])
+    pairs = {"Undone with the true pair": true}
+    if ax is axes[1]:
+        found = chromab.estimate_parametric(sharpened).sharpening
+        pairs = {"Undone with our estimate": found, "With the paper's": (3.5, 0.35)}
+        print(f"True (sigma, amount): {true}. Paper: (3.5, 0.35). Ours: {np.round(found, 2)}.")
+    curves = {"Original": board[..., 1], "Sharpened": sharpened[..., 1]}
+    curves |= {name: unsharpen(sharpened[..., 1], *pair, workers=1) for name, pair in pairs.items()}
+    for name, plane in curves.items():
+        ax.plot(plane[25, 35:66], label=name)
+    ax.set(title=f"sigma {true[0]}, amount {true[1]}", xlabel="Distance (px)")
+    ax.legend(fontsize="small")
+
+# %%
+# Fig. 10: edges that all channels share
+# --------------------------------------
+
+other = camera(simulate.resolution_chart((400, 500), **levels))
+chromab.plot.regions(other, collocated_edges(Window((0, 0), other, 1), workers=1))
+
+# %%
+# Fig. 14: the shift alone, and the full model
+# --------------------------------------------
+
+image = camera(board)
+results = run_all(image)
+shifted = {"Shift only (Kang)": chromab.correct_parametric(image, shift_only=True)}
+del results["correct_purple"]  # it finds no halo here
+show(image, results | shifted, (35, 35, 30, 30), "A defocused and sharpened checkerboard")
+profiles({"Input": image} | results | shifted, (25, 38), (25, 62), "Across one edge")
+
+# %%
+# Fig. 15: a model from one picture corrects another
+# --------------------------------------------------
+
+reused = {
+    f"{estimator.__name__}\nof the board": chromab.apply_model(other, estimator(image))
+    for estimator in (chromab.estimate, chromab.estimate_radial, chromab.estimate_parametric)
+}
+show(other, reused, (25, 25, 60, 60), "The chart, corrected with the checkerboard's models")

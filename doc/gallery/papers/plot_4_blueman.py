@@ -1,0 +1,88 @@
+"""
+Blueman 2011: the plane difference
+==================================
+
+The checkerboard and its distortion are the thesis's own. Its 26 photographs are not public, so
+Eboli's two stand in for them.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import chromab
+from chromab import ChannelModel, LensModel, metrics, simulate
+
+from common import photograph, run_all, show, table
+
+board = simulate.checkerboard()
+
+
+def red_warp(*radial):
+    return LensModel(board.shape[:2], {0: ChannelModel(radial=radial)})
+
+
+# The inverse of Eq. 4.1, to third order, puts that distortion into red.
+r = np.linspace(0.01, 1.02, 50)
+inverse = np.polyfit(0.98 * r + 0.01 * r**2 - 0.01 * r**3, 1 / (0.98 + 0.01 * r - 0.01 * r**2), 3)
+distorted = chromab.apply_model(board, red_warp(*inverse[::-1]))
+
+# %%
+# Fig. 3.5: the error surface
+# ---------------------------
+# The valley is long and narrow, because the first two terms nearly stand in for each other.
+
+first, second = np.linspace(0.96, 1, 21), np.linspace(-0.02, 0.04, 21)
+errors = [
+    [
+        metrics.plane_difference(chromab.apply_model(distorted, red_warp(a, b, -0.01, 0), order=1))[
+            0
+        ]
+        for a in first
+    ]
+    for b in second
+]
+figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
+figure.colorbar(ax.contourf(first, second, errors, 20), label="Mean of |R - G|")
+ax.plot(0.98, 0.01, "w+", markersize=12)
+ax.set(xlabel="First coefficient", ylabel="Second coefficient")
+
+# %%
+# Figs. 4.1 and 4.2: the checkerboard and its spectrum
+# ----------------------------------------------------
+# A correction gives back the detail that the distortion took, so its curve mirrors the other.
+
+print("Eq. 4.1: (0.98, 0.01, -0.01, 0)")
+print("Found:  ", tuple(round(a, 4) for a in chromab.estimate_radial(distorted).channels[0].radial))
+results = run_all(distorted)
+show(distorted, results, (12, 12, 44, 44), "Near a corner, where red is 6 px out")
+
+figure, ax = plt.subplots(figsize=(9, 4.5), layout="constrained")
+chromab.plot.spectrum_change(board, distorted, label="The distortion", ax=ax)
+for name, result in results.items():
+    chromab.plot.spectrum_change(distorted, result, label=name, ax=ax)
+
+# %%
+# Fig. 4.10: difference maps
+# --------------------------
+
+image, results, (top, left, rows, cols) = photograph("bridge", (100, 100, 120, 120))
+for channel, title in ((0, "|R - G|"), (2, "|B - G|")):
+    figure, axes = plt.subplots(2, 4, figsize=(10.4, 5.8), layout="constrained")
+    for ax, (name, picture) in zip(axes.flat, ({"Input": image} | results).items(), strict=True):
+        part = picture[top : top + rows, left : left + cols].astype(float)
+        ax.imshow(abs(part[..., channel] - part[..., 1]), cmap="gray", vmin=0, vmax=60)
+        ax.set(title=name, xticks=[], yticks=[])
+    figure.suptitle(title)
+
+# %%
+# Table 4.1: how much the plane difference falls
+# ----------------------------------------------
+# True colour counts in this measure, so a filter also scores by removing it.
+
+reductions = {name: [] for name in results}
+for scene in ("bridge", "facade"):
+    image, results, _ = photograph(scene, None)
+    for name, result in results.items():
+        reductions[name] += list(metrics.plane_difference_reduction(image, result))
+table(["Bridge R", "Bridge B", "Facade R", "Facade B"], reductions, ".1%")
+print("The thesis's mean over its photographs: 3.9% for red, and 12.1% for blue.")
