@@ -1,6 +1,5 @@
 """asv suites: time, peak memory, threads and size."""
 
-
 import numpy as np
 
 from .common import FUNCTIONS, Array, bind, enlarge, workload

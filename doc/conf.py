@@ -14,10 +14,12 @@ extensions = [
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx.ext.extlinks",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build", "_templates", "gallery"]
 templates_path = ["_templates"]
+extlinks = {"doi": ("https://doi.org/%s", "DOI: %s")}
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True}

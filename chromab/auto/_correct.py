@@ -59,8 +59,8 @@ def _correct_stack(
     def run(part: Part) -> None:
         if not ahead:
             plans[part.index], regions = _measure(part.pixels, white, options, part.workers)
-            if regions[0].shape == part.pixels.shape[:2]:  # measuring has done most of the work
-                return _plan.finish(regions[0], plans[part.index], part.out)
+            if regions[0].shape == part.pixels.shape[:2]:  # measuring has done the work
+                return _plan.store(regions[0], plans[part.index], part.out)
             del regions
         _apply_in_blocks(part, plans[part.index], white)
 
@@ -169,7 +169,7 @@ def correct_purple(
     channel_axis: int = -1,
     workers: int | None = None,
 ) -> Array:
-    """Remove purple halos round highlights: the last stage of `correct`, by itself.
+    """Remove purple halos round highlights: one stage of `correct`, by itself.
 
     A halo is taken to be a blurred copy of the highlights, added to blue and red in linear light
     [1]_. Its width and strength are fitted to the picture. Where most highlights have none,

@@ -46,9 +46,9 @@ class Plan:
     halo: _purple.Halo | None = None
 
     @property
-    def optical(self) -> bool:
-        """Whether any channel is moved or refocused."""
-        return bool(self.shifted or self.defocus)
+    def acts(self) -> bool:
+        """Whether any stage acts."""
+        return bool(self.shifted or self.halo or self.defocus)
 
     @property
     def reach(self) -> int:
@@ -120,9 +120,9 @@ def _fewer(regions: list[Region]) -> list[Region]:
 def measure(
     windows: Sequence[Window], shape: Shape, options: Options, workers: int
 ) -> tuple[Plan, list[Region]]:
-    """Return the plan for a frame, and its windows as far as they had to be corrected.
+    """Return the plan for a frame, and those of its windows that were corrected on the way.
 
-    Each stage is measured on what the stages before it leave. Only the halo is still in them.
+    Each stage is measured on what the stages before it leave.
     """
     regions, plan = (
         [Region(window, options.srgb, workers) for window in windows],
@@ -136,32 +136,29 @@ def measure(
     regions = _fewer(regions)
     for region in regions:
         _realign(region, plan)
+    if options.purple and (halo := _purple.find_halo(regions, workers)):
+        plan.halo = halo
+        for region in regions:
+            _purple.remove_halo(region, halo)
     cells = [_axial.mismatches(region) if options.axial else None for region in regions]
     for channel in (0, 2) if options.axial else ():
         if found := _axial.find_defocus([each[channel // 2] for each in cells if each is not None]):
             plan.defocus[channel] = found
-    if plan.optical:
+    if plan.acts:
         for region, own in zip(regions, cells, strict=True):
             _refocus(region, plan, own)
-    elif any(plan.subsampling):
-        for region in regions:
-            region.load()
     del cells
     if options.residue and plan.model and plan.shifted:
         plan.residue = _residue.find_residue(regions, plan.model, workers)
         plan.mixed = bool(plan.residue) or any(plan.subsampling)
         for region in regions if plan.mixed else ():
             _residue.remove_residue(region, plan.model, plan.residue)
-    if options.purple:
-        plan.halo = _purple.find_halo(regions, workers)
     return plan, regions
 
 
-def finish(region: Region, plan: Plan, out: Array) -> None:
-    """Complete a region that `measure` returned, and store it."""
-    if plan.halo:
-        _purple.remove_halo(region, plan.halo)
-    if plan.optical or plan.halo:
+def store(region: Region, plan: Plan, out: Array) -> None:
+    """Store a corrected region."""
+    if plan.acts:
         region.write(out)
     else:
         out[...] = region.window.pixels
@@ -170,11 +167,11 @@ def finish(region: Region, plan: Plan, out: Array) -> None:
 def apply(window: Window, plan: Plan, out: Array, workers: int) -> None:
     """Correct any part of the frame. Its origin should be a whole number of cells."""
     region = Region(window, plan.srgb, workers)
-    if plan.optical:
+    if plan.acts:
         _realign(region, plan)
+        if plan.halo:
+            _purple.remove_halo(region, plan.halo)
         _refocus(region, plan, None)
-    elif plan.halo:
-        region.load()
     if plan.model and plan.mixed:
         _residue.remove_residue(region, plan.model, plan.residue)
-    finish(region, plan, out)
+    store(region, plan, out)

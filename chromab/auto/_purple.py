@@ -53,9 +53,9 @@ class Halo:
         return math.ceil(3 * self.sigma + 5 * _background_sigma(self.sigma))
 
 
-def _spill(source: Array, sigma: float) -> Array:
-    """Return the light that a pixel gains. An even area gains as much as it loses."""
-    return np.asarray(np.maximum(blur(source, sigma) - source, 0))
+def _flow(source: Array, sigma: float) -> Array:
+    """Return the light that a pixel gains by blur. An even area gains as much as it loses."""
+    return np.asarray(blur(source, sigma) - source)
 
 
 def _background_sigma(sigma: float) -> float:
@@ -75,8 +75,8 @@ def _cells(values: Array) -> Array:
 def _fit_cells(light: Array, tile: Tile, highlights: Highlights) -> Array:
     """Fit ``a + b * green + strength * halo`` to red and blue in each cell beside a highlight.
 
-    Returns, as (4, sigma, cell): red's and blue's strength, the share of blue that the halo
-    explains, and how much more purple than its surroundings the halo's place is, in levels.
+    Returns, as (5, sigma, cell): red's and blue's strength, the share of blue that the halo
+    explains, how purple its place is in levels, and how much blue the highlight's rim lacks.
     """
     source, inner = highlights.source(light), tile.inner
     # Every kind of source is judged on the same pixels.
@@ -85,7 +85,11 @@ def _fit_cells(light: Array, tile: Tile, highlights: Highlights) -> Array:
     use = (cover < 0.1) & (own[2] < 0.97 * WHITE)
     near = (cover.max(axis=1, initial=0) > 0.9) & (use.sum(axis=1) > 40)
     own, use = own[:, near].astype(float), use[near]
-    halos = np.array([_cells(_spill(source, sigma)[inner])[near] for sigma in _SIGMAS], float)
+    flows = np.array([_cells(_flow(source, sigma)[inner])[near] for sigma in _SIGMAS], float)
+    halos, rims = np.maximum(flows, 0), np.maximum(-flows, 0)
+    lack = np.sum(rims * (own[1] - own[2]), -1, keepdims=True) / (
+        np.sum(rims**2, -1, keepdims=True) + 1e-3
+    )
 
     weights = use / level_size(own[2] + 5) ** 2
     weights /= weights.sum(axis=1, keepdims=True)
@@ -109,6 +113,7 @@ def _fit_cells(light: Array, tile: Tile, highlights: Highlights) -> Array:
             mean(halo * blue) / energy,
             np.maximum(mean(halo * blue), 0) ** 2 / (energy * (mean(blue**2) + 0.05)),
             mean(halos**2 * purple) / (mean(halos**2) + 1e-12),
+            lack,
         ]
     )[..., 0]
 
@@ -150,8 +155,9 @@ def find_halo(regions: Sequence[Region], workers: int) -> Halo | None:
     scores = -np.log(1.02 - fits[:, 2]).mean(axis=-1)
     kind, width = np.unravel_index(scores.argmax(), scores.shape)
     highlights, sigma = Highlights(top, *_SOURCES[kind]), _SIGMAS[width]
-    red, blue, explained, purple = fits[kind, :, width]
-    clear = (explained > 0.25) & (purple > 6)
+    red, blue, explained, purple, lack = fits[kind, :, width]
+    # Axial blur takes from the highlight what it spills. A halo only adds.
+    clear = (explained > 0.25) & (purple > 6) & (lack < 0.3 * blue)
     if clear.mean() < 0.35 or np.sum(explained[clear] ** 4) < 0.7:
         return None
     low, typical, high = np.quantile(blue[clear], (0.25, 0.5, 0.75)).tolist()
@@ -166,7 +172,7 @@ def find_halo(regions: Sequence[Region], workers: int) -> Halo | None:
 
 def _remove(light: Array, halo: Halo) -> Array:
     """Weigh the halo that the model predicts against the colour that the surroundings predict."""
-    shape = _spill(halo.highlights.source(light), halo.sigma)
+    shape = np.maximum(_flow(halo.highlights.source(light), halo.sigma), 0)
     if shape.max() * halo.strength[1] < 0.05:
         return light[::2]
     own, green, cover = light[::2], light[1], halo.highlights.cover(light)

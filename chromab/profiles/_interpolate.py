@@ -13,7 +13,7 @@ from ..lens._model import ChannelModel, LensModel, channel_of, field_of
 from ._shot import Shot
 
 _SETTINGS = "focal_length", "aperture", "focus_distance"  # by falling effect on the model
-_MAX_GAIN = 1.4  # on the entries' errors, that a parabola may cost
+_MAX_GAIN = 1.7  # on the entries' errors, that a parabola may cost
 
 
 @dataclass(frozen=True)

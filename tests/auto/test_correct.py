@@ -80,6 +80,13 @@ def test_jpeg(subsampling, axes):
     assert psnr(result, TRUTH[1:, 1:]) > psnr(image) + 3
 
 
+def test_halo_and_blur_are_told_apart():
+    window = simulate.backlit_aperture()
+    image = as_dtype(spoiled(simulate.add_purple_bloom(window, sigma=5)), "u1")
+    assert rms(chroma(correct(image))) < 0.3 * rms(chroma(image))
+    assert correct(spoiled(data.astronaut()), return_report=True)[1].purple is None
+
+
 def test_each_switch():
     image = simulate.add_purple_bloom(spoiled(lit(np.minimum(TRUTH, 200))), threshold=0.9)
     stages = ["lateral", "axial", "purple"]
