@@ -26,6 +26,8 @@ autodoc_default_options = {"members": True}
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
+html_static_path = ["_static"]
+html_css_files = ["gallery.css"]
 html_title = "chromab"
 html_theme_options = {"header_links_before_dropdown": 6}
 
@@ -36,5 +38,6 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "abort_on_example_error": True,
+    "notebook_extensions": set(),
     "capture_repr": (),
 }

@@ -22,7 +22,7 @@ _BOUND = 0.05  # on each coefficient
 _CENTER_BOUND = 0.25  # half diagonals
 _BINS = 1024
 _COARSEST = 48  # px
-_PIXELS = 500_000  # that one evaluation visits
+_PIXELS = 500_000  # that one evaluation visits at the finest level
 
 Levels = list[list[Array]]  # by level, then by window
 
@@ -62,7 +62,7 @@ class _PlaneDifference:
 
     def __call__(self, x: Array, level: int) -> tuple[float, Array]:
         green, own, field = self.green[level], self.own[level], self.field(x)
-        step = -(-sum(plane.size for plane in green) // _PIXELS)
+        step = -(-sum(plane.size for plane in green) // (_PIXELS // 4 if level else _PIXELS))
         sums = np.sum(
             [
                 _radial_cy.plane_difference(a, b, field.reduced(2**level, at), step, self.workers)

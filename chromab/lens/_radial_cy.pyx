@@ -36,7 +36,7 @@ cdef inline float fraction(double value) noexcept nogil:
 cdef void sum_row(const void* shared, Py_ssize_t index, float* scratch) noexcept nogil:
     cdef const Job* job = <const Job*>shared
     cdef const float* a = &job.radial[0]
-    cdef double[SUMS] sums = [0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
+    cdef float[SUMS] sums = [0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
     cdef float[2] slopes
     # Bilinear sampling averages noise away most at half a pixel, which would draw the fit there.
     # Each row therefore starts at its own fraction of a pixel, in both planes.

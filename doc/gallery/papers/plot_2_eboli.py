@@ -25,7 +25,7 @@ stages = {
 # -----------------------------------------------
 # As in the paper, the first stage narrows the fringes a little, and the second does the rest.
 
-for name, place in (("facade", (1480, 90, 70, 70)), ("bridge", (120, 130, 70, 70))):
+for name, place in (("facade", (1405, 239, 80, 80)), ("bridge", (887, 1076, 80, 80))):
     image, results, crop = photograph(name, place)
     show(image, stages, crop, f"The stages on the {name}")
     show(image, results, crop, f"All methods on the {name}")
@@ -36,7 +36,7 @@ for name, place in (("facade", (1480, 90, 70, 70)), ("bridge", (120, 130, 70, 70
 # A fringe wider than the filter survives it. Doubling the radius helps.
 
 chart = simulate.add_axial_blur(simulate.resolution_chart(), sigma=(1.5, 0, 4))
-crop = 30, 30, 100, 100
+crop = 20, 20, 60, 60
 show(chart, stages, crop, "The stages on axial blur")
 radii = {f"radius={r}": partial(chromab.correct_fc, radius=r) for r in ((4, 7), (8, 14))}
 show(chart, radii, crop, "The radius")
@@ -47,5 +47,5 @@ show(chart, run_all(chart), crop, "All methods on axial blur")
 # ---------------------------------
 # The filters cannot tell small true colours from fringes. The methods that measure the lens can.
 
-image, results, crop = photograph("bridge", (935, 2400, 80, 80))
+image, results, crop = photograph("bridge", (895, 2345, 70, 70))
 show(image, results, crop, "Small true colours")

@@ -11,6 +11,8 @@ import numpy as np
 
 import chromab
 from chromab import simulate
+
+# This page looks inside the method. These names are private, and may change.
 from chromab.lens._edges import collocated_edges
 from chromab.lens._sample import Window
 from chromab.lens._sharpening import DEFOCUS_LINK, DEFOCUS_STEP, unsharpen
@@ -88,4 +90,4 @@ reused = {
     f"{estimator.__name__}\nof the board": chromab.apply_model(other, estimator(image))
     for estimator in (chromab.estimate, chromab.estimate_radial, chromab.estimate_parametric)
 }
-show(other, reused, (25, 25, 60, 60), "The chart, corrected with the checkerboard's models")
+show(other, reused, (10, 15, 44, 44), "The chart, corrected with the checkerboard's models")

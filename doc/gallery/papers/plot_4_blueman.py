@@ -31,16 +31,14 @@ distorted = chromab.apply_model(board, red_warp(*inverse[::-1]))
 # ---------------------------
 # The valley is long and narrow, because the first two terms nearly stand in for each other.
 
-first, second = np.linspace(0.96, 1, 21), np.linspace(-0.02, 0.04, 21)
-errors = [
-    [
-        metrics.plane_difference(chromab.apply_model(distorted, red_warp(a, b, -0.01, 0), order=1))[
-            0
-        ]
-        for a in first
-    ]
-    for b in second
-]
+
+def error(a, b):
+    trial = chromab.apply_model(distorted, red_warp(a, b, -0.01, 0), order=1)
+    return metrics.plane_difference(trial)[0]
+
+
+first, second = np.linspace(0.96, 1, 21), np.linspace(-0.02, 0.04, 19)
+errors = [[error(a, b) for a in first] for b in second]
 figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 figure.colorbar(ax.contourf(first, second, errors, 20), label="Mean of |R - G|")
 ax.plot(0.98, 0.01, "w+", markersize=12)
@@ -50,6 +48,7 @@ ax.set(xlabel="First coefficient", ylabel="Second coefficient")
 # Figs. 4.1 and 4.2: the checkerboard and its spectrum
 # ----------------------------------------------------
 # A correction gives back the detail that the distortion took, so its curve mirrors the other.
+# The higher coefficients trade off against each other; the curve that they give is what is found.
 
 print("Eq. 4.1: (0.98, 0.01, -0.01, 0)")
 print("Found:  ", tuple(round(a, 4) for a in chromab.estimate_radial(distorted).channels[0].radial))

@@ -15,7 +15,7 @@ truth = data.astronaut()
 image = simulate.add_axial_blur(simulate.add_lateral_shift(truth, shift=(3, -3)))
 
 corrected, report = chromab.correct(image, return_report=True)
-print(report)
+print(str(report).replace(", ", "\n"))
 for name, picture in (("before", image), ("after", corrected)):
     print(f"PSNR {name}: {metrics.peak_signal_noise_ratio(truth, picture):.1f} dB")
 

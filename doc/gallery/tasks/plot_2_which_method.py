@@ -14,11 +14,12 @@ from chromab import simulate
 from common import run_all, show, table
 
 truth = simulate.add_axial_blur(data.coffee(), sigma=(0.6, 0.6, 0.6))
+truth[truth.min(axis=-1) > 200] = 255  # clipped highlights
 faults = {
     "None": truth,
     "Lateral": simulate.add_lateral_shift(truth, shift=(3, -3)),
     "Axial": simulate.add_axial_blur(truth, sigma=(1.2, 0, 2)),
-    "Purple": simulate.add_purple_bloom(truth, sigma=4, threshold=0.85),
+    "Purple": simulate.add_purple_bloom(truth, sigma=4, strength=(0.8, 2), threshold=0.9),
 }
 
 scores = {}
