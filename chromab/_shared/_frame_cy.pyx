@@ -128,8 +128,11 @@ cdef void read_channel(
 cdef inline void scatter(
     const char* values, size_t size, Py_ssize_t count, char* target, Py_ssize_t stride
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
+    cdef Py_ssize_t i, k
+    for i in range(count // 8):  # unrolled, because the loop costs as much as the copy
+        for k in range(8):
+            memcpy(target + (8 * i + k) * stride, values + (8 * i + k) * size, size)
+    for i in range(count - count % 8, count):
         memcpy(target + i * stride, values + i * size, size)
 
 

@@ -11,14 +11,13 @@ from .._shared.extras import require
 from .._shared.files import atomic_path
 from .._shared.images import MAX_CHANNELS, Array
 from . import _tiff_read
-from ._bands import bands
 from ._files import reading
 from ._mark import Mark, add_mark, find_mark
+from ._parts import parts
 from ._picture import Metadata, Picture
 
 STREAM_BYTES = 2**28  # a tiled TIFF with more than this is not read into memory
 _SIDE = 2048  # px; about the side of a chunk
-_MAX_BANDS = 8  # each waits for its last chunk, and reads its neighbours' margins again
 _MARK = "chromab"
 
 
@@ -133,10 +132,5 @@ def write_zarr(path: Path, picture: Picture, overwrite: bool) -> None:
         sizes = [
             step * max(size // step, 1) for step, size in zip(unit, pixels.chunksize, strict=True)
         ]
-        pixels = pixels.rechunk(sizes)
-        axis = max(picture.axes.index("Y"), 0, key=lambda axis: pixels.numblocks[axis])
-        for band in bands(
-            pixels.shape[axis], sizes[axis] * -(-pixels.numblocks[axis] // _MAX_BANDS)
-        ):
-            region = (*[slice(None)] * axis, band)
-            dask_array.store(pixels[region], target, regions=region, lock=False)
+        for place, part in parts(pixels.rechunk(sizes)):
+            dask_array.store(part, target, regions=place, lock=False)

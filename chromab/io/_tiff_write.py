@@ -14,7 +14,6 @@ import tifffile
 from .._shared.images import Array, is_chunked
 from . import _microscopy
 from . import _tiff_tags as tags
-from ._bands import bands
 from ._ifd import (
     ASCII,
     BYTE,
@@ -29,6 +28,7 @@ from ._ifd import (
     parse_exif,
     serialize,
 )
+from ._parts import parts
 from ._picture import Picture
 
 _DEFLATE = 8
@@ -90,8 +90,12 @@ def _tag_arguments(page: Directory, big: bool) -> dict[str, Any]:
 def _tiles(page: Any, tile: tuple[int, int], share: float) -> Iterator[Array]:
     """Compute a dask array in bands of whole tiles, and yield the tiles in order."""
     height = min(page.chunksize[0], _BAND // (page.nbytes // len(page)))
-    for rows in bands(len(page), max(height // tile[0], 1) * tile[0], share):
-        band = np.asarray(page[rows])
+    height = max(height // tile[0], 1) * tile[0]
+    for top in range(0, len(page), height):
+        lazy = page[top : top + height]
+        band = np.empty(lazy.shape, lazy.dtype)
+        for place, part in parts(lazy, share * len(band) / len(page)):
+            band[place] = part.compute()
         for row in range(0, len(band), tile[0]):
             for col in range(0, band.shape[1], tile[1]):
                 yield band[row : row + tile[0], col : col + tile[1]].copy()
@@ -128,16 +132,16 @@ def _write_series(writer: Any, picture: Picture, pages: list[Directory], big: bo
     planar = bool(storage and storage.planar)
     for page, own in zip(pixels, pages, strict=True):
         arguments = common | _tag_arguments(own, big)
-        parts = np.moveaxis(page, -1, 0) if planar else page
+        stored = np.moveaxis(page, -1, 0) if planar else page
         if planar:
             arguments["planarconfig"] = "separate"
         if is_chunked(page):
-            planes = parts if planar else [page]
+            planes = stored if planar else [page]
             share = 1 / (len(pages) * len(planes))
             data = (tile for plane in planes for tile in _tiles(plane, common["tile"], share))
-            writer.write(data, shape=parts.shape, dtype=page.dtype, buffersize=2**25, **arguments)
+            writer.write(data, shape=stored.shape, dtype=page.dtype, buffersize=2**25, **arguments)
         else:
-            writer.write(parts, **arguments)
+            writer.write(stored, **arguments)
 
 
 def _page_tags(picture: Picture, order: ByteOrder) -> list[Directory]:
