@@ -124,10 +124,8 @@ def measure(
 
     Each stage is measured on what the stages before it leave.
     """
-    regions, plan = (
-        [Region(window, options.srgb, workers) for window in windows],
-        Plan(options.srgb),
-    )
+    regions = [Region(window, options.srgb, workers) for window in windows]
+    plan = Plan(options.srgb)
     if options.residue and (options.lateral or options.axial):
         plan.subsampling = _camera.find_subsampling(regions, workers)
         plan.unmix = any(plan.subsampling) and not options.model

@@ -99,10 +99,8 @@ def remove_residue(region: Region, model: LensModel, residue: Residue | None) ->
     fields = _fields(region, model)
 
     def stage(tile: Tile) -> Array:
-        levels, original = (
-            planes.encoded(region.read(tile.outer)),
-            region.original_levels(tile.outer),
-        )
+        levels = planes.encoded(region.read(tile.outer))
+        original = region.original_levels(tile.outer)
         luma, chroma = mix(LUMA, levels), levels[::2] - levels[1]
         if residue:
             features = _features(luma, fields, tile)

@@ -75,8 +75,10 @@ class Batch:
             if task.status == "corrected":
                 with collect_warnings(task.warnings):
                     step(task)
-        except EXPECTED_ERRORS as error:
-            task.status, task.message, task.picture = "failed", describe(error), None
+        except Exception as error:  # even a fault of ours should cost only this one file
+            known = isinstance(error, EXPECTED_ERRORS)
+            task.message = describe(error) if known else f"unexpected {error!r}; please report it"
+            task.status, task.picture = "failed", None
         return task
 
     def _tell(self, task: _Task) -> None:

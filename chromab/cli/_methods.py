@@ -7,6 +7,7 @@ import click
 
 import chromab
 
+from .._shared.warn import warn
 from . import _options
 
 if TYPE_CHECKING:
@@ -117,7 +118,11 @@ class Corrector:
 
     def _correct_other(self, picture: "Picture") -> "Picture":
         """Correct a TIFF's further series, but pass masks and the like through."""
-        return self(picture)[0] if picture.is_color or "C" in picture.axes else picture
+        try:
+            return self(picture)[0] if picture.is_color or "C" in picture.axes else picture
+        except (ValueError, LookupError) as error:  # a slide's label, say, which fits no model
+            warn(f"a further picture of shape {picture.pixels.shape} is left as it is: {error}")
+            return picture
 
 
 def _colors(picture: "Picture") -> Any:
@@ -140,10 +145,8 @@ def describe_shifts(model: "LensModel", picture: "Picture | None" = None) -> lis
         names = ("red", "green", "blue") if picture.is_color else picture.metadata.channel_names
     lines = []
     for index, channel in model.channels.items():
-        name, shift = (
-            "".join(names[index : index + 1]) or f"channel {index}",
-            model.corner_shift(index),
-        )
+        name = "".join(names[index : index + 1]) or f"channel {index}"
+        shift = model.corner_shift(index)
         line = f"{name} {shift:+.2f} px"
         if size:
             line += f" ({shift * (size[0] * size[1]) ** 0.5:+.3f} µm)"

@@ -8,7 +8,9 @@ import numpy as np
 from PIL import Image, JpegImagePlugin
 
 from .._shared.warn import warn
+from ._ifd import parse_exif
 from ._picture import Extra, Metadata, Picture, check_size, refuse_colors
+from ._tiff_tags import dpi_of
 
 _EXIF, _XMP = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0"
 _MAX_SEGMENT = 65533
@@ -36,13 +38,13 @@ def read(path: Path, max_pixels: int) -> Picture:
                 extras.append(
                     Extra(_NAMES.get(name, f"JPEG segment {name}"), _segment(marker, content))
                 )
-        dpi = image.info.get("dpi") if image.info.get("jfif_unit") else None
+        across, down = image.info["dpi"] if image.info.get("jfif_unit") in (1, 2) else (0, 0)
         metadata = Metadata(
             "jpeg",
             exif,
             image.info.get("icc_profile"),
             image.info.get("xmp"),
-            (float(dpi[1]), float(dpi[0])) if dpi and all(dpi) else None,
+            (float(down), float(across)) if down and across else dpi_of(parse_exif(exif)),
             extras=tuple(extras),
             storage=[image.quantization[layer[3]] for layer in image.layer],
         )

@@ -128,10 +128,8 @@ def develop(picture: Picture) -> Picture:
     sample = np.clip(pixels[::3, ::3] @ matrix, 0, 65535)
     light = np.arange(65536) / max(np.quantile(sample, 1 - _CLIPPED_SHARE, axis=(0, 1)).max(), 256)
     curve = np.where(light < 0.018, 4.5 * light, 1.099 * light**0.45 - 0.099)
-    table, out = (
-        np.rint(65535 * curve.clip(0, 1)).astype(np.uint16),
-        np.empty(pixels.shape, np.uint16),
-    )
+    table = np.rint(65535 * curve.clip(0, 1)).astype(np.uint16)
+    out = np.empty(pixels.shape, np.uint16)
     for top in range(0, len(pixels), _ROWS):
         mixed = pixels[top : top + _ROWS].astype(np.float32) @ matrix
         out[top : top + _ROWS] = table[np.clip(mixed + 0.5, 0, 65535).astype(np.uint16)]

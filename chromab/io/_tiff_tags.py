@@ -54,5 +54,7 @@ def extras_of(page: Directory) -> list[Extra]:
 def dpi_of(page: Directory) -> tuple[float, float] | None:
     """Return the resolution, if it has a unit."""
     down, across, unit = map(page.number, RESOLUTION)
-    scale = {2: 1, 3: 2.54}.get(int(unit or 2) if unit in (None, 2, 3) else 0)
-    return (down * scale, across * scale) if down and across and scale else None
+    scale = 1 if unit in (None, 2) else 2.54 if unit == 3 else None
+    if not (down and across and scale and 0 < min(down, across) <= max(down, across) < 1e9):
+        return None
+    return down * scale, across * scale

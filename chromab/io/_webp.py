@@ -8,7 +8,9 @@ import numpy as np
 from PIL import Image
 
 from .._shared.warn import warn
+from ._ifd import parse_exif
 from ._picture import Metadata, Picture, check_size
+from ._tiff_tags import dpi_of
 
 _LOSSY = "lossy"
 
@@ -55,7 +57,7 @@ def read(path: Path, max_pixels: int) -> Picture:
 def write(path: Path, picture: Picture) -> None:
     """Write 8-bit RGB or RGBA: without loss, unless the source was a lossy WebP."""
     metadata = picture.metadata
-    if metadata.dpi:
+    if metadata.dpi and metadata.dpi != dpi_of(parse_exif(metadata.exif)):
         warn("WebP cannot hold the resolution, except in EXIF.")
     Image.fromarray(np.ascontiguousarray(picture.pixels)).save(
         path,

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 import chromab
@@ -145,3 +146,14 @@ def test_identity_run_on_real_files(run, name):
         assert_same_bits(after.pixels, before.pixels)
     for field in ("icc", "dpi", "extras", "orientation", "shot"):
         assert getattr(after.metadata, field) == getattr(before.metadata, field)
+
+
+def test_further_pictures_in_a_tiff(run):
+    with tifffile.TiffWriter("a.tif") as writer:
+        for page in files.FRINGED, files.FRINGED[:50], np.eye(9, dtype="u1"):
+            writer.write(page, metadata=None)
+    chromab.estimate(files.FRINGED).save("m.json")
+    code, _, err = run("correct", "a.tif", "-o", "b.tif", "--model", "m.json")
+    assert (code, "(50, 200, 3) is left as it is" in err) == (0, True)
+    assert_same_bits(tifffile.imread("b.tif", key=1), files.FRINGED[:50])
+    assert_same_bits(tifffile.imread("b.tif", key=2), np.eye(9, dtype="u1"))

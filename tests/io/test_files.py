@@ -82,6 +82,16 @@ def test_jpeg_is_no_coarser_than_its_source(quality, subsampling):
         io.write("b.png", io.read("a.jpg"))
 
 
+def test_resolution_in_exif_alone():
+    tags = files.exif()
+    tags.update({282: 240, 283: 240, 296: 2})
+    Image.fromarray(files.FRINGED).save("a.jpg", exif=tags)
+    for name in "b.jpg", "b.png", "b.webp":
+        io.write(name, io.read("a.jpg"))
+    assert io.read("b.jpg").metadata.dpi == (240, 240)
+    assert io.read("b.png").metadata.dpi == pytest.approx((240, 240), abs=0.1)
+
+
 @pytest.mark.parametrize("suffix", ["png", "tif"])
 def test_palette(suffix):
     image = Image.fromarray(files.FRINGED).quantize(50)
