@@ -13,7 +13,7 @@ T = TypeVar("T")
 def _check_real(name: str, value: Any, low: float, high: float, kind: type, noun: str) -> Any:
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
-    message = f"{name} must be {noun} from {low:g} to {high:g}, but got {reprlib.repr(value)}."
+    message = f"{name} must be {noun} from {low:.9g} to {high:.9g}, but got {reprlib.repr(value)}."
     number: Any = value
     if isinstance(value, bool) or not isinstance(value, kind):
         raise TypeError(message)

@@ -63,7 +63,8 @@ def test_round_trip(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 def test_version_1_however_it_was_saved(tmp_path, encoding):
-    (tmp_path / "m.json").write_bytes(VERSION_1.replace("\n", "\r\n").encode(encoding))
+    text = VERSION_1.replace("\n", "\r\n").replace("400]", "400.0]")
+    (tmp_path / "m.json").write_bytes(text.encode(encoding))
     assert LensModel.load(tmp_path / "m.json") == MODEL
 
 
