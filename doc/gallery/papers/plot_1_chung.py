@@ -60,7 +60,9 @@ profiles({"Input": scenes[name]} | corrected, *line, "Across the edge with axial
 # Table 1: PSNR of a patch beside the edge
 # ----------------------------------------
 # In the paper, the corrected patch comes within 0.4 dB of green. Its two columns here are the
-# first and last of its five photographs, so compare the gaps, not the levels.
+# first and last of its five photographs, so compare the gaps, not the levels. We do not reproduce
+# the claim on these patches, where green is far smoother than in the paper: Chung's method stays
+# 1.5 to 4 dB short.
 
 patch = np.s_[152:168, 46:62]
 rows = {"Green alone": [metrics.patch_psnr(scenes[name][patch], channel=1) for name in results]}

@@ -41,7 +41,7 @@ for ax, (part, title) in zip(axes, parts.items(), strict=True):
 # Fig. 7: a purple object beside a fringed edge
 # ---------------------------------------------
 # The object should keep its colour while the fringe goes. The picture has too few edges for the
-# methods that measure a lens, and the halo is too narrow to fit.
+# methods that measure a lens, and `correct` finds no halo in it.
 
 scene = simulate.backlit_aperture((300, 400), size=120, dark=0.2)
 scene[100:200, 50:125] = 0.5, 0.15, 0.65
