@@ -25,10 +25,10 @@ _MAX_TILES = 16
 
 def _phase_energies(levels: Array, start: int) -> Array:
     """Return chroma's squared third differences down the rows, for each row number modulo 16."""
-    luma = mix(LUMA, levels)
-    energy = np.square(np.diff(levels[::2] - luma, 3, axis=1)).sum(axis=0)
+    chroma = levels[::2] - mix(LUMA, levels)
+    energy = np.square(np.diff(chroma, 3, axis=1)).sum(axis=0)
     # Rounding hides the pattern in smooth colour, and clipping breaks it.
-    steep = np.square(np.diff(levels[::2] - luma, axis=1)).sum(axis=0)
+    steep = np.square(np.diff(chroma, axis=1)).sum(axis=0)
     inside = (levels.min(axis=0) > 0) & (levels.max(axis=0) < WHITE)
     use = (steep[:-2] + steep[1:-1] + steep[2:] > 12) & inside[1:-2] & inside[2:-1]
     phases = (start + np.arange(len(energy))) % 16

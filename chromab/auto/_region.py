@@ -21,7 +21,6 @@ class Region:
 
     def load(self) -> None:
         """Start from the input."""
-        self.light = []
         self.update(lambda tile: self.original_light(tile.outer), 0)
 
     def stored(self, part: Slices) -> Array:

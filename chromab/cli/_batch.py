@@ -12,7 +12,7 @@ from .._shared.files import refuse_existing
 from ..io import _files, _mark, _stream
 from ..io._picture import Picture
 from ._jobs import Job
-from ._messages import EXPECTED_ERRORS, collect_warnings, complain, describe, say
+from ._messages import EXPECTED_ERRORS, collect_warnings, complain, complain_of_file, describe, say
 from ._methods import Corrector
 from ._options import open_picture
 from ._progress import Progress
@@ -41,11 +41,10 @@ class Batch:
     def _read(self, task: _Task) -> None:
         source, output, force = task.job.source, task.job.output, self.options["force"]
         task.fingerprint = _mark.fingerprint(source) if source.is_file() else ""
-        if output.is_file() and not self.options["overwrite"]:
-            mark = _mark.mark_of_file(output)
+        if not self.options["overwrite"]:
+            mark = _mark.mark_of_file(output) if output.is_file() else None
             if mark and task.fingerprint and mark.source == task.fingerprint:
                 return task.skip(f"{output} was made from it already (--overwrite does it again)")
-        if not self.options["overwrite"]:
             refuse_existing(output)
         task.picture = open_picture(source, self.options)
         if task.picture.metadata.corrected and not force:
@@ -87,8 +86,7 @@ class Batch:
         for warning in dict.fromkeys(task.warnings):
             complain("warning", f"{source}: {warning}")
         if failed:
-            named = str(source) in task.message
-            complain("error", task.message if named else f"{source}: {task.message}")
+            complain_of_file(source, task.message)
         if self.options["as_json"]:
             record = {"input": str(source), "output": str(task.job.output), "status": task.status}
             notes = {"message": task.message, "warnings": task.warnings}

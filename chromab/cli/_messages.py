@@ -37,6 +37,11 @@ def complain(kind: str, text: object) -> None:
     click.echo(f"{kind}: {plain(text)}", sys.stderr)
 
 
+def complain_of_file(path: object, cause: str) -> None:
+    """Print a file's error, with its name unless the cause already has it."""
+    complain("error", cause if str(path) in cause else f"{path}: {cause}")
+
+
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 

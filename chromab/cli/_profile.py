@@ -9,7 +9,7 @@ import chromab
 
 from . import _options
 from ._estimate import fit
-from ._messages import EXPECTED_ERRORS, complain, describe, say
+from ._messages import EXPECTED_ERRORS, complain, complain_of_file, describe, say
 from ._methods import describe_shifts
 
 
@@ -46,8 +46,8 @@ def add(sources: tuple[Path, ...], model: Path | None, **options: Any) -> int:
             shifts = ", ".join(describe_shifts(entry.model, picture))
             say(f"{path} -> entry {entry.id}: {entry.shot}: {shifts}")
         except EXPECTED_ERRORS as error:
-            failures, text = failures + 1, describe(error)
-            complain("error", text if str(path) in text else f"{path}: {text}")
+            failures += 1
+            complain_of_file(path, describe(error))
     return 1 if failures else 0
 
 
