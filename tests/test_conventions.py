@@ -24,6 +24,8 @@ METHODS = {
 }
 KEEP_GREEN = [name for name in METHODS if name != "correct"]
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
+
 
 @pytest.fixture(params=METHODS)
 def method(request):
@@ -84,6 +86,13 @@ def test_every_dtype_gives_the_same_picture(method, image, dtype, data_range):
     assert result.dtype == dtype
     difference = np.clip(result / scale, 0, 255) - method(image)
     assert np.abs(difference).max() <= 0.63  # rounding to 8 bits, and to float16
+
+
+@pytest.mark.parametrize("dtype", ["i2", "i4", "u4", "i8", "u8"])
+def test_the_width_of_an_integer_changes_no_bit(method, image, dtype):
+    counts = image.astype(np.uint16) * 16
+    result = method(counts.astype(dtype), data_range=4095)
+    np.testing.assert_array_equal(np.maximum(result, 0), method(counts, data_range=4095))
 
 
 def test_alpha_passes_through(method, image):

@@ -3,13 +3,13 @@
 from libc.float cimport DBL_MAX, FLT_MAX
 from libc.math cimport copysign, fabs, frexp, ldexp, nextafter, rint
 from libc.stdint cimport (
-    int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+    UINT16_MAX, int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 )
 from libc.string cimport memcpy
 
 from chromab._shared.frame cimport (
     FLOAT16, FLOAT32, FLOAT64, INT8, INT16, INT32, INT64, LONG_DOUBLE, UINT8, UINT16, UINT32,
-    UINT64, Format, Kind,
+    UINT64, WHITE, Format, Kind,
 )
 from chromab._shared.vector cimport clamp
 
@@ -143,9 +143,14 @@ cdef inline void put_value(const Format* form, double value, char* target) noexc
     copy_cell(form, cell.bytes, target)
 
 
-cdef inline bint fits_float(const Format* form) noexcept nogil:
-    """Whether to round as the vectorised loops do, so that byte order changes no result."""
-    return form.size <= 2 or form.kind == FLOAT32
+cdef inline bint fits_float(const Format* form, double value) noexcept nogil:
+    """Whether to round as the vectorised loops do.
+
+    Then neither byte order nor the width of an integer decides which way a tie falls.
+    """
+    if form.size <= 2 or form.kind == FLOAT32:
+        return True
+    return form.kind < FLOAT16 and fabs(value) <= UINT16_MAX and form.unit * WHITE <= UINT16_MAX
 
 
 cdef inline float scaled(common_t value, double scale) noexcept nogil:
@@ -181,7 +186,7 @@ cdef inline void read_values(
     if not form.common:
         for i in range(count):
             value = get_value(form, source + i * stride)
-            if fits_float(form):
+            if fits_float(form, value):
                 out[i] = scaled[float](<float>value, form.scale)
             else:
                 out[i] = scaled[double](value, form.scale)
@@ -232,7 +237,7 @@ cdef inline void subtract_values(
                 memcpy(target + i * target_stride, source + i * stride, form.size)
             else:
                 value = get_value(form, source + i * stride)
-                if fits_float(form):
+                if fits_float(form, value):
                     value = reduced[float](<float>value, excess[i], form.unit)
                 else:
                     value = reduced[double](value, excess[i], form.unit)
