@@ -2,40 +2,17 @@
 
 import itertools
 import uuid
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .images import Array, Stack, check_finite, is_chunked
+from .tiles import Tile
 from .workers import resolve_workers
 
-
-@dataclass(frozen=True)
-class Part:
-    """What a kernel works on: a frame, or a window on one, as (row, column, channel)."""
-
-    pixels: Array
-    out: Array
-    index: tuple[int, ...]  # of the frame in the stack
-    origin: tuple[int, int]
-    workers: int
-
-
-Kernel = Callable[[Part], object]
-
-
-def load(arrays: Sequence[Array]) -> list[Array]:
-    """Return arrays in memory. Slices of dask arrays are computed together, and checked."""
-    if not any(map(is_chunked, arrays)):
-        return list(arrays)
-    import dask.base
-
-    loaded = [np.asarray(array) for array in dask.base.compute(*arrays)]
-    for array in loaded:
-        check_finite(array)
-    return loaded
+# It is given a tile, an array of that shape to fill, and the number of threads.
+Kernel = Callable[[Tile, Array, int], object]
 
 
 def splits_frames(stack: Stack) -> bool:
@@ -49,7 +26,7 @@ def map_frames(
 ) -> Array:
     """Return an array in the image's layout that `kernel` has filled.
 
-    `reach` is how far a result depends on the input, or None if on the whole frame. Windows
+    `reach` is how far a result depends on the input, or None if on the whole frame. Tiles
     start at multiples of `align`.
     """
     if is_chunked(stack.array):
@@ -60,7 +37,7 @@ def map_frames(
     result, workers = stack.empty(), resolve_workers(workers)
     source, target = stack.channels_last(), stack.channels_last(result)
     for index in np.ndindex(source.shape[:-3]):
-        kernel(Part(source[index], target[index], index, (0, 0), workers))
+        kernel(Tile(source[index], (0, 0), stack.data_range, index), target[index], workers)
     return result
 
 
@@ -98,7 +75,8 @@ def _map_chunks(stack: Stack, kernel: Kernel, workers: int, reach: int | None, a
         out = np.empty(block.shape, block.dtype)
         for own in np.ndindex(block.shape[:-3]):
             index = tuple(i + start for i, start in zip(own, starts, strict=False))
-            kernel(Part(block[own], out[own], index, (origin[0], origin[1]), workers))
+            tile = Tile(block[own], (origin[0], origin[1]), stack.data_range, index)
+            kernel(tile, out[own], workers)
         return np.ascontiguousarray(out[..., inner[0], inner[1], :])
 
     result = overlap.overlap(array, depth, "none").map_blocks(

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._shared import planes
 from .._shared.images import WHITE, Array
-from ..lens._sample import Window
+from .._shared.tiles import Tile as Window
 from ._region import Region
 from ._tiles import LUMA, Tile, each, mix, tiles_of
 
@@ -84,7 +84,7 @@ def sensor_window(region: Region, subsampling: Subsampling) -> Window:
         pixels[:, *tile.core] = np.clip(light * 200 + 1000, 0, 65535)
 
     each(run, tiles_of(region.shape, REACH), region.workers)
-    return Window(region.window.origin, np.moveaxis(pixels, 0, -1), 65535)
+    return Window(np.moveaxis(pixels, 0, -1), region.window.origin, 65535)
 
 
 def undo_camera(region: Region, subsampling: Subsampling, unmix: bool) -> None:

@@ -5,13 +5,14 @@ from typing import Literal, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._shared.chunks import Part, map_frames, splits_frames
+from .._shared.chunks import map_frames, splits_frames
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.images import Array, Stack, as_rgb, is_chunked
+from .._shared.tiles import Tile as Window
+from .._shared.tiles import sample_tiles
 from .._shared.workers import resolve_workers
 from ..lens._apply import place
 from ..lens._model import LensModel, check_model
-from ..lens._sample import Window, sample_windows
 from . import _plan
 from ._region import Region
 from ._report import Report, report_of
@@ -32,20 +33,22 @@ class _Keywords(TypedDict, total=False):
     workers: int | None
 
 
-def _apply_in_blocks(part: Part, plan: _plan.Plan, data_range: float) -> None:
+def _apply_in_blocks(
+    part: Window, out: Array, threads: int, plan: _plan.Plan, data_range: float
+) -> None:
     for tile in tiles_of(part.pixels.shape[:2], CELL * -(-plan.reach // CELL), _BLOCK):
         top, left = (at + span.start for at, span in zip(part.origin, tile.outer, strict=True))
-        window = Window((top, left), part.pixels[tile.outer], data_range)
+        window = Window(part.pixels[tile.outer], (top, left), data_range)
         block = np.empty(window.pixels.shape, window.pixels.dtype)
-        _plan.apply(window, plan, block, part.workers)
-        part.out[tile.core] = block[tile.inner]
+        _plan.apply(window, plan, block, threads)
+        out[tile.core] = block[tile.inner]
 
 
 def _measure(
     frame: Array, data_range: float, options: _plan.Options, workers: int
 ) -> tuple[_plan.Plan, list[Region]]:
     stack = Stack(frame, 2, data_range)
-    return _plan.measure(sample_windows([stack]), stack.frame_shape, options, workers)
+    return _plan.measure(sample_tiles([stack]), stack.frame_shape, options, workers)
 
 
 def _correct_stack(
@@ -56,13 +59,13 @@ def _correct_stack(
     for index in np.ndindex(frames.shape[:-3]) if ahead else ():
         plans[index] = _measure(frames[index], white, options, resolve_workers(workers))[0]
 
-    def run(part: Part) -> None:
+    def run(part: Window, out: Array, threads: int) -> None:
         if not ahead:
-            plans[part.index], regions = _measure(part.pixels, white, options, part.workers)
+            plans[part.index], regions = _measure(part.pixels, white, options, threads)
             if regions[0].shape == part.pixels.shape[:2]:  # measuring has done the work
-                return _plan.store(regions[0], plans[part.index], part.out)
+                return _plan.store(regions[0], plans[part.index], out)
             del regions
-        _apply_in_blocks(part, plans[part.index], white)
+        _apply_in_blocks(part, out, threads, plans[part.index], white)
 
     reach = max((plan.reach for plan in plans.values()), default=0)
     return map_frames(stack, run, workers, reach=reach, align=CELL), list(plans.values())

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._shared.images import Array
-from ..lens._estimate import estimate_windows
+from .._shared.tiles import Tile as Window
+from ..lens._estimate import estimate_tiles
 from ..lens._field import Shape, grid_over, rms_length
 from ..lens._model import LensModel, field_of
 from ..lens._remap import remap
 from ..lens._restore import reach_of
-from ..lens._sample import Window
 from . import _axial, _camera, _purple, _residue
 from ._region import Region
 
@@ -98,7 +98,7 @@ def _find_shifts(regions: Sequence[Region], shape: Shape, options: Options, plan
         else replace(region.window, pixels=region.window.pixels[..., :3])
         for region in regions
     ]
-    plan.model = model = estimate_windows(windows, shape, 1, False, regions[0].workers)
+    plan.model = model = estimate_tiles(windows, shape, 1, False, regions[0].workers)
     sizes = {c: rms_length(model.displacement(c, grid_over(shape))) for c in model.channels}
     plan.shifted = tuple(
         c

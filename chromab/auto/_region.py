@@ -7,7 +7,7 @@ import numpy as np
 from .._shared import _planes_cy, planes
 from .._shared.cpu import dispatch
 from .._shared.images import WHITE, Array
-from ..lens._sample import Window
+from .._shared.tiles import Tile as Window
 from ._tiles import Slices, Tile, each, tiles_of
 
 

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_number
-from .._shared.chunks import Part, map_frames
+from .._shared.chunks import map_frames
 from .._shared.cpu import dispatch
 from .._shared.images import Array, as_rgb
+from .._shared.tiles import Tile
 from .._shared.workers import resolve_workers
 from . import _color_difference_cy
 
@@ -70,10 +71,8 @@ def correct_color_difference(
     stack = as_rgb(image, channel_axis, data_range, lazy=True)
     white = stack.data_range
 
-    def correct(part: Part) -> None:
-        dispatch(_color_difference_cy).correct(
-            part.pixels, part.out, threshold, white, part.workers
-        )
+    def correct(tile: Tile, out: Array, threads: int) -> None:
+        dispatch(_color_difference_cy).correct(tile.pixels, out, threshold, white, threads)
 
     return map_frames(stack, correct, workers, reach=None)
 

@@ -5,9 +5,10 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_choice, check_each, check_integer, check_number
-from .._shared.chunks import Part, map_frames
+from .._shared.chunks import map_frames
 from .._shared.cpu import dispatch
 from .._shared.images import Array, as_rgb
+from .._shared.tiles import Tile
 from . import _false_color_cy
 
 MAX_RADIUS = 100
@@ -103,10 +104,10 @@ def correct_fc(
     stack = as_rgb(image, channel_axis, data_range, lazy=True)
     white = stack.data_range
 
-    def correct(part: Part) -> None:
+    def correct(tile: Tile, out: Array, threads: int) -> None:
         dispatch(_false_color_cy).correct(
-            part.pixels,
-            part.out,
+            tile.pixels,
+            out,
             stage=stage,
             radius=radii,
             transient_weights=transient,
@@ -115,7 +116,7 @@ def correct_fc(
             contrast_weights=contrast,
             contrast_range=(low, high),
             data_range=white,
-            workers=part.workers,
+            workers=threads,
         )
 
     return map_frames(stack, correct, workers, reach=max(radii) + 1)

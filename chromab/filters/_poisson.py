@@ -8,9 +8,10 @@ from scipy import ndimage as ndi
 
 from .._shared import _planes_cy
 from .._shared.checks import check_choice, check_integer, check_number
-from .._shared.chunks import Part, map_frames
+from .._shared.chunks import map_frames
 from .._shared.cpu import dispatch
 from .._shared.images import WHITE, Array, Stack, as_rgb
+from .._shared.tiles import Tile
 from .._shared.warn import warn
 from .._shared.workers import resolve_workers
 from . import _multigrid, _poisson_cy
@@ -158,16 +159,16 @@ def correct_poisson(
     masks = None if mask is None else stack.channels_last(_as_mask(mask, stack))
     white = stack.data_range
 
-    def correct(part: Part) -> None:
-        planes = dispatch(_planes_cy).read(part.pixels, white, part.workers)
-        own = None if masks is None else masks[part.index]
-        equations = _equations(planes, own, threshold, radius, part.workers)
+    def correct(tile: Tile, out: Array, threads: int) -> None:
+        planes = dispatch(_planes_cy).read(tile.pixels, white, threads)
+        own = None if masks is None else masks[tile.index]
+        equations = _equations(planes, own, threshold, radius, threads)
         del planes
         (red, red_error), (blue, blue_error) = (
-            _multigrid.solve(*equations.pop(0), WHITE * tolerance, max_num_iter, part.workers)
+            _multigrid.solve(*equations.pop(0), WHITE * tolerance, max_num_iter, threads)
             for _ in range(2)
         )
-        dispatch(_planes_cy).subtract(part.pixels, part.out, (red, None, blue), white, part.workers)
+        dispatch(_planes_cy).subtract(tile.pixels, out, (red, None, blue), white, threads)
         if worst := max(red_error, blue_error):
             warn(
                 f"correct_poisson did not converge in max_num_iter={max_num_iter} cycles: the "

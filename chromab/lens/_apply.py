@@ -3,9 +3,10 @@
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_choice, check_each, check_integer
-from .._shared.chunks import Part, map_frames, splits_frames
+from .._shared.chunks import map_frames, splits_frames
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.images import WHITE, Array, Stack, as_channels
+from .._shared.tiles import Tile
 from ._field import Shape
 from ._model import MAX_SIDE, LensModel, check_model, field_of
 from ._remap import ORDERS, Order, remap
@@ -96,18 +97,18 @@ def apply_model(
     model, (top, left) = place(model, stack, origin)
     white = stack.data_range if srgb else WHITE  # without a curve, values need no scaling
 
-    def undo(part: Part) -> None:
-        part.out[...] = part.pixels
-        at = top + part.origin[0], left + part.origin[1]
+    def undo(tile: Tile, out: Array, threads: int) -> None:
+        out[...] = tile.pixels
+        at = top + tile.origin[0], left + tile.origin[1]
         for channel in (model.reference, *model.channels):
-            source, target = part.pixels[..., channel], part.out[..., channel]
+            source, target = tile.pixels[..., channel], out[..., channel]
             if needs_restoring(model, channel):
-                restore(source, target, model, channel, order, at, white, srgb, part.workers)
+                restore(source, target, model, channel, order, at, white, srgb, threads)
             elif (field := field_of(model, channel)).moves:
                 remap(
                     source,
                     field,
-                    part.workers,
+                    threads,
                     out=target,
                     order=order,
                     origin=at,

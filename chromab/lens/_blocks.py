@@ -9,10 +9,10 @@ import numpy as np
 from .._shared import planes
 from .._shared.cpu import dispatch
 from .._shared.images import Array
+from .._shared.tiles import Tile
 from . import _blocks_cy
 from ._field import Field, Shape
 from ._remap import remap
-from ._sample import Window
 
 _SIDE, _RIM = 16, 2  # of the blocks, as in the kernel
 _MAX_LEVELS = 5
@@ -23,7 +23,7 @@ _MAX_MEASUREMENTS = 3000
 
 @dataclass(frozen=True)
 class Pyramid:
-    """One channel of a window, band-passed at every power of two."""
+    """One channel of a tile, band-passed at every power of two."""
 
     origin: Shape
     bands: list[Array]
@@ -58,15 +58,15 @@ def _pyramid(origin: Shape, plane: Array, workers: int) -> Pyramid:
     return Pyramid(origin, bands, clipped)
 
 
-def pyramids(windows: Sequence[Window], channel: int, srgb: bool, workers: int) -> list[Pyramid]:
-    """Band-pass one channel of each window."""
-    return [_pyramid(w.origin, w.plane(channel, workers, srgb), workers) for w in windows]
+def pyramids(tiles: Sequence[Tile], channel: int, srgb: bool, workers: int) -> list[Pyramid]:
+    """Band-pass one channel of each tile."""
+    return [_pyramid(tile.origin, tile.plane(channel, workers, srgb), workers) for tile in tiles]
 
 
 def _block_sums(
     reference: Pyramid, channel: Pyramid, level: int, field: Field, workers: int
 ) -> tuple[Array, Array, Array]:
-    """Return the sums, position and clipping of the blocks whose source is inside the window."""
+    """Return the sums, position and clipping of the blocks whose source is inside the tile."""
     local, band = field.reduced(2**level, channel.origin), channel.bands[level]
     moved = remap(band, local, workers) if local.moves else band
     sums = dispatch(_blocks_cy).products(reference.bands[level], moved, workers)

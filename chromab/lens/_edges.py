@@ -10,8 +10,8 @@ from scipy import optimize
 
 from .._shared import planes
 from .._shared.images import Array
+from .._shared.tiles import Tile
 from ._field import Pair
-from ._sample import Window
 from ._sharpening import unsharpen
 
 CELL = 16  # px; edges are sampled in cells of this side
@@ -23,7 +23,7 @@ _SHARPENING_BOUNDS = (0.5, 4.0), (0.0, 1.0)  # Eq. 7 holds for amounts under 1
 
 
 @dataclass(frozen=True)
-class Patches:
+class EdgeCells:
     """Cells with their margins, each from a different part of the frame."""
 
     origins: Array  # (patch, 2), in the frame
@@ -56,12 +56,12 @@ def _strong_edges(plane: Array, workers: int) -> Array:
     return np.asarray(edges & linked)
 
 
-def collocated_edges(window: Window, workers: int) -> Array:
+def collocated_edges(tile: Tile, workers: int) -> Array:
     """Return green's strong edge pixels that have one of red's and one of blue's nearby."""
-    edges = _strong_edges(window.plane(1, workers), workers)
+    edges = _strong_edges(tile.plane(1, workers), workers)
     for channel in (0, 2):
         edges &= (
-            planes.maximum(_strong_edges(window.plane(channel, workers), workers), _NEARBY, workers)
+            planes.maximum(_strong_edges(tile.plane(channel, workers), workers), _NEARBY, workers)
             > 0
         )
     return edges
@@ -82,37 +82,37 @@ def _best_cells(edges: Array, most: int) -> list[tuple[int, int]]:
     return list(zip((CELL * rows[best]).tolist(), (CELL * cols[best]).tolist(), strict=True))
 
 
-def sample_patches(windows: Sequence[Window], workers: int) -> Patches | None:
+def sample_edge_cells(tiles: Sequence[Tile], workers: int) -> EdgeCells | None:
     """Return a bounded sample of the collocated edges, or None if there are none."""
     origins, pixels, masks, span = [], [], [], np.arange(-MARGIN, CELL + MARGIN)
-    for window in windows:
-        edges = collocated_edges(window, workers)
-        for top, left in _best_cells(edges, math.ceil(_MAX_CELLS / len(windows))):
+    for tile in tiles:
+        edges = collocated_edges(tile, workers)
+        for top, left in _best_cells(edges, math.ceil(_MAX_CELLS / len(tiles))):
             rows, cols = (
                 np.clip(at + span, 0, n - 1) for at, n in zip((top, left), edges.shape, strict=True)
             )
-            patch = Window((0, 0), window.pixels[np.ix_(rows, cols)], window.data_range)
-            origins.append(np.add(window.origin, (top - MARGIN, left - MARGIN)))
+            patch = Tile(tile.pixels[np.ix_(rows, cols)], (0, 0), tile.data_range)
+            origins.append(np.add(tile.origin, (top - MARGIN, left - MARGIN)))
             pixels.append([patch.plane(channel, 1) for channel in range(3)])
             masks.append(np.pad(edges[top : top + CELL, left : left + CELL], MARGIN))
     if not origins:
         return None
     values: Array = np.ascontiguousarray(np.swapaxes(pixels, 0, 1))
-    return Patches(np.array(origins), values / np.ptp(values), np.array(masks))
+    return EdgeCells(np.array(origins), values / np.ptp(values), np.array(masks))
 
 
-def estimate_sharpening(patches: Patches, workers: int) -> Pair | None:
+def estimate_sharpening(cells: EdgeCells, workers: int) -> Pair | None:
     """Return the (sigma, amount) whose inverse leaves the least ringing, if any ringing goes."""
-    patch, row, col = np.nonzero(patches.edges)
+    patch, row, col = np.nonzero(cells.edges)
     down, across = (
-        ndi.gaussian_filter(patches.planes[1], (0, 1, 1), order=order)[patches.edges]
+        ndi.gaussian_filter(cells.planes[1], (0, 1, 1), order=order)[cells.edges]
         for order in ((0, 1, 0), (0, 0, 1))
     )
     steep = np.abs(down) > np.abs(across)
     flank = np.arange(_GAP, _GAP + _FLANK + 1)
     steps = np.array([-flank, flank])[..., None]  # (side, step, edge pixel)
     places = np.ravel_multi_index(
-        (patch, row + steps * steep, col + steps * ~steep), patches.edges.shape
+        (patch, row + steps * steep, col + steps * ~steep), cells.edges.shape
     )
 
     def ringing(values: Array) -> Array:
@@ -121,12 +121,12 @@ def estimate_sharpening(patches: Patches, workers: int) -> Pair | None:
         return np.asarray(profiles.std(axis=2).sum(1) / (np.abs(means[:, 0] - means[:, 1]) + 1e-6))
 
     # Across a thin line the two means are equal, and one such profile would outweigh all others.
-    steps_only = ringing(patches.planes).max(axis=0) < 0.5
+    steps_only = ringing(cells.planes).max(axis=0) < 0.5
     if np.count_nonzero(steps_only) < 2 * CELL:
         return None
     places = places[..., steps_only]
     # Any blur lowers the cost of mere noise, so the average edge must overshoot.
-    profiles = patches.planes.reshape(3, -1)[:, places]
+    profiles = cells.planes.reshape(3, -1)[:, places]
     jumps = profiles[:, 1, -1] - profiles[:, 0, -1]
     average = np.sum((profiles[:, 1] - profiles[:, 0]) * jumps[:, None], axis=(0, 2))
     if average[: _FLANK // 2].max() < 1.02 * average[_FLANK // 2 :].mean():
@@ -134,7 +134,7 @@ def estimate_sharpening(patches: Patches, workers: int) -> Pair | None:
 
     def cost(pair: Array) -> float:
         sigma, amount = pair.tolist()
-        left = ringing(unsharpen(patches.planes, sigma, amount, workers)).mean()
+        left = ringing(unsharpen(cells.planes, sigma, amount, workers)).mean()
         # The cost has a level valley. Eq. 7 is most exact at its end with the smaller amount.
         return float(left * (1 + amount / 4))
 

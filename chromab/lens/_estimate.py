@@ -7,20 +7,21 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .._shared.encoding import Encoding, is_srgb
+from .._shared.tiles import Tile, sample_tiles
 from .._shared.warn import warn
 from .._shared.workers import resolve_workers
 from ._blocks import Pyramid, Shifts, measure, pyramids
 from ._field import Field, Shape, grid_over, middle_of, radius_of, rms_length
 from ._fit import FieldFit, fit_field, recentered
+from ._inputs import as_pictures, choose_reference
 from ._model import ChannelModel, LensModel, channel_of
-from ._sample import Window, as_pictures, choose_reference, sample_windows
 
 _MIN_BLOCKS = 8
 MAX_UNCERTAINTY = 0.2  # px
 
 
 def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple[float, float]:
-    """Return the constant displacement, up to a third of a window, that correlates best."""
+    """Return the constant displacement, up to a third of a tile, that correlates best."""
     bands = references[0].bands
     level = next((i for i, band in enumerate(bands) if band.size <= 2**17), len(bands) - 1)
     shape = [fft.next_fast_len(length, real=True) for length in bands[level].shape]
@@ -92,18 +93,18 @@ def warn_if_untrusted(model: LensModel) -> LensModel:
     return model
 
 
-def _has_detail(windows: Sequence[Pyramid]) -> bool:
-    return any(window.bands[0].any() for window in windows)
+def _has_detail(tiles: Sequence[Pyramid]) -> bool:
+    return any(tile.bands[0].any() for tile in tiles)
 
 
-def estimate_windows(
-    windows: Sequence[Window], shape: Shape, reference: int, srgb: bool, workers: int
+def estimate_tiles(
+    tiles: Sequence[Tile], shape: Shape, reference: int, srgb: bool, workers: int
 ) -> LensModel:
     """Do the work of `estimate`, with no warning."""
-    references = pyramids(windows, reference, srgb, workers)
-    count, models = windows[0].pixels.shape[-1], {}
+    references = pyramids(tiles, reference, srgb, workers)
+    count, models = tiles[0].pixels.shape[-1], {}
     for index in sorted(set(range(count)) - {reference}):
-        channels = pyramids(windows, index, srgb, workers)
+        channels = pyramids(tiles, index, srgb, workers)
         if _has_detail(references) and not _has_detail(channels):
             continue  # a constant beside a real picture: alpha, or an unused channel
         fit, shifts = _align(references, channels, shape, workers)
@@ -178,7 +179,5 @@ def estimate(
     srgb, workers = is_srgb(encoding), resolve_workers(workers)
     stacks = as_pictures(image, channel_axis, data_range, uses_range=srgb)
     reference = choose_reference(reference, stacks[0])
-    windows = sample_windows(stacks)
-    return warn_if_untrusted(
-        estimate_windows(windows, stacks[0].frame_shape, reference, srgb, workers)
-    )
+    tiles = sample_tiles(stacks)
+    return warn_if_untrusted(estimate_tiles(tiles, stacks[0].frame_shape, reference, srgb, workers))

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._shared.images import Array
+from .._shared.tiles import Shape as Shape
 
-Shape = tuple[int, int]
 Pair = tuple[float, float]
 Affine = tuple[tuple[float, float, float], tuple[float, float, float]]
 NO_AFFINE: Affine = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))

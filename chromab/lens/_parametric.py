@@ -8,14 +8,15 @@ from scipy import linalg, optimize
 
 from .._shared import planes
 from .._shared.images import Array, as_rgb
+from .._shared.tiles import sample_tiles
 from .._shared.workers import resolve_workers
 from . import _parametric_cy
 from ._apply import apply_model
-from ._edges import CELL, MARGIN, Patches, estimate_sharpening, sample_patches
+from ._edges import CELL, MARGIN, EdgeCells, estimate_sharpening, sample_edge_cells
 from ._field import Field, Shape, middle_of, radius_of
+from ._inputs import as_pictures
 from ._model import ChannelModel, LensModel, channel_of
 from ._restore import supersample
-from ._sample import as_pictures, sample_windows
 from ._sharpening import (
     DEFOCUS_LINK,
     DEFOCUS_STEP,
@@ -37,7 +38,7 @@ _DEFOCUS_TO_TERMS = np.linalg.inv(np.array([0, 0.5, 1])[:, None] ** np.arange(3)
 
 
 def _refocused_ladder(values: Array, rungs: int, workers: int) -> Array:
-    """Return supersampled patches at each rung of the link, as (patch, rung, row, column).
+    """Return supersampled cells at each rung of the link, as (patch, rung, row, column).
 
     Sharpening and so slight a magnification commute, so the search needs only look values up.
     """
@@ -56,12 +57,12 @@ class _EdgeError:
     """Eqs. 13 and 14, as a function of 4 shifts, the centre, an offset and 3 defocus radii."""
 
     def __init__(
-        self, patches: Patches, channel: int, shape: Shape, shift_only: bool, workers: int
+        self, cells: EdgeCells, channel: int, shape: Shape, shift_only: bool, workers: int
     ) -> None:
         self.middle, self.radius = np.array(middle_of(shape)), radius_of(shape)
-        own, green = patches.planes[channel], patches.planes[1]
+        own, green = cells.planes[channel], cells.planes[1]
         region = np.pad(
-            planes.maximum(patches.edges, 2, workers)[:, MARGIN:-MARGIN, MARGIN:-MARGIN] > 0,
+            planes.maximum(cells.edges, 2, workers)[:, MARGIN:-MARGIN, MARGIN:-MARGIN] > 0,
             [(0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)],
         )
         places = np.argwhere(region)
@@ -70,14 +71,14 @@ class _EdgeError:
         local = np.column_stack([row, col])
         fine = SUPERSAMPLING * (local - (MARGIN - _REACH)) + SUPERSAMPLING // 2
         self.patch, self.places = patch, np.column_stack([patch, fine])
-        self.coords = (patches.origins[patch] + local).astype(float)
+        self.coords = (cells.origins[patch] + local).astype(float)
         self.ladder = _refocused_ladder(own, 1 if shift_only else len(DEFOCUS_LINK), workers)
         self.green, self.weights = (
             green[patch, row, col].astype(float),
             np.full(len(patch), 1 / len(patch)),
         )
         # Green's gain and bias, from surroundings wide enough that blur and shift do not count.
-        wide = planes.maximum(patches.edges, 11, workers) > 0
+        wide = planes.maximum(cells.edges, 11, workers) > 0
         smooth = [planes.blur(x, 2.5, workers) for x in (own, green)]
         counts = np.maximum(wide.sum((1, 2)), 1)
         means = [np.sum(x, (1, 2), where=wide, dtype=float) / counts for x in smooth]
@@ -101,7 +102,7 @@ class _EdgeError:
         return np.asarray(values - self.green)
 
     def discount_colored_edges(self, x: Array) -> None:
-        """Lower the weight of patches that stay far from green once they are aligned."""
+        """Lower the weight of cells that stay far from green once they are aligned."""
         counts = np.maximum(np.bincount(self.patch), 1)
         errors = np.bincount(self.patch, self._differences(x) ** 2) / counts
         self.weights = (1 / (errors + np.median(errors) + 1e-12))[self.patch]
@@ -209,19 +210,19 @@ def estimate_parametric(
     """
     workers = resolve_workers(workers)
     stacks = as_pictures(image, channel_axis, data_range, uses_range=False, check=as_rgb)
-    windows, shape = sample_windows(stacks), stacks[0].frame_shape
+    tiles, shape = sample_tiles(stacks), stacks[0].frame_shape
     channels, sharpening = dict.fromkeys((0, 2), ChannelModel()), None
-    if patches := sample_patches(windows, workers):
-        sharpening = None if shift_only else estimate_sharpening(patches, workers)
+    if cells := sample_edge_cells(tiles, workers):
+        sharpening = None if shift_only else estimate_sharpening(cells, workers)
         if sharpening:
-            patches.planes[...] = unsharpen(patches.planes, *sharpening, workers)
+            cells.planes[...] = unsharpen(cells.planes, *sharpening, workers)
         for index in channels:
-            if np.array_equal(patches.planes[index], patches.planes[1]):
+            if np.array_equal(cells.planes[index], cells.planes[1]):
                 continue
-            error = _EdgeError(patches, index, shape, bool(shift_only), workers)
+            error = _EdgeError(cells, index, shape, bool(shift_only), workers)
             channels[index] = _fit_channel(error, bool(shift_only), bool(offset))
             del error
-    return verified(LensModel(shape, channels, sharpening=sharpening), windows, workers)
+    return verified(LensModel(shape, channels, sharpening=sharpening), tiles, workers)
 
 
 def correct_parametric(

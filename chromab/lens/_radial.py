@@ -9,13 +9,14 @@ from scipy import optimize
 from .._shared import planes
 from .._shared.encoding import Encoding
 from .._shared.images import Array, as_rgb
+from .._shared.tiles import Tile, sample_tiles
 from .._shared.workers import resolve_workers
 from . import _radial_cy
 from ._apply import apply_model
 from ._field import Field, Shape, middle_of, radius_of
+from ._inputs import as_pictures
 from ._model import LensModel, channel_of
 from ._remap import Order
-from ._sample import Window, as_pictures, sample_windows
 from ._verify import MIN_OFFSET, verified
 
 _BOUND = 0.05  # on each coefficient
@@ -24,13 +25,13 @@ _BINS = 1024
 _COARSEST = 48  # px
 _PIXELS = 500_000  # that one evaluation visits at the finest level
 
-Levels = list[list[Array]]  # by level, then by window
+Levels = list[list[Array]]  # by level, then by tile
 
 
-def _equalized(windows: Sequence[Window], channel: int, workers: int) -> Levels:
-    """Return a channel's pyramids, after one histogram equalisation for all windows."""
+def _equalized(tiles: Sequence[Tile], channel: int, workers: int) -> Levels:
+    """Return a channel's pyramids, after one histogram equalisation for all tiles."""
     # Equalising stretches flat areas most, so their noise is damped first.
-    level = [planes.blur(window.plane(channel, workers), 0.7, workers) for window in windows]
+    level = [planes.blur(tile.plane(channel, workers), 0.7, workers) for tile in tiles]
     sample = np.concatenate([plane[::3, ::3].ravel() for plane in level])
     low, high = float(sample.min()), float(sample.max())
     scale = np.float32((_BINS - 1) / max(high - low, 1e-20))
@@ -176,16 +177,16 @@ def estimate_radial(
     """
     workers = resolve_workers(workers)
     stacks = as_pictures(image, channel_axis, data_range, uses_range=False, check=as_rgb)
-    windows, shape = sample_windows(stacks), stacks[0].frame_shape
-    origins, green, channels = [w.origin for w in windows], _equalized(windows, 1, workers), {}
+    tiles, shape = sample_tiles(stacks), stacks[0].frame_shape
+    origins, green, channels = [tile.origin for tile in tiles], _equalized(tiles, 1, workers), {}
     for index in (0, 2):
-        own = _equalized(windows, index, workers)
+        own = _equalized(tiles, index, workers)
         field = _PlaneDifference(origins, green, own, shape, workers).minimize(
             bool(decenter), bool(offset)
         )
         channels[index] = channel_of(field)
     del green, own
-    return verified(LensModel(shape, channels), windows, workers)
+    return verified(LensModel(shape, channels), tiles, workers)
 
 
 def correct_radial(

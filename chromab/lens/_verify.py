@@ -5,24 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._shared.tiles import Tile
 from ._blocks import measure, pyramids
 from ._estimate import MAX_UNCERTAINTY, is_enough, is_trusted, untrusted, warn_if_untrusted
 from ._field import grid_over, rms_length
 from ._fit import fit_field
 from ._model import LensModel, field_of
-from ._sample import Window
 
 # The papers take the channels' pixels to coincide, but some demosaicking leaves them half a pixel
 # apart. A smaller offset than this is left to the papers' own terms.
 MIN_OFFSET = 0.2  # px
 
 
-def verified(model: LensModel, windows: Sequence[Window], workers: int) -> LensModel:
+def verified(model: LensModel, tiles: Sequence[Tile], workers: int) -> LensModel:
     """Give each channel its residual and uncertainty, and drop a fit that cannot be trusted."""
-    references, grid = pyramids(windows, model.reference, False, workers), grid_over(model.shape)
+    references, grid = pyramids(tiles, model.reference, False, workers), grid_over(model.shape)
     channels = {}
     for index, channel in model.channels.items():
-        field, own = field_of(model, index), pyramids(windows, index, False, workers)
+        field, own = field_of(model, index), pyramids(tiles, index, False, workers)
         shifts = measure(references, own, 0, field, workers)
         del own
         fit = fit_field(shifts, model.shape, field) if is_enough(shifts) else None

@@ -6,7 +6,7 @@ from skimage import data, util
 
 import chromab
 from chromab import simulate
-from chromab.lens import _sample
+from chromab._shared import tiles
 
 from optics import lens
 from support import assert_same_bits, rms
@@ -46,8 +46,8 @@ def test_correct_shows_no_seams():
 
 
 def test_estimate_reads_a_bounded_sample(monkeypatch):
-    monkeypatch.setattr(_sample, "BUDGET", 120_000)
-    monkeypatch.setattr(_sample, "_SIDE", 100)
+    monkeypatch.setattr(tiles, "BUDGET", 120_000)
+    monkeypatch.setattr(tiles, "_SIDE", 100)
     seen = []
     lazy = da.from_array(IMAGE, (25, 25, 3)).map_blocks(
         lambda x: seen.append(x.size) or x, meta=IMAGE[:0, :0, :0]

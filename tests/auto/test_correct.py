@@ -9,8 +9,8 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import chromab
 from chromab import correct, correct_purple, metrics, simulate
+from chromab._shared import tiles
 from chromab.auto import _correct
-from chromab.lens import _sample
 
 from optics import grey_scene, lens, through
 from support import as_dtype, assert_same_bits, chroma, photo, rms
@@ -117,8 +117,8 @@ def test_linear_input():
 def test_large_frame_in_blocks_has_no_seams(monkeypatch):
     scene = lit(np.pad(np.minimum(TRUTH, 200), ((0, 300), (0, 300), (0, 0)), "reflect"))
     image = jpeg(simulate.add_purple_bloom(spoiled(scene), threshold=0.9), 1)
-    monkeypatch.setattr(_sample, "BUDGET", 500_000)
-    monkeypatch.setattr(_sample, "_SIDE", 200)
+    monkeypatch.setattr(tiles, "BUDGET", 500_000)
+    monkeypatch.setattr(tiles, "_SIDE", 200)
     whole, report = correct(image, return_report=True)
     assert all([report.lateral, report.axial, report.purple])
     monkeypatch.setattr(_correct, "_BLOCK", 400)

@@ -14,7 +14,7 @@ from chromab import (
     metrics,
     simulate,
 )
-from chromab.lens import _sample
+from chromab._shared import tiles
 
 from optics import field_error, grey_scene, grid, lens, through
 from support import assert_same_bits, photo, rms
@@ -108,8 +108,8 @@ def test_joint_fit_of_pictures_that_each_show_a_corner():
 
 @pytest.mark.parametrize("name", ["estimate", "radial", "shift_only"])
 def test_large_frame_is_sampled(monkeypatch, name):
-    monkeypatch.setattr(_sample, "BUDGET", 160_000)
-    monkeypatch.setattr(_sample, "_SIDE", 110)
+    monkeypatch.setattr(tiles, "BUDGET", 160_000)
+    monkeypatch.setattr(tiles, "_SIDE", 110)
     truth = lens(SHAPE)
     model = ESTIMATORS[name](through(truth, grey_scene("board")))
     assert field_error(model, truth) < (0.02 if name == "estimate" else 0.1)

@@ -11,10 +11,10 @@ import numpy as np
 
 import chromab
 from chromab import simulate
+from chromab._shared.tiles import Tile
 
 # This page looks inside the method. These names are private, and may change.
 from chromab.lens._edges import collocated_edges
-from chromab.lens._sample import Window
 from chromab.lens._sharpening import DEFOCUS_LINK, DEFOCUS_STEP, unsharpen
 
 from common import profiles, run_all, show
@@ -69,7 +69,7 @@ for ax, true in zip(axes, [(2, 0.7), (2.75, 0.75)], strict=True):
 # --------------------------------------
 
 other = camera(simulate.resolution_chart((400, 500), **levels))
-chromab.plot.regions(other, collocated_edges(Window((0, 0), other, 1), workers=1))
+chromab.plot.regions(other, collocated_edges(Tile(other, (0, 0), 1), workers=1))
 
 # %%
 # Fig. 14: the shift alone, and the full model
