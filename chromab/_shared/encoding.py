@@ -9,6 +9,8 @@ from .images import Array
 
 Encoding = Literal["srgb", "linear"] | None
 
+LUMA = (0.299, 0.587, 0.114)  # JPEG's weights of red, green and blue
+
 
 def is_srgb(encoding: Encoding) -> bool:
     """Check the argument `encoding`; None and "linear" both mean values as they are stored."""

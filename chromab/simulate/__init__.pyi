@@ -1,7 +1,11 @@
+from ._camera import Camera, photograph
 from ._faults import add_axial_blur, add_lateral_shift, add_noise, add_purple_bloom, add_sharpening
+from ._lens import Lens
 from ._patterns import backlit_aperture, checkerboard, edge, resolution_chart
 
 __all__ = [
+    "Camera",
+    "Lens",
     "add_axial_blur",
     "add_lateral_shift",
     "add_noise",
@@ -10,5 +14,6 @@ __all__ = [
     "backlit_aperture",
     "checkerboard",
     "edge",
+    "photograph",
     "resolution_chart",
 ]

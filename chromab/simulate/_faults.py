@@ -23,7 +23,8 @@ def _apply(fault: Callable[[Array], Array], stack: Stack, encoding: Encoding) ->
     return result
 
 
-def _disc(radius: float) -> Array:
+def disc(radius: float) -> Array:
+    """Return the kernel of a round aperture that is out of focus."""
     reach = int(radius + 1)
     distance = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1])
     weights = np.clip(radius + 0.5 - distance, 0, 1)
@@ -149,7 +150,7 @@ def add_axial_blur(
             if kernel == "gaussian":
                 plane[...] = ndi.gaussian_filter(plane, width, mode="nearest")
             else:
-                plane[...] = ndi.convolve(plane, _disc(2 * width), mode="nearest")
+                plane[...] = ndi.convolve(plane, disc(2 * width), mode="nearest")
         return light
 
     return _apply(defocus, as_rgb(image, channel_axis, data_range), encoding)
