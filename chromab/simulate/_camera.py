@@ -127,7 +127,7 @@ def _sensitivities(camera: Camera) -> Array:
 
 def _demosaic(channels: Array) -> Array:
     """Keep one colour a pixel, and fill in the others along green's edges."""
-    rows, cols = np.indices(channels.shape[1:], sparse=True)
+    rows, cols = np.ogrid[: channels.shape[1], : channels.shape[2]]
     sites = [rows % 2 + cols % 2 == colour for colour in range(3)]
     mosaic = np.pad(np.select(sites, list(channels)), 1, "reflect")
     pairs = (mosaic[:-2, 1:-1], mosaic[2:, 1:-1]), (mosaic[1:-1, :-2], mosaic[1:-1, 2:])
