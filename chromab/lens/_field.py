@@ -67,10 +67,27 @@ class Field:
         """Whether any term is not zero."""
         return any((*self.radial, *self.affine[0], *self.affine[1], *self.quadratic))
 
+    @property
+    def steepness(self) -> float:
+        """A bound on how fast the displacement changes, within `radius` of the centre."""
+        linear = sum(abs(term) for row in self.affine for term in row[:2])
+        radial = sum(power * abs(term) for power, term in enumerate(self.radial, 1))
+        return linear + radial + 6 * self.radius * sum(map(abs, self.quadratic))
+
     def offset_by(self, rows: float, cols: float) -> "Field":
         """Return this field plus a constant displacement."""
         (a, b, down), (c, d, across) = self.affine
         return replace(self, affine=((a, b, down + rows), (c, d, across + cols)))
+
+    def scaled(self, factor: float) -> "Field":
+        """Return the field that displaces `factor` times as far."""
+        (a, b, c), (d, e, f) = (factor * np.array(self.affine)).tolist()
+        return replace(
+            self,
+            radial=tuple(factor * term for term in self.radial),
+            affine=((a, b, c), (d, e, f)),
+            quadratic=(factor * self.quadratic[0], factor * self.quadratic[1]),
+        )
 
     def reduced(self, step: int, origin: Shape = (0, 0)) -> "Field":
         """Return the field for every `step`-th pixel of a window that starts at `origin`."""

@@ -2,7 +2,11 @@
 
 A lens moves neighbouring pixels by nearly the same amount. So the lanes of a vector almost always
 share the whole part of their displacement, and each tap is a plain load, not a gather.
+Where the field is gentle, the rows are resampled first and the columns after, which takes a quarter
+of the products (Catmull and Smith, 1980).
 """
+
+from libc.string cimport memcpy
 
 from chromab._shared._threads_cy cimport run_tasks
 from chromab._shared.frame cimport Frame, frame_of
@@ -19,6 +23,11 @@ cdef enum:
     BOX = 4 * TILE  # room for the part of the source that a tile needs
     MAX_TAPS = 8
     DEGREE = 6  # of the polynomials that give Lanczos weights
+    KNOT_BITS = 2
+    KNOT_GAP = 1 << KNOT_BITS  # rows; a gentle field is as good as straight between them
+    NO_KNOT = -(1 << 30)
+
+cdef double MAX_GENTLE = 0.02  # two passes then miss by under 0.0004 of the displacement
 
 
 cdef struct Job:
@@ -30,7 +39,7 @@ cdef struct Job:
     float inverse_radius
     int taps
     float[MAX_TAPS][DEGREE] kernel
-    bint srgb
+    bint srgb, gentle
 
 
 cdef struct Box:
@@ -70,6 +79,8 @@ cdef Box find_sources(const Job* job, Box tile, float* down, float* across) noex
     low[0] = low[1] = splat(4e6)
     high[0] = high[1] = splat(-4e6)
     for row in range(tile.rows):
+        if job.gentle and 0 < row < tile.rows - 1:  # the spare pixels cover what lies between
+            continue
         y = splat(job.origin[0] + tile.top + row) - splat(job.center[0])
         for vector in range(ceil_div(tile.cols, LANES)):
             col = vector * LANES
@@ -80,8 +91,8 @@ cdef Box find_sources(const Job* job, Box tile, float* down, float* across) noex
             for k in range(2):
                 low[k], high[k] = vmin(low[k], shift[k]), vmax(high[k], shift[k])
     for k in range(2):
-        store(lanes, vfloor(low[k]))
-        store(ends, vfloor(high[k]))
+        store(lanes, vfloor(low[k] - splat(job.gentle)))
+        store(ends, vfloor(high[k] + splat(job.gentle)))
         least[k], most[k] = <Py_ssize_t>lanes[0], <Py_ssize_t>ends[0]
         for lane in range(1, LANES):
             least[k] = min(least[k], <Py_ssize_t>lanes[lane])
@@ -167,6 +178,111 @@ cdef inline void resample_row(
         store(out + col, result)
 
 
+cdef inline void resample_along(
+    const Job* job, int taps, const float* first, Py_ssize_t step, Py_ssize_t count,
+    const float* shifts, float* out,
+) noexcept nogil:
+    """Do as `resample_row` does, along one axis, whose pixels are `step` apart."""
+    cdef vfloat[MAX_TAPS] weights, line
+    cdef vfloat whole, result, gap
+    cdef Py_ssize_t vector, col, lane, tap
+    cdef float[WIDEST] wholes
+    cdef const float* at
+    for vector in range(ceil_div(count, LANES)):
+        col = vector * LANES
+        whole = vfloor(load(shifts + col))
+        weigh(job, taps, load(shifts + col) - whole, weights)
+        store(wholes, whole)
+        result = splat(0)
+        for lane in range(LANES):
+            if lane == 0 or wholes[lane] != wholes[lane - 1]:
+                at = first + col + <Py_ssize_t>wholes[lane] * step
+                for tap in range(taps):
+                    line[tap] = load(at + tap * step)
+                gap = vabs(whole - splat(wholes[lane]))
+                result = where(less(gap, splat(0.5)), interpolate(taps, line, weights), result)
+                if not any_lane(less(splat(0.5), gap)):
+                    break
+        store(out + col, result)
+
+
+cdef void resample_line(
+    const Job* job, const float* first, Py_ssize_t step, Py_ssize_t count, const float* shifts,
+    float* out,
+) noexcept nogil:
+    if job.taps == 6:
+        resample_along(job, 6, first, step, count, shifts, out)
+    else:
+        resample_along(job, 8, first, step, count, shifts, out)
+
+
+cdef struct Knots:
+    Py_ssize_t index  # of the upper one
+    float* above
+    float* below
+
+
+cdef void knot(const Job* job, Box tile, Py_ssize_t row, int axis, float* out) noexcept nogil:
+    """Store the shift down of a row, or the shift across of the pixels that will come from it."""
+    cdef vfloat[2] shift
+    cdef vfloat x, y = splat(row) - splat(job.center[0])
+    cdef Py_ssize_t vector, col
+    for col in range(padded(tile.cols)):
+        out[col] = job.origin[1] + tile.left + min(col, tile.cols - 1)
+    for vector in range(ceil_div(tile.cols, LANES)):
+        x = load(out + vector * LANES) - splat(job.center[1])
+        displace(job, y, x, shift)
+        if axis:
+            displace(job, y - shift[0], x, shift)
+        store(out + vector * LANES, shift[axis])
+
+
+cdef void shifts_of(
+    const Job* job, Box tile, Py_ssize_t row, int axis, Py_ssize_t least, Py_ssize_t most,
+    Knots* knots, float* out,
+) noexcept nogil:
+    """Interpolate between knots, and stay within the box whatever the field does."""
+    cdef Py_ssize_t index = (job.origin[0] + row) >> KNOT_BITS, i
+    cdef vfloat share = splat((job.origin[0] + row - index * KNOT_GAP) * (<float>1 / KNOT_GAP))
+    cdef vfloat above
+    if index == knots.index + 1:
+        knots.above, knots.below = knots.below, knots.above
+    elif index != knots.index:
+        knot(job, tile, index * KNOT_GAP, axis, knots.above)
+    if index != knots.index:
+        knot(job, tile, (index + 1) * KNOT_GAP, axis, knots.below)
+    knots.index = index
+    for i in range(ceil_div(tile.cols, LANES)):
+        above = load(knots.above + i * LANES)
+        above = vfma(share, load(knots.below + i * LANES) - above, above)
+        store(out + i * LANES, vmin(vmax(above, splat(least)), splat(most)))
+
+
+cdef void remap_gently(
+    const Job* job, Box tile, Box box, float* values, Py_ssize_t pitch, float* spare
+) noexcept nogil:
+    cdef float* out = spare + 2 * COLS
+    cdef Knots knots = Knots(NO_KNOT, spare, spare + COLS)
+    cdef Py_ssize_t row, least = box.left - tile.left + job.taps // 2 - 1
+    cdef Py_ssize_t most = least + box.cols - tile.cols - job.taps + 1
+    for row in range(box.rows):
+        shifts_of(job, tile, box.top + row, 1, least, most, &knots, out)
+        resample_line(job, values + row * pitch - least, 1, tile.cols, out, out)
+        memcpy(values + row * pitch, out, tile.cols * sizeof(float))
+    knots.index, least = NO_KNOT, box.top - tile.top + job.taps // 2 - 1
+    most = least + box.rows - tile.rows - job.taps + 1
+    for row in range(tile.rows):
+        shifts_of(job, tile, tile.top + row, 0, least, most, &knots, out)
+        resample_line(job, values + (row - least) * pitch, pitch, tile.cols, out, out)
+        write_row(job, tile, row, out)
+
+
+cdef inline void write_row(const Job* job, Box tile, Py_ssize_t row, float* out) noexcept nogil:
+    if job.srgb:
+        from_linear(out, padded(tile.cols))
+    job.target.write_channel(&job.target, tile.top + row, tile.left, tile.cols, out)
+
+
 cdef void remap_tile(const Job* job, Box tile, float* scratch) noexcept nogil:
     cdef float* down = scratch
     cdef float* across = down + TILE
@@ -191,6 +307,9 @@ cdef void remap_tile(const Job* job, Box tile, float* scratch) noexcept nogil:
         )
         if job.srgb:
             to_linear(values + row * pitch, pitch)
+    if job.gentle:
+        remap_gently(job, tile, box, values, pitch, scratch)
+        return
     for row in range(tile.rows):
         start = (tile.top + row - before - box.top) * pitch + tile.left - before - box.left
         if job.taps == 2:  # a constant lets the compiler unroll
@@ -199,9 +318,7 @@ cdef void remap_tile(const Job* job, Box tile, float* scratch) noexcept nogil:
             resample_row(job, 6, values, start, pitch, tile.cols, down, across, out)
         else:
             resample_row(job, 8, values, start, pitch, tile.cols, down, across, out)
-        if job.srgb:
-            from_linear(out, padded(tile.cols))
-        job.target.write_channel(&job.target, tile.top + row, tile.left, tile.cols, out)
+        write_row(job, tile, row, out)
         down, across = down + COLS, across + COLS
 
 
@@ -226,6 +343,7 @@ def remap(
     job.center, job.radial = list(field.center), list(field.radial)
     job.quadratic, job.affine = list(field.quadratic), [list(row) for row in field.affine]
     job.inverse_radius, job.taps, job.srgb = 1 / field.radius, len(kernel), srgb
+    job.gentle = job.taps > 2 and field.steepness < MAX_GENTLE
     for tap, polynomial in enumerate(kernel):
         for k, coefficient in enumerate(polynomial):
             job.kernel[tap][k] = coefficient
