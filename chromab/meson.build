@@ -11,6 +11,7 @@ kernels = {
   'filters/_multigrid_cy': true,
   'filters/_poisson_cy': false,
   'lens/_blocks_cy': true,
+  'lens/_fit_cy': false,
   'lens/_parametric_cy': false,
   'lens/_radial_cy': false,
   'lens/_remap_cy': true,

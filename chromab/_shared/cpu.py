@@ -1,5 +1,6 @@
 """Choose among the builds of a kernel for different instruction sets."""
 
+import functools
 import importlib
 import os
 from types import ModuleType
@@ -25,8 +26,13 @@ def _choose() -> str:
 active = _choose()
 
 
+@functools.cache
+def _build(name: str, instruction_set: str) -> ModuleType:
+    return importlib.import_module(f"{name}_{instruction_set}")
+
+
 def dispatch(baseline: Kernel) -> Kernel:
     """Return the build of the module `baseline` for the active instruction set."""
     if active == "baseline":
         return baseline
-    return cast(Kernel, importlib.import_module(f"{cast(ModuleType, baseline).__name__}_{active}"))
+    return cast(Kernel, _build(cast(ModuleType, baseline).__name__, active))

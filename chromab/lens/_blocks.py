@@ -64,17 +64,27 @@ def pyramids(tiles: Sequence[Tile], channel: int, srgb: bool, workers: int) -> l
 
 
 def _block_sums(
-    reference: Pyramid, channel: Pyramid, level: int, field: Field, workers: int
+    references: Sequence[Pyramid],
+    channels: Sequence[Pyramid],
+    level: int,
+    field: Field,
+    workers: int,
 ) -> tuple[Array, Array, Array]:
-    """Return the sums, position and clipping of the blocks whose source is inside the tile."""
-    local, band = field.reduced(2**level, channel.origin), channel.bands[level]
-    moved = remap(band, local, workers) if local.moves else band
-    sums = dispatch(_blocks_cy).products(reference.bands[level], moved, workers)
-    centers = np.moveaxis(np.indices(sums.shape[:2]), 0, -1) * _SIDE + _RIM + (_SIDE - 1) / 2
-    reach = np.abs(centers + local(centers) - (np.array(band.shape) - 1) / 2) + _SIDE / 2
-    inside = (reach[..., 0] <= band.shape[0] / 2) & (reach[..., 1] <= band.shape[1] / 2)
-    clipped = reference.clipped | channel.clipped if level == 0 else np.zeros_like(inside)
-    return sums[inside], centers[inside] * 2**level + channel.origin, clipped[inside]
+    """Return the sums, position and clipping of the blocks whose source is inside their tile."""
+    products, step, parts = dispatch(_blocks_cy).products, 2**level, []
+    for reference, channel in zip(references, channels, strict=True):
+        band = channel.bands[level]
+        moved = remap(band, field.reduced(step, channel.origin), workers) if field.moves else band
+        parts.append(products(reference.bands[level], moved, workers))
+    sums, shape = np.array(parts), np.array(channels[0].bands[level].shape)
+    centers = np.moveaxis(np.indices(sums.shape[1:3]), 0, -1) * _SIDE + _RIM + (_SIDE - 1) / 2
+    coords = centers * step + np.array([tile.origin for tile in channels])[:, None, None]
+    room = (shape - _SIDE) / 2 - np.abs(centers + field(coords) / step - (shape - 1) / 2)
+    inside = (room[..., 0] >= 0) & (room[..., 1] >= 0)
+    clipped = np.zeros_like(inside)
+    for tiles in () if level else (references, channels):
+        clipped |= np.array([tile.clipped for tile in tiles])
+    return sums[inside], coords[inside], clipped[inside]
 
 
 def _best_spread(variances: Array) -> Array:
@@ -92,9 +102,7 @@ def measure(
     workers: int,
 ) -> Shifts:
     """Warp the channel by `field`, and fit ``gain * shifted, blurred reference`` to each block."""
-    pairs = zip(references, channels, strict=True)
-    parts = [_block_sums(*pair, level, field, workers) for pair in pairs]
-    sums, coords, clipped = (np.concatenate(part) for part in zip(*parts, strict=True))
+    sums, coords, clipped = _block_sums(references, channels, level, field, workers)
     # Both planes span 1, so this is far below 8-bit rounding, and above float rounding.
     keep = (sums[:, 0] > 1e-7) & (sums[:, 14] > 1e-7) & (sums[:, 10] > 0)
     gg, lg, ll, yg, yl, yy, xg, xl, xy, xx, cg, cl, cy, cx, cc = sums[keep].T.astype(float)

@@ -17,13 +17,15 @@ from ._inputs import as_pictures, choose_reference
 from ._model import ChannelModel, LensModel, channel_of
 
 _MIN_BLOCKS = 8
+_CORRELATED = 2**17  # pixels of a tile, and a quarter of those of all tiles, in the coarse search
 MAX_UNCERTAINTY = 0.2  # px
 
 
 def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple[float, float]:
     """Return the constant displacement, up to a third of a tile, that correlates best."""
     bands = references[0].bands
-    level = next((i for i, band in enumerate(bands) if band.size <= 2**17), len(bands) - 1)
+    most = min(_CORRELATED, 4 * _CORRELATED // len(references))
+    level = next((i for i, band in enumerate(bands) if band.size <= most), len(bands) - 1)
     shape = [fft.next_fast_len(length, real=True) for length in bands[level].shape]
     spectrum = sum(
         fft.rfft2(channel.bands[level], shape) * fft.rfft2(reference.bands[level], shape).conj()

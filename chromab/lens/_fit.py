@@ -6,14 +6,15 @@ import numpy as np
 from scipy import optimize
 
 from .._shared.images import Array
+from . import _fit_cy
 from ._blocks import Shifts
 from ._field import Field, Shape, grid_over, middle_of, radius_of, rms_length
 
 # The terms: offset (2), magnification, rotation, shear (2), decentring (2), and r², r³ and r⁴.
 # Those of a group stand or fall together.
-_GROUPS = np.array([0, 0, 1, 2, 3, 3, 4, 4, 5, 6, 7])
+_GROUPS = np.array([0, 0, 1, 2, 3, 3, 4, 4, 5, 6, 7], np.intp)
 # How sure the evidence for each must be. Every lens has magnification and r³; few have shear.
-_DOUBT = np.array([3, 3, 1, 6, 8, 8, 4, 4, 6, 2, 6])
+_DOUBT = np.array([3, 3, 1, 6, 8, 8, 4, 4, 6, 2, 6], float)
 _BASIC = _GROUPS <= 1
 _WIDE_PRIOR = 50.0**2  # px²
 _FARTHEST_CENTER = 4  # half diagonals
@@ -56,18 +57,16 @@ def _solve(normal: Array, pull: Array, prior: Array) -> tuple[Array, Array]:
 def _relevance(normal: Array, pull: Array) -> Array:
     """Return each term's prior variance, by MacKay's evidence rule. Unneeded ones get none."""
     prior = np.where(_BASIC, _WIDE_PRIOR, 25 / _DOUBT**2)
-    for _ in range(30):
-        terms, covariance = _solve(normal, pull, prior)
-        determined = np.bincount(_GROUPS, 1 - covariance.diagonal() / prior)[_GROUPS]
-        size = np.bincount(_GROUPS, terms**2)[_GROUPS]
-        prior = np.clip(size / (_DOUBT * np.maximum(determined, 1e-9)), 1e-12, 4 * _WIDE_PRIOR)
+    _fit_cy.update_priors(normal, pull, _GROUPS, _DOUBT, 4 * _WIDE_PRIOR, prior)
     return prior
 
 
 def fit_field(shifts: Shifts, shape: Shape, start: Field, pixel: float = 1) -> FieldFit:
     """Refine `start` by reweighted least squares. `pixel` is the size of one at this level."""
     middle, radius = np.array(middle_of(shape)), radius_of(shape)
-    design = np.einsum("nk,nkt->nt", shifts.directions, _basis((shifts.coords - middle) / radius))
+    # BLAS is avoided: its threads would go on spinning while the kernels need the cores.
+    basis = _basis((shifts.coords - middle) / radius)
+    design = np.ascontiguousarray(np.einsum("nk,nkt->tn", shifts.directions, basis))
     errors = shifts.values - np.sum(shifts.directions * start(shifts.coords), axis=1)
     precise = shifts.variances <= np.median(shifts.variances)
     prior = np.where(_BASIC, _WIDE_PRIOR, 25 / _DOUBT**2)
@@ -78,12 +77,12 @@ def fit_field(shifts: Shifts, shape: Shape, start: Field, pixel: float = 1) -> F
         weights = 1 / (variances * (1 + errors**2 / (6 * variances)) ** 2)
         # Neighbours share their errors, so many blocks are worth less than their number.
         weights /= 1 + np.sqrt(len(weights)) / 20
-        normal = np.einsum("ni,nj->ij", design * weights[:, None], design)
-        pull = (weights * shifts.values) @ design
+        normal = np.einsum("in,jn->ij", design * weights, design)
+        pull = np.einsum("in,n->i", design, weights * shifts.values)
         if turn in (3, 6):
             prior = _relevance(normal, pull)
         terms, _ = _solve(normal, pull, prior)
-        errors = shifts.values - design @ terms
+        errors = shifts.values - np.einsum("in,i->n", design, terms)
     terms[prior < 1e-9] = 0
 
     # A term that was dropped for want of evidence may still be there.
