@@ -1,6 +1,7 @@
 # Each kernel, and whether it is built once for every instruction set.
 kernels = {
   '_shared/_cpu_cy': false,
+  '_shared/_formula_cy': true,
   '_shared/_frame_cy': true,
   '_shared/_planes_cy': true,
   '_shared/_threads_cy': false,

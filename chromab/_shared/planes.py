@@ -1,13 +1,19 @@
 """Threaded filters on float32 planes. Leading axes are a batch, and borders repeat."""
 
 import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _planes_cy, _window_cy
+from . import _formula_cy, _planes_cy, _window_cy
 from .cpu import dispatch
 from .images import WHITE, Array
+
+# A plane, or a plane with the rows down and columns across (-1 to 1) of the neighbour to read.
+Input = Array | tuple[Array, int, int]
+
+_LEAST_COARSE_SIGMA = 1.5  # px of the smaller plane; a narrower blur would show its grid
 
 
 def read_plane(values: Array, workers: int, data_range: float = WHITE, srgb: bool = False) -> Array:
@@ -66,3 +72,43 @@ def minimum(planes: Array, radius: int, workers: int, *, step: int = 1) -> Array
 def maximum(planes: Array, radius: int, workers: int, *, step: int = 1) -> Array:
     """Return the greatest value within `radius` rows and columns."""
     return _filter(planes, "max", np.zeros(radius + 1), step, workers)
+
+
+def evaluate(
+    formula: bytes,
+    inputs: Iterable[Input],
+    workers: int,
+    constants: Iterable[float] = (),
+    *,
+    shrink: int = 1,
+    out: Sequence[Array] | None = None,
+) -> list[Array]:
+    """Return what a formula (see formula.pxd) gives at each pixel of the first input.
+
+    Inputs that are smaller by a power of two are enlarged bilinearly, and a single row or column
+    is repeated. Outputs are averaged over squares of `shrink` pixels. A plane of `out` may be an
+    input too, unless its neighbours are read.
+    """
+    kernel = dispatch(_formula_cy)
+    shifted = [each if isinstance(each, tuple) else (each, 0, 0) for each in inputs]
+    shape = shifted[0][0].shape
+    if out is None:
+        small = shape[0] // shrink, shape[1] // shrink
+        out = [np.empty(small, np.float32) for _ in range(kernel.count_outputs(formula))]
+    kernel.evaluate(formula, shifted, list(constants), out, shape, shrink, workers)
+    return list(out)
+
+
+def shrunk(plane: Array, factor: int, workers: int) -> Array:
+    """Average squares of `factor` pixels, which must tile the plane."""
+    if factor == 1:
+        return plane
+    return evaluate(dispatch(_formula_cy).copy, [plane], workers, shrink=factor)[0]
+
+
+def coarse_blur(plane: Array, sigma: float, workers: int, most: int) -> Array:
+    """Blur cheaply, for `evaluate` to enlarge: the result is smaller by a factor up to `most`."""
+    factor = min(2 ** max(math.floor(math.log2(sigma / _LEAST_COARSE_SIGMA)), 0), most)
+    # Averaging and enlarging do part of the blur.
+    rest = math.sqrt(sigma**2 - (factor > 1) * (factor**2 / 4 - 1 / 12))
+    return blur(shrunk(plane, factor, workers), rest / factor, workers)

@@ -102,12 +102,13 @@ def load(arrays: Sequence[Array]) -> list[Array]:
     return loaded
 
 
-def _spread(total: int, count: int) -> list[int]:
+def spread(total: int, count: int) -> list[int]:
     """Return the middles of `count` equal parts of ``range(total)``."""
     return [(2 * i + 1) * total // (2 * count) for i in range(count)]
 
 
-def _spread_origins(shape: Shape, size: Shape, most: int) -> list[Shape]:
+def spread_origins(shape: Shape, size: Shape, most: int) -> list[Shape]:
+    """Return where to put at most so many tiles of `size`, to cover a frame evenly."""
     down = max(1, min(round(math.sqrt(most * shape[0] / shape[1])), shape[0] // size[0], most))
     across = max(1, min(most // down, shape[1] // size[1]))
     tops, lefts = (
@@ -128,15 +129,15 @@ def sample_tiles(stacks: Sequence[Stack], budget: int | None = None) -> list[Til
     budget = budget or BUDGET
     whole = min(budget // math.prod(shape), _MAX_TILES)
     if whole >= min(len(frames), 8):
-        places = [(frames[i], (0, 0)) for i in _spread(len(frames), min(len(frames), whole))]
+        places = [(frames[i], (0, 0)) for i in spread(len(frames), min(len(frames), whole))]
     else:
         size = min(shape[0], _SIDE), min(shape[1], _SIDE)
         most = min(budget // math.prod(size), _MAX_TILES)
-        origins = _spread_origins(shape, size, most)
+        origins = spread_origins(shape, size, most)
         count = max(len(origins), min(most, len(origins) * len(frames)))
         places = [
             (frames[frame], origins[i % len(origins)])
-            for i, frame in enumerate(_spread(len(frames), count))
+            for i, frame in enumerate(spread(len(frames), count))
         ]
     parts = [
         stack.channels_last()[*index, *area_at(origin, size)] for (stack, index), origin in places

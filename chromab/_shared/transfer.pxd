@@ -7,11 +7,10 @@ from chromab._shared.frame cimport WHITE
 from chromab._shared.vector cimport clamp
 
 
-cdef inline float power(float base, float exponent) noexcept nogil:
-    """Return ``base ** exponent`` to about 1e-6, where both it and `base` are normal floats."""
+cdef inline float octaves(float base) noexcept nogil:
+    """Return the logarithm to base 2 of a normal float."""
     cdef int32_t bits, octave
-    cdef float mantissa, z, z2, log, whole, t, result
-    cdef float shifter = 12582912  # adding 1.5 * 2**23 rounds to a whole number
+    cdef float mantissa, z, z2, log
     memcpy(&bits, &base, 4)
     octave = (bits - 0x3F3504F3) >> 23  # so that the mantissa is within sqrt(2) of 1
     bits -= octave * (1 << 23)
@@ -19,8 +18,14 @@ cdef inline float power(float base, float exponent) noexcept nogil:
     z = (mantissa - <float>1) / (mantissa + <float>1)
     z2 = z * z
     log = <float>0.9617967 + z2 * (<float>0.577078 + z2 * <float>0.42)
-    log = z * (<float>2.8853901 + z2 * log)
-    log = exponent * (log + <float>octave)
+    return z * (<float>2.8853901 + z2 * log) + <float>octave
+
+
+cdef inline float power(float base, float exponent) noexcept nogil:
+    """Return ``base ** exponent`` to about 1e-6, where both it and `base` are normal floats."""
+    cdef int32_t bits
+    cdef float mantissa, log = exponent * octaves(base), whole, t, result
+    cdef float shifter = 12582912  # adding 1.5 * 2**23 rounds to a whole number
     whole = (log + shifter) - shifter
     t = (log - whole) * <float>0.69314718
     result = <float>(1.0 / 24) + t * (<float>(1.0 / 120) + t * <float>(1.0 / 720))

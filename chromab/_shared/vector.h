@@ -121,4 +121,18 @@ VINLINE vfloat load(const float *from) {
 }
 VINLINE void store(float *to, vfloat v) { memcpy(to, &v, sizeof v); }
 
+/* Keeps the compiler from loading a value again for each of its uses. */
+VINLINE vfloat in_register(vfloat a) {
+#if defined(__GNUC__) && defined(__SSE2__)
+    __asm__("" : "+v"(a));
+#endif
+    return a;
+}
+
+VINLINE void prefetch(const float *source) {
+#if defined(__GNUC__)
+    __builtin_prefetch(source);
+#endif
+}
+
 #endif

@@ -19,6 +19,8 @@ cdef extern from "vector.h" nogil:
     bint any_lane(vmask mask)
     vfloat where(vmask mask, vfloat chosen, vfloat otherwise)
     vfloat keep(vmask mask, vfloat chosen)  # zero elsewhere
+    vfloat in_register(vfloat a)
+    void prefetch(const float* source)
 
 
 cdef enum:

@@ -1,0 +1,170 @@
+"""Run a formula over planes, which may differ in size by powers of two; see formula.pxd."""
+
+from libc.string cimport memcpy, memset
+
+from chromab._shared._threads_cy cimport run_tasks
+from chromab._shared.formula cimport MAX_VALUES, Formula, formula
+from chromab._shared.frame cimport inside
+from chromab._shared.vector cimport LANES, WIDEST, ceil_div, load, padded, splat, store, vfloat
+
+cdef enum:
+    BAND = 16  # rows in a task, at least
+
+
+cdef struct Input:
+    const float* values
+    Py_ssize_t rows, cols, down, across
+
+
+cdef struct Job:
+    Formula formula
+    Input inputs[MAX_VALUES]
+    float constants[MAX_VALUES]
+    float* outputs[MAX_VALUES]
+    Py_ssize_t rows, cols, shrink, band
+
+
+cdef inline void stretch(
+    const float* coarse, Py_ssize_t count, Py_ssize_t factor, float* out
+) noexcept nogil:
+    """Interpolate linearly between cells. ``coarse[-1]`` and ``coarse[count]`` must exist."""
+    cdef Py_ssize_t i, k, half = factor // 2
+    cdef float away
+    for i in range(count):
+        for k in range(half):
+            away = (k + <float>0.5) / factor
+            out[i * factor + half - 1 - k] = coarse[i] + away * (coarse[i - 1] - coarse[i])
+            out[i * factor + half + k] = coarse[i] + away * (coarse[i + 1] - coarse[i])
+
+
+cdef void enlarge(
+    const Input* source, Py_ssize_t row, Py_ssize_t factor, float* coarse, float* out
+) noexcept nogil:
+    cdef Py_ssize_t i, cols = source.cols, first = (row + factor // 2) // factor - 1
+    cdef float share = (row + <float>0.5) / factor - <float>0.5 - first
+    cdef const float* above = source.values + inside(first, source.rows) * cols
+    cdef const float* below = source.values + inside(first + 1, source.rows) * cols
+    for i in range(cols):
+        coarse[i] = above[i] + share * (below[i] - above[i])
+    coarse[-1], coarse[cols] = coarse[0], coarse[cols - 1]
+    if factor == 2:  # a constant lets the compiler use shuffles
+        stretch(coarse, cols, 2, out)
+    elif factor == 4:
+        stretch(coarse, cols, 4, out)
+    elif factor == 8:
+        stretch(coarse, cols, 8, out)
+    else:
+        stretch(coarse, cols, factor, out)
+
+
+cdef const float* line_of(
+    const Job* job, const Input* source, Py_ssize_t row, float* spare, float* out
+) noexcept nogil:
+    """Return an input's values for one row. They are in `out` unless they can be read in place."""
+    cdef const float* line = source.values + inside(row + source.down, source.rows) * source.cols
+    cdef Py_ssize_t i, cols = job.cols, across = source.across
+    if source.cols == 1 and source.rows == job.rows:
+        for i in range(cols):
+            out[i] = line[0]
+    elif source.cols < cols:
+        enlarge(source, row, cols // source.cols, spare + 1, out)
+    elif across == 0 and cols % LANES == 0:
+        return line
+    else:
+        out[0], out[cols - 1] = line[0], line[cols - 1]
+        memcpy(out + (across < 0), line + (across > 0), (cols - (across != 0)) * sizeof(float))
+    return out
+
+
+cdef inline void average(
+    const float* sums, Py_ssize_t count, Py_ssize_t factor, float* out
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef float total
+    for i in range(count):
+        total = sums[i * factor]
+        for k in range(1, factor):
+            total += sums[i * factor + k]
+        out[i] = total * (<float>1 / (factor * factor))
+
+
+cdef void flush(const Job* job, float* sums, float* out) noexcept nogil:
+    cdef Py_ssize_t count = job.cols // job.shrink
+    if job.shrink == 2:
+        average(sums, count, 2, out)
+    elif job.shrink == 4:
+        average(sums, count, 4, out)
+    else:
+        average(sums, count, job.shrink, out)
+    memset(sums, 0, padded(job.cols) * sizeof(float))
+
+
+cdef void run_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    cdef vfloat[MAX_VALUES] x, k, y
+    cdef const float* lines[MAX_VALUES]
+    cdef float* targets[MAX_VALUES]
+    cdef Py_ssize_t row, col, i, pitch = padded(job.cols) + WIDEST
+    cdef Py_ssize_t inputs = job.formula.inputs, outputs = job.formula.outputs
+    cdef bint direct = job.shrink == 1 and job.cols % LANES == 0
+    for i in range(job.formula.constants):
+        k[i] = splat(job.constants[i])
+    for row in range(band * job.band, min((band + 1) * job.band, job.rows)):
+        for i in range(inputs):
+            lines[i] = line_of(job, &job.inputs[i], row, scratch, scratch + (1 + i) * pitch)
+        for i in range(outputs):
+            targets[i] = scratch + (1 + inputs + i) * pitch
+            if direct:
+                targets[i] = job.outputs[i] + row * job.cols
+        col = 0
+        while col < job.cols:
+            for i in range(inputs):
+                x[i] = load(lines[i] + col)
+            job.formula.function(x, k, y)
+            for i in range(outputs):
+                store(targets[i] + col, y[i] if direct else y[i] + load(targets[i] + col))
+            col += LANES
+        if not direct and (row + 1) % job.shrink == 0:
+            for i in range(outputs):
+                flush(job, targets[i], job.outputs[i] + row // job.shrink * job.cols // job.shrink)
+
+
+def evaluate(bytes described, inputs, constants, outputs, shape, Py_ssize_t shrink, int workers):
+    """Fill `outputs` from `inputs`, each of which is (plane, rows down, columns across)."""
+    cdef Job job
+    cdef const float[:, ::1] source
+    cdef float[:, ::1] target
+    memcpy(&job.formula, <char*>described, sizeof(Formula))
+    counts = job.formula.inputs, job.formula.constants, job.formula.outputs
+    assert (len(inputs), len(constants), len(outputs)) == counts and max(counts) <= MAX_VALUES
+    job.rows, job.cols = shape
+    job.shrink, job.band = shrink, max(<Py_ssize_t>BAND, shrink)
+    for i, (plane, down, across) in enumerate(inputs):
+        source, factor = plane, job.cols // plane.shape[1]
+        assert abs(across) <= 1 and factor > 0
+        assert plane.shape in ((job.rows, 1), (1, job.cols)) or (
+            factor & (factor - 1) == 0 and tuple(factor * n for n in plane.shape) == shape
+        )
+        job.inputs[i] = Input(&source[0, 0], source.shape[0], source.shape[1], down, across)
+    for i, value in enumerate(constants):
+        job.constants[i] = value
+    for i, plane in enumerate(outputs):
+        target = plane
+        assert tuple(shrink * n for n in plane.shape) == shape
+        job.outputs[i] = &target[0, 0]
+    run_tasks(
+        run_band, &job, ceil_div(job.rows, job.band),
+        (1 + len(inputs) + len(outputs)) * (padded(job.cols) + WIDEST), workers,
+    )
+
+
+def count_outputs(bytes described):
+    """Return how many planes a formula gives."""
+    return (<const Formula*><char*>described).outputs
+
+
+cdef void copy_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    y[0] = x[0]
+
+
+copy = formula(copy_, 1, 0, 1)

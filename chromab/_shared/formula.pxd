@@ -1,0 +1,66 @@
+# A formula says what becomes of one vector of pixels. `planes.evaluate` runs it over whole planes.
+
+from chromab._shared.transfer cimport from_linear, octaves, to_linear
+from chromab._shared.vector cimport LANES, splat, vfloat, vmax, vmin, vsqrt
+
+# It reads its inputs from x and its constants from k, and writes its outputs to y.
+ctypedef void (*Function)(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil
+
+cdef enum:
+    MAX_VALUES = 80  # inputs, constants or outputs of one formula
+
+
+cdef struct Formula:
+    Function function
+    int inputs, constants, outputs
+
+
+cdef inline bytes formula(Function function, int inputs, int constants, int outputs):
+    """Describe a function, so that Python can hand it to `planes.evaluate`."""
+    cdef Formula described = Formula(function, inputs, constants, outputs)
+    return (<char*>&described)[:sizeof(Formula)]
+
+
+cdef inline vfloat within(vfloat value, float low, float high) noexcept nogil:
+    return vmin(vmax(value, splat(low)), splat(high))
+
+
+cdef inline vfloat positive(vfloat value) noexcept nogil:
+    return vmax(value, splat(0))
+
+
+cdef inline vfloat ramp(vfloat value, float start, float end) noexcept nogil:
+    """Rise from 0 at `start` to 1 at `end`."""
+    return within((value - splat(start)) * splat(1 / (end - start)), 0, 1)
+
+
+cdef inline vfloat square(vfloat value) noexcept nogil:
+    return value * value
+
+
+cdef inline vfloat luma_of(vfloat red, vfloat green, vfloat blue) noexcept nogil:
+    """Use JPEG's weights, in a form that leaves grey exactly as it is."""
+    return green + splat(0.299) * (red - green) + splat(0.114) * (blue - green)
+
+
+cdef inline vfloat decoded(vfloat levels) noexcept nogil:
+    to_linear(<float*>&levels, LANES)
+    return levels
+
+
+cdef inline vfloat encoded(vfloat light) noexcept nogil:
+    from_linear(<float*>&light, LANES)
+    return light
+
+
+cdef inline vfloat level_size(vfloat light) noexcept nogil:
+    """Return about how much linear light one sRGB level spans at this brightness."""
+    return vsqrt(positive(light) + splat(1)) * splat(0.125)
+
+
+cdef inline vfloat logarithm(vfloat values) noexcept nogil:
+    cdef float* lanes = <float*>&values
+    cdef Py_ssize_t i
+    for i in range(LANES):
+        lanes[i] = octaves(lanes[i]) * <float>0.69314718
+    return values
