@@ -1,6 +1,7 @@
 from . import data, io, metrics, plot, profiles, simulate
 from ._config import show_config
-from .auto._correct import correct, correct_purple
+from .auto._correct import correct, correct_purple, plan_correction
+from .auto._plan import Plan
 from .auto._report import Report
 from .filters._color_difference import color_difference_regions, correct_color_difference
 from .filters._false_color import correct_fc
@@ -16,6 +17,7 @@ __version__: str
 __all__ = [
     "ChannelModel",
     "LensModel",
+    "Plan",
     "Report",
     "apply_model",
     "color_difference_regions",
@@ -32,6 +34,7 @@ __all__ = [
     "estimate_radial",
     "io",
     "metrics",
+    "plan_correction",
     "plot",
     "poisson_regions",
     "profiles",

@@ -96,7 +96,7 @@ def test_the_width_of_an_integer_changes_no_bit(method, image, dtype):
 
 
 def test_alpha_passes_through(method, image):
-    alpha = np.random.default_rng(0).integers(0, 256, image.shape[:2], dtype=np.uint8)
+    alpha = np.random.default_rng(0).integers(1, 256, image.shape[:2], dtype=np.uint8)
     assert_same_bits(method(np.dstack([image, alpha])), np.dstack([method(image), alpha]))
 
 

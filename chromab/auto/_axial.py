@@ -1,148 +1,170 @@
 """Find where red or blue is out of focus against green, and give it green's sharpness."""
 
-import math
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from .._shared import planes
 from .._shared.cpu import dispatch
-from .._shared.images import WHITE, Array
-from . import _maps_cy
-from ._region import Region
-from ._tiles import CELL, Tile, blur, each, level_size, tiles_of
+from .._shared.images import Array
+from . import _axial_cy
+from ._draft import Draft
+from ._stage import Stage, Survey, graded
 
-# The blurs that are tried, in pixels. At a negative one it is green that is blurred.
+# The blurs that are tried, in pixels. At a negative one it is green that is the blurrier.
 _SIGMAS = np.array([-2, -1.4, -1, -0.7, -0.5, 0, 0.5, 0.7, 1, 1.4, 2, 2.8, 4])
 _NONE = int(np.flatnonzero(_SIGMAS == 0)[0])
+_CELL = 8  # px, as in the kernel
 _NEAR, _FAR = 2.5, 6.0  # cells over which the evidence is pooled
-_MIN_EVIDENCE = 0.04  # in the logarithm of unexplained detail
-REACH = CELL * math.ceil(3 * _FAR + 6)
+_EVIDENCE = 0.05, 0.08  # in the logarithm of unexplained detail, over the frame
+_MINORITY = 0.05, 0.15  # the share of that evidence which the rarer side of the focus needs
+_MIN_CELLS = 36  # fewer say nothing that can be trusted
+_VISIBLE = 0.25  # px; a smaller sigma moves almost no light
+
+
+@functools.cache
+def _taps() -> Array:
+    """Return half of each Gaussian, padded with zeros to the kernel's 16."""
+    sigmas, steps = _SIGMAS[_NONE:, None] + 1e-3, np.arange(16)
+    taps = np.exp(-0.5 * (steps / sigmas) ** 2) * (steps < 3 * sigmas + 0.9)
+    return np.asarray(taps / (2 * taps.sum(axis=1, keepdims=True) - 1), np.float32)
+
+
+def _detail(draft: Draft, plane: Array) -> Array:
+    around = [(plane, *step) for step in ((0, 1), (1, 0), (0, -1), (-1, 0))]
+    mean = draft.blur(plane, 1.85)
+    return draft.evaluate(dispatch(_axial_cy).detail, [plane, *around, mean], out=[mean])[0]
+
+
+def _mismatches(draft: Draft, channels: Sequence[int]) -> list[Array]:
+    """Try each blur in each cell. Each channel gets an array of (blur, *cells)."""
+    kernel, light = dispatch(_axial_cy), draft.light()
+    details = [_detail(draft, light[c]) for c in (1, *channels)]
+    green, *owns = kernel.ladder_sums(details, _taps(), draft.workers)
+    means = draft.evaluate(kernel.summarise, [*light, details[0]], shrink=_CELL)
+    del details
+    result = []
+    for c, own in zip(channels, owns, strict=True):
+        cells = np.empty((len(_SIGMAS), *means[c].shape), np.float32)
+        inputs = [means[c], means[1], planes.maximum(means[3 + c // 2], 1, 1), *green, *own]
+        draft.evaluate(kernel.mismatches, inputs, out=list(cells))
+        result.append(cells)
+    return result
+
+
+def _best_blur(draft: Draft, cells: Array, overall: Sequence[float]) -> tuple[Array, Array]:
+    """Return each cell's signed sigma, and the evidence for it."""
+    pooled = [*draft.blur(cells, _NEAR), *draft.blur(cells, _FAR)]
+    place, evidence = draft.evaluate(dispatch(_axial_cy).best_trial, pooled, *overall)
+    sigmas = np.interp(draft.blur(place, 1), np.arange(len(_SIGMAS)) - _NONE, _SIGMAS)
+    return sigmas.astype(np.float32), evidence
+
+
+def _slope(draft: Draft, own: Array, soft: Array) -> Array:
+    """Return the channel's slope on soft green at half the size, from their common detail."""
+    kernel = dispatch(_axial_cy)
+    means = [draft.blur(planes.shrunk(plane, 2, draft.workers), 0.45) for plane in (own, soft)]
+    sums = draft.evaluate(kernel.covariances, [own, soft, *means], shrink=2)
+    return draft.evaluate(kernel.slope, [draft.blur(each, 0.87) for each in sums] + means)[0]
+
+
+def _falloff(draft: Draft, sigmas: Array) -> Array:
+    """Return the blur at each pixel, in the form that the kernel takes."""
+    cells = np.exp(-0.5 / np.maximum(sigmas, _VISIBLE) ** 2) * (sigmas > _VISIBLE)
+    return draft.evaluate(dispatch(_axial_cy).enlarge, [draft.light()[1], cells])[0]
+
+
+def _sharpen(draft: Draft, own: Array, green: Array, sigmas: Array, share: float) -> None:
+    kernel = dispatch(_axial_cy)
+    falloff = _falloff(draft, sigmas)
+    sharp = kernel.blur_varying(green, falloff, draft.workers)
+    # A highlight that is clipped in both channels hides how bright it is. Leave it to the halo.
+    blown = draft.blur(draft.evaluate(kernel.blown, [own, green, sharp], shrink=2)[0], 1.2)
+    draft.evaluate(kernel.sharpen, [own, green, sharp, _slope(draft, own, sharp)], out=[sharp])
+    # Colour edges that green does not show: blurred again, the result should give the input. In a
+    # camera's JPEG the difference is mostly noise.
+    for _ in range(0 if draft.developer else 2):
+        again = kernel.blur_varying(sharp, falloff, draft.workers)
+        (error,) = draft.evaluate(kernel.difference, [own, again], shrink=2)
+        draft.evaluate(kernel.mend, [sharp, error, sigmas], out=[sharp])
+        del again
+    draft.evaluate(kernel.finish, [own, sharp, blown], share, out=[own])
+
+
+def _soften(draft: Draft, own: Array, sigmas: Array, share: float) -> None:
+    kernel = dispatch(_axial_cy)
+    soft = kernel.blur_varying(own, _falloff(draft, -sigmas), draft.workers)
+    draft.evaluate(kernel.finish, [own, soft, np.zeros_like(own[:1])], share, out=[own])
+
+
+def _judge(drafts: Sequence[Draft], index: int) -> tuple[tuple[float, ...], float, float, float]:
+    """Return a channel's overall mismatches, typical sigma, and shares to soften and sharpen."""
+    overall = np.mean([draft.memo[index].mean(axis=(1, 2)) for draft in drafts], axis=0)
+    maps = [_best_blur(draft, draft.memo[index], overall) for draft in drafts]
+    sigmas, evidence = np.hstack([np.reshape(pair, (2, -1)) for pair in maps])
+    share, total = graded(evidence.mean(), _EVIDENCE), evidence.sum() + 1e-9
+    sides = sigmas < -_VISIBLE, sigmas > _VISIBLE
+    soften, sharpen = (share * graded(evidence[side].sum() / total, _MINORITY) for side in sides)
+    typical = np.median(sigmas[sides[0] | sides[1]]) if soften or sharpen else 0
+    return tuple(overall), float(typical), soften, sharpen
 
 
 @dataclass(frozen=True)
-class Defocus:
-    """What the whole frame says of one channel."""
+class Axial(Stage):
+    """What the whole frame says of `red` and `blue`: the mismatch that each blur leaves.
 
-    mismatch: Array  # for each of the blurs
-    sigma: float  # typical, where there is any
-    share: float  # of the frame that has any
+    The other fields are (red, blue): the typical sigma, and the share of each change to apply.
+    """
 
+    name = "axial"
 
-def _clipped(light: Array) -> Array:
-    return np.asarray(np.abs(light - WHITE) < 0.02 * WHITE)
+    red: tuple[float, ...]
+    blue: tuple[float, ...]
+    sigmas: tuple[float, ...]
+    softening: tuple[float, ...]
+    sharpening: tuple[float, ...]
 
+    def __post_init__(self) -> None:
+        self._check_each(("red", "blue"), len(_SIGMAS), -10, 10)
+        self._check_each(("sigmas",), 2, _SIGMAS[0], _SIGMAS[-1])
+        self._check_each(("softening", "sharpening"), 2, 0, 1)
+        if not self.channels:
+            raise ValueError("softening and sharpening must not all be 0.")
 
-def _tile_mismatches(light: Array, tile: Tile) -> Array:
-    """Return the log share of detail that green leaves unexplained, as (2, blur, *cells)."""
-    products, inner = dispatch(_maps_cy).cell_products, tile.inner
-    ones = np.ones_like(light[0][inner])
-    means = np.maximum([products(plane[inner], ones)[0] for plane in light], 0)
-    floors = (0.3 * level_size(means)) ** 2
-    detail = blur(light, 0.4)
-    detail -= blur(detail, 1.8)
-    greens = [
-        blur(detail[1], sigma)[inner] if sigma else detail[1][inner] for sigma in _SIGMAS[_NONE:]
-    ]
-    green_energy = products(greens[0], greens[0])[1] + floors[1]
-    rims = _clipped(light[1]) & (planes.minimum(light[1], 2, 1) < 0.6 * WHITE)
-    result = []
-    for c in (0, 2):
-        own, likeness = detail[c][inner], []
-        for sigma in _SIGMAS[:_NONE]:
-            cross, energy = products(greens[0], blur(detail[c], -sigma)[inner])
-            likeness.append(np.maximum(cross, 0) ** 2 / ((energy + floors[c]) * green_energy))
-        own_energy = products(own, own)[1] + floors[c]
-        for green in greens:
-            cross, energy = products(own, green)
-            likeness.append(np.maximum(cross, 0) ** 2 / ((energy + floors[1]) * own_energy))
-        mismatch = np.log(1.007 - np.minimum(likeness, 1))
-        # In a strong colour, one channel may well have less detail than another.
-        neutral = np.exp(-((np.log((means[c] + 2) / (means[1] + 2)) / 1.5) ** 2))
-        # Blur would dim the channel at a highlight's rim. If it is still clipped, this is a halo.
-        if (blown := rims & _clipped(light[c])).any():
-            near = planes.maximum(planes.box_mean(blown, 2, 1), CELL + 4, 1)[inner] > 0.1
-            neutral *= 1 - products(near.astype(np.float32), ones)[0]
-        result.append((mismatch - mismatch[_NONE]) * neutral)
-    return np.array(result)
+    @property
+    def channels(self) -> list[int]:
+        """Those that are changed."""
+        return [2 * i for i in range(2) if self.softening[i] or self.sharpening[i]]
 
+    @classmethod
+    def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
+        """See how much better than none the best blur explains each channel."""
+        count = sum(draft.tile.pixels[::_CELL, ::_CELL, 0].size for draft in drafts)
+        if not survey.options.axial or count < _MIN_CELLS:
+            return None
+        for draft in drafts:
+            draft.memo = _mismatches(draft, (0, 2))
+        red, blue = _judge(drafts, 0), _judge(drafts, 1)
+        if not any(red[2:] + blue[2:]):
+            return None
+        return cls(red[0], blue[0], *zip(red[1:], blue[1:], strict=True))
 
-def mismatches(region: Region) -> Array:
-    """Try each blur in each cell, for red and for blue."""
-    cells = np.empty(
-        (2, len(_SIGMAS), *(-(-length // CELL) for length in region.shape)), np.float32
-    )
+    def apply(self, draft: Draft) -> None:
+        """Find the blur in each cell, and undo it."""
+        light = draft.light()
+        known = draft.memo and [draft.memo[c // 2] for c in self.channels]
+        for c, cells in zip(self.channels, known or _mismatches(draft, self.channels), strict=True):
+            sigmas = _best_blur(draft, cells, self.blue if c else self.red)[0]
+            if (share := self.softening[c // 2]) and sigmas.min() < -_VISIBLE:
+                _soften(draft, light[c], sigmas, share)
+            if (share := self.sharpening[c // 2]) and sigmas.max() > _VISIBLE:
+                _sharpen(draft, light[c], light[1], sigmas, share)
+        draft.touch()
 
-    def run(tile: Tile) -> None:
-        cells[..., *tile.cells] = _tile_mismatches(region.read(tile.outer), tile)
-
-    each(run, tiles_of(region.shape, 2 * CELL), region.workers)
-    return cells
-
-
-def _best_blur(cells: Array, overall: Array) -> tuple[Array, Array]:
-    """Return each cell's signed sigma, and the evidence for it."""
-    pooled = (blur(cells, _NEAR) + 0.8 * blur(cells, _FAR) + 0.2 * overall[:, None, None]) / 2
-    best = pooled.argmin(axis=0).clip(1, len(_SIGMAS) - 2)
-    before, at, after = (np.take_along_axis(pooled, best[None] + k, 0)[0] for k in (-1, 0, 1))
-    place = best + np.clip(
-        (before - after) / (2 * np.maximum(before + after - 2 * at, 1e-6)), -1, 1
-    )
-    # Blurring either channel takes out some noise, so only the difference is evidence.
-    evidence = np.abs(pooled[_NONE:].min(axis=0) - pooled[: _NONE + 1].min(axis=0))
-    place = _NONE + (place - _NONE) * np.clip((evidence - 0.015) / 0.04, 0, 1)
-    return np.interp(blur(place, 1), np.arange(len(_SIGMAS)), _SIGMAS), evidence
-
-
-def find_defocus(cells: Sequence[Array]) -> Defocus | None:
-    """Judge one channel from its `mismatches` in each region."""
-    overall = np.mean([each.mean(axis=(1, 2)) for each in cells], axis=0)
-    maps = [_best_blur(each, overall) for each in cells]
-    sigmas, evidence = (np.concatenate([pair[k].ravel() for pair in maps]) for k in range(2))
-    found = np.abs(sigmas) > 0.3
-    if evidence.size < 36 or evidence.mean() < _MIN_EVIDENCE or not found.any():
-        return None
-    return Defocus(overall, float(np.median(sigmas[found])), float(found.mean()))
-
-
-def _blur_by(plane: Array, sigmas: Array) -> Array:
-    if sigmas.max() < 0.2:
-        return plane
-    falloff = np.exp(-0.5 / np.maximum(sigmas, 0.2) ** 2) * (sigmas > 0.2)
-    return np.asarray(dispatch(_maps_cy).blur_varying(plane, falloff, math.ceil(3 * sigmas.max())))
-
-
-def _refocus(own: Array, green: Array, sigmas: Array) -> Array:
-    own = _blur_by(own, -sigmas)
-    if sigmas.max() < 0.2:
-        return own
-    soft = _blur_by(green, sigmas)
-    # The channel's slope on green, from their common detail. Where there is none, shading is the
-    # best guess, and that scales the channels in proportion.
-    own_mean, soft_mean = blur(own, 1.3), blur(soft, 1.3)
-    own_detail, soft_detail = own - own_mean, soft - soft_mean
-    own_mean, soft_mean = np.maximum(own_mean, 0) + 1, np.maximum(soft_mean, 0) + 1
-    guess, doubt = np.sqrt(np.minimum(own_mean / soft_mean, 4)), soft_mean / 100
-    slope = blur(own_detail * soft_detail, 2) + doubt * guess
-    slope /= blur(soft_detail * soft_detail, 2) + doubt
-    sharp = own + np.clip(slope, 0, 4) * (green - soft)
-    # Colour edges that green does not show: blurred again, the result should give the input.
-    for _ in range(2):
-        sharp += blur(own - _blur_by(sharp, sigmas), 1) * np.clip(2 * sigmas, 0, 1)
-    sharp = np.maximum(sharp, np.minimum(own, 0))
-    # A highlight that is clipped in both channels hides how bright it is. Leave it to the halo.
-    if (blown := _clipped(own) & _clipped(green) & (green - soft > 0.05 * WHITE)).any():
-        sharp += (own - sharp) * np.minimum(8 * blur(blown, 2.5), 1)
-    return np.asarray(sharp)
-
-
-def refocus(region: Region, channel: int, cells: Array, defocus: Defocus) -> None:
-    """Correct one channel, given its `mismatches`."""
-    sigmas = _best_blur(cells, defocus.mismatch)[0].astype(np.float32)
-    own, green = region.light[channel], region.light[1]
-
-    def stage(tile: Tile) -> Array:
-        return _refocus(own[tile.outer], green[tile.outer], tile.expand(sigmas))[None]
-
-    region.update(stage, 10 + math.ceil(4 * np.abs(sigmas).max()), (channel,))
+    @property
+    def reach(self) -> int:
+        """Where the pooling has little weight left."""
+        return round(2 * _FAR * _CELL)

@@ -8,17 +8,16 @@ from numpy.typing import ArrayLike
 from .._shared.chunks import map_frames, splits_frames
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.images import Array, Stack, as_rgb, is_chunked
-from .._shared.tiles import Tile as Window
-from .._shared.tiles import sample_tiles
+from .._shared.tiles import Tile
 from .._shared.workers import resolve_workers
 from ..lens._apply import place
 from ..lens._model import LensModel, check_model
-from . import _plan
-from ._region import Region
-from ._report import Report, report_of
-from ._tiles import CELL, tiles_of
-
-_BLOCK = 2560  # px; a larger frame is corrected in parts, to bound the memory
+from . import _stages
+from ._draft import Draft
+from ._plan import Plan
+from ._report import Report
+from ._sample import sample
+from ._stage import Options, Survey
 
 
 class _Keywords(TypedDict, total=False):
@@ -27,48 +26,53 @@ class _Keywords(TypedDict, total=False):
     axial: bool
     residue: bool
     purple: bool
+    learned: bool
     encoding: Encoding
     data_range: float | None
     channel_axis: int
     workers: int | None
 
 
-def _apply_in_blocks(
-    part: Window, out: Array, threads: int, plan: _plan.Plan, data_range: float
-) -> None:
-    for tile in tiles_of(part.pixels.shape[:2], CELL * -(-plan.reach // CELL), _BLOCK):
-        top, left = (at + span.start for at, span in zip(part.origin, tile.outer, strict=True))
-        window = Window(part.pixels[tile.outer], (top, left), data_range)
-        block = np.empty(window.pixels.shape, window.pixels.dtype)
-        _plan.apply(window, plan, block, threads)
-        out[tile.core] = block[tile.inner]
+def _placed(model: LensModel | None, stack: Stack) -> LensModel | None:
+    if model is not None:
+        model, _ = place(check_model(model), stack, None)
+        if 3 in (model.reference, *model.channels):
+            raise ValueError("the model uses channel 3, but correct takes that for alpha.")
+    return model
 
 
-def _measure(
-    frame: Array, data_range: float, options: _plan.Options, workers: int
-) -> tuple[_plan.Plan, list[Region]]:
-    stack = Stack(frame, 2, data_range)
-    return _plan.measure(sample_tiles([stack]), stack.frame_shape, options, workers)
+def _measure(stack: Stack, srgb: bool, options: Options, workers: int) -> tuple[Plan, Draft | None]:
+    """Return the plan, and the corrected frame if measuring has made it on the way."""
+    drafts = [Draft(tile, srgb, workers) for tile in sample(stack, srgb)]
+    survey = Survey(stack.frame_shape, options, workers, measured=not options.lateral)
+    whole = len(drafts) == 1 and drafts[0].tile.pixels.shape[:2] == survey.shape
+    stages = _stages.measure(drafts, survey, finish=whole)
+    plan = Plan(survey.shape, "srgb" if srgb else "linear", stages, survey.model, survey.measured)
+    return plan, drafts[0] if whole else None
 
 
-def _correct_stack(
-    stack: Stack, options: _plan.Options, workers: int | None, ahead: bool
-) -> tuple[Array, list[_plan.Plan]]:
-    """Return the result and each frame's plan. With `ahead`, all frames are measured first."""
+def _correct_each(
+    stack: Stack, srgb: bool, options: Options, workers: int | None, reported: bool
+) -> tuple[Array, list[Plan]]:
+    """Return the result and each frame's plan."""
     frames, white, plans = stack.channels_last(), stack.data_range, {}
+    # The chunks of one frame must share a plan, and a report cannot wait for them.
+    ahead = splits_frames(stack) or (reported and is_chunked(stack.array))
     for index in np.ndindex(frames.shape[:-3]) if ahead else ():
-        plans[index] = _measure(frames[index], white, options, resolve_workers(workers))[0]
+        frame = Stack(frames[index], 2, white)
+        plans[index] = _measure(frame, srgb, options, resolve_workers(workers))[0]
 
-    def run(part: Window, out: Array, threads: int) -> None:
+    def run(tile: Tile, out: Array, threads: int) -> None:
         if not ahead:
-            plans[part.index], regions = _measure(part.pixels, white, options, threads)
-            if regions[0].shape == part.pixels.shape[:2]:  # measuring has done the work
-                return _plan.store(regions[0], plans[part.index], out)
-            del regions
-        _apply_in_blocks(part, out, threads, plans[part.index], white)
+            plans[tile.index], draft = _measure(
+                Stack(tile.pixels, 2, white), srgb, options, threads
+            )
+            if draft:
+                return draft.write(tile.area, out)
+        _stages.apply(plans[tile.index].stages, srgb, tile, out, threads)
 
     reach = max((plan.reach for plan in plans.values()), default=0)
-    return map_frames(stack, run, workers, reach=reach, align=CELL), list(plans.values())
+    return map_frames(stack, run, workers, reach=reach), list(plans.values())
 
 
 @overload
@@ -87,6 +91,7 @@ def correct(
     axial: bool = True,
     residue: bool = True,
     purple: bool = True,
+    learned: bool = True,
     encoding: Encoding = "srgb",
     return_report: bool = False,
     data_range: float | None = None,
@@ -95,7 +100,8 @@ def correct(
 ) -> Array | tuple[Array, Report | list[Report]]:
     """Measure the chromatic aberration that a photograph has, and undo only that.
 
-    Four stages run in turn, and each acts only on evidence. A picture in which nothing is found
+    The stages run in turn, and each acts as far as its evidence goes. Wherever they would add
+    colour detail, as on a caption, their change is taken back. A picture in which nothing is found
     comes back bit for bit. The axial stage borrows detail from green, as in [1]_, so use
     `estimate` and `apply_model` where channels must stay independent.
 
@@ -103,7 +109,7 @@ def correct(
     ----------
     image : array_like of shape (..., M, N, 3 or 4)
         RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames, each
-        of which is measured by itself.
+        of which is measured by itself. Transparent pixels are ignored.
     model : LensModel, optional
         Use this model's displacements, and do not estimate any.
     lateral : bool, optional
@@ -111,10 +117,13 @@ def correct(
     axial : bool, optional
         Give red and blue the sharpness of green, region by region.
     residue : bool, optional
-        Allow for a camera's colour matrix and for chroma subsampling, and remove the fringe that
-        they leave after a warp. This stage may change green.
+        Allow for a camera's colour matrix and for chroma subsampling, and with `lateral` remove
+        the lateral fringe that a warp cannot. Without this stage, green is unchanged.
     purple : bool, optional
         Subtract purple halos round highlights.
+    learned : bool, optional
+        With `purple`, let a small trained network remove the purple and green fringes that remain.
+        It changes chroma only. If another stage is off, it only lowers red and blue.
     encoding : {"srgb", "linear", None}, optional
         How the values are stored. None means "linear".
     return_report : bool, optional
@@ -133,6 +142,10 @@ def correct(
     report : Report or list of Report
         Only with `return_report`. A stack gives one for each frame.
 
+    See Also
+    --------
+    plan_correction : Measure once, for many frames or tiles.
+
     References
     ----------
     .. [1] K. He, J. Sun and X. Tang, "Guided Image Filtering", IEEE Transactions on Pattern
@@ -149,39 +162,86 @@ def correct(
     """
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True)
-    if model is not None:
-        model, _ = place(check_model(model), stack, None)
-        if 3 in (model.reference, *model.channels):
-            raise ValueError("the model uses channel 3, but correct takes that for alpha.")
-    options = _plan.Options(model, srgb, *map(bool, (lateral, axial, residue, purple)))
-
-    # The chunks of one frame must share a plan, and a report cannot wait for them.
-    ahead = splits_frames(stack) or (return_report and is_chunked(stack.array))
-    result, plans = _correct_stack(stack, options, workers, ahead)
+    options = Options(_placed(model, stack), *map(bool, (lateral, axial, residue, purple, learned)))
+    result, plans = _correct_each(stack, srgb, options, workers, return_report)
     if return_report:
-        reports = [report_of(plan) for plan in plans]
+        reports = [plan.report for plan in plans]
         return result, reports[0] if result.ndim == 3 else reports
     return result
+
+
+def plan_correction(
+    image: ArrayLike,
+    *,
+    model: LensModel | None = None,
+    lateral: bool = True,
+    axial: bool = True,
+    residue: bool = True,
+    purple: bool = True,
+    learned: bool = True,
+    encoding: Encoding = "srgb",
+    data_range: float | None = None,
+    channel_axis: int = -1,
+    workers: int | None = None,
+) -> Plan:
+    """Measure as `correct` does, and return a plan to inspect, save and apply.
+
+    Each regression is fitted on some parts of the frame and tested on the others [1]_.
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, 3 or 4)
+        RGB or RGBA image of any integer or float dtype. A stack of frames gives one plan, from up
+        to eight of them.
+    model, lateral, axial, residue, purple, learned, encoding, data_range, channel_axis, workers
+        As for `correct`.
+
+    Returns
+    -------
+    plan : Plan
+        For a single frame, ``plan.apply(image)`` equals ``correct(image)``.
+
+    References
+    ----------
+    .. [1] M. Stone, "Cross-Validatory Choice and Assessment of Statistical Predictions", Journal
+           of the Royal Statistical Society B 36(2), 1974. :DOI:`10.1111/j.2517-6161.1974.tb00994.x`
+
+    Examples
+    --------
+    >>> import chromab
+    >>> boards = [chromab.simulate.checkerboard(angle=angle) for angle in (10, 20)]
+    >>> first, second = (chromab.simulate.add_lateral_shift(board) for board in boards)
+    >>> corrected = chromab.plan_correction(first).apply(second)
+    >>> print(abs(corrected - boards[1]).mean() < abs(second - boards[1]).mean() / 10)
+    True
+    """
+    srgb = is_srgb(encoding)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    options = Options(_placed(model, stack), *map(bool, (lateral, axial, residue, purple, learned)))
+    return _measure(stack, srgb, options, resolve_workers(workers))[0]
 
 
 def correct_purple(
     image: ArrayLike,
     *,
+    learned: bool = True,
     encoding: Encoding = "srgb",
     data_range: float | None = None,
     channel_axis: int = -1,
     workers: int | None = None,
 ) -> Array:
-    """Remove purple halos round highlights: one stage of `correct`, by itself.
+    """Remove purple fringes, by lowering red and blue.
 
     A halo is taken to be a blurred copy of the highlights, added to blue and red in linear light
-    [1]_. Its width and strength are fitted to the picture. Where most highlights have none,
-    nothing changes.
+    [1]_. Its width and strength are fitted to the picture. A small trained network then lowers the
+    purple that remains. Unlike `correct`, this asks for no proof that the picture has a fringe.
 
     Parameters
     ----------
     image : array_like of shape (..., M, N, 3 or 4)
         RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
+    learned : bool, optional
+        Use the network. Without it, only a halo that most highlights share is removed.
     encoding : {"srgb", "linear", None}, optional
         How the values are stored. None means "linear".
     data_range : float, optional
@@ -210,13 +270,9 @@ def correct_purple(
     >>> print(abs(corrected - window).mean() < abs(fringed - window).mean() / 5)
     True
     """
-    return correct(
-        image,
-        lateral=False,
-        axial=False,
-        residue=False,
-        encoding=encoding,
-        data_range=data_range,
-        channel_axis=channel_axis,
-        workers=workers,
+    srgb = is_srgb(encoding)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    options = Options(
+        lateral=False, axial=False, residue=False, learned=bool(learned), outright=True
     )
+    return _correct_each(stack, srgb, options, workers, False)[0]

@@ -1,175 +1,132 @@
-"""Measure a frame stage by stage, and apply what was found to any part of it."""
+"""A measured correction that can be kept, and applied to other frames and to tiles."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+import os
+from dataclasses import dataclass, replace
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from .._shared.images import Array
-from .._shared.tiles import Tile as Window
-from ..lens._estimate import estimate_tiles
-from ..lens._field import Shape, grid_over, rms_length
-from ..lens._model import LensModel, field_of
-from ..lens._remap import remap
-from ..lens._restore import reach_of
-from . import _axial, _camera, _purple, _residue
-from ._region import Region
-
-MIN_SHIFT = 0.2  # px, as RMS over the frame; less is not worth resampling for
-_SPREAD, _BRIGHT = 6, 3  # windows
+from .._shared.checks import check_each, check_integer
+from .._shared.chunks import map_frames
+from .._shared.encoding import Encoding, is_srgb
+from .._shared.images import Array, Stack, as_rgb
+from .._shared.tiles import Shape, Tile
+from ..lens._model import MAX_SIDE, LensModel
+from . import _stages
+from ._report import Report, report_of
+from ._stage import Stage
 
 
-@dataclass(frozen=True)
-class Options:
-    """The user's choices."""
-
-    model: LensModel | None
-    srgb: bool
-    lateral: bool
-    axial: bool
-    residue: bool
-    purple: bool
-
-
-@dataclass
+@dataclass(frozen=True, repr=False)
 class Plan:
-    """What was found in a frame."""
+    """All that `correct` measures in a picture. Get one from `plan_correction` or `Plan.load`.
 
-    srgb: bool
-    subsampling: _camera.Subsampling = (False, False)
-    unmix: bool = False
-    model: LensModel | None = None
-    shifted: tuple[int, ...] = ()
-    defocus: dict[int, _axial.Defocus] = field(default_factory=dict)
-    mixed: bool = False
-    residue: _residue.Residue | None = None
-    halo: _purple.Halo | None = None
+    One plan for all the frames of a video or a burst keeps the correction from flickering.
+
+    Attributes
+    ----------
+    shape : (int, int)
+        Rows and columns of the frame.
+    encoding : {"srgb", "linear"}
+        How the values of the frames are stored.
+    stages : tuple
+        What each stage found, in the order in which they act. Each has a `name`, and prints its
+        figures. Leave one out with ``dataclasses.replace(plan, stages=...)``.
+    model : LensModel or None
+        As in `Report`.
+    measured : bool
+        As in `Report`.
+
+    Examples
+    --------
+    >>> import chromab
+    >>> board = chromab.simulate.checkerboard(angle=10)
+    >>> plan = chromab.plan_correction(chromab.simulate.add_lateral_shift(board, shift=(2, -1)))
+    >>> round(plan.report.lateral[0], 1), plan.stages[0].name
+    (2.0, 'lateral')
+    """
+
+    shape: Shape
+    encoding: Encoding
+    stages: tuple[Stage, ...]
+    model: LensModel | None
+    measured: bool
 
     @property
-    def acts(self) -> bool:
-        """Whether any stage acts."""
-        return bool(self.shifted or self.halo or self.defocus)
+    def report(self) -> Report:
+        """A summary of what was found."""
+        return report_of(self.stages, self.model, self.measured)
 
     @property
     def reach(self) -> int:
-        """How far the correction of a pixel looks."""
-        return (
-            2 * _camera.REACH
-            + (reach_of(self.model) if self.model else 0)
-            + (_axial.REACH if self.defocus else 0)
-            + (_residue.REACH if self.mixed else 0)
-            + (self.halo.reach if self.halo else 0)
-        )
+        """The margin in pixels that a tile needs to join its neighbours without a seam."""
+        return _stages.reach_of(self.stages)
 
+    def apply(
+        self,
+        image: ArrayLike,
+        *,
+        origin: tuple[int, int] | None = None,
+        data_range: float | None = None,
+        channel_axis: int = -1,
+        workers: int | None = None,
+    ) -> Array:
+        """Correct frames of the plan's shape and encoding, or a part of them.
 
-def _realign(region: Region, plan: Plan) -> None:
-    if any(plan.subsampling):
-        _camera.undo_camera(region, plan.subsampling, plan.unmix)
-    else:
-        region.load()
-    if plan.model is None:
-        return
-    for channel in plan.shifted:
-        region.light[channel] = remap(
-            region.light[channel],
-            field_of(plan.model, channel),
-            region.workers,
-            order="lanczos",
-            origin=region.window.origin,
-        )
+        Parameters
+        ----------
+        image : array_like of shape (..., M, N, 3 or 4)
+            RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
+        origin : (int, int), optional
+            If `image` is a tile: (row, column) of its first pixel in the frame.
+        data_range : float, optional
+            The value of white. By default the dtype's maximum, or 1 for floats.
+        channel_axis : int, optional
+            The axis that holds the channels.
+        workers : int, optional
+            Number of threads. By default, the cores that the process may use.
 
+        Returns
+        -------
+        corrected : ndarray
+            A new array with the shape and dtype of `image`. Alpha is unchanged.
+        """
+        stack = as_rgb(image, channel_axis, data_range, lazy=True)
+        top, left = self._place(stack, origin)
 
-def _refocus(region: Region, plan: Plan, cells: Array | None) -> None:
-    for channel, defocus in plan.defocus.items():
-        cells = _axial.mismatches(region) if cells is None else cells
-        _axial.refocus(region, channel, cells[channel // 2], defocus)
-    if any(plan.subsampling):
-        _camera.redo_camera(region, plan.subsampling, plan.unmix)
+        def run(tile: Tile, out: Array, threads: int) -> None:
+            placed = replace(tile, origin=(top + tile.origin[0], left + tile.origin[1]))
+            _stages.apply(self.stages, is_srgb(self.encoding), placed, out, threads)
 
+        return map_frames(stack, run, workers, reach=self.reach)
 
-def _find_shifts(regions: Sequence[Region], shape: Shape, options: Options, plan: Plan) -> None:
-    if options.model:
-        plan.model = options.model
-        plan.shifted = tuple(c for c in options.model.channels if field_of(options.model, c).moves)
-        return
-    windows = [
-        _camera.sensor_window(region, plan.subsampling)
-        if plan.unmix
-        else replace(region.window, pixels=region.window.pixels[..., :3])
-        for region in regions
-    ]
-    plan.model = model = estimate_tiles(windows, shape, 1, False, regions[0].workers)
-    sizes = {c: rms_length(model.displacement(c, grid_over(shape))) for c in model.channels}
-    plan.shifted = tuple(
-        c
-        for c, size in sizes.items()
-        if size > max(MIN_SHIFT, 3 * (model.channels[c].uncertainty or 0))
-    )
+    def _place(self, stack: Stack, origin: Shape | None) -> Shape:
+        rows, cols = stack.frame_shape
+        if origin is None and (rows, cols) != self.shape:
+            raise ValueError(
+                f"the plan is for frames of {self.shape[0]} x {self.shape[1]} pixels, but image "
+                f"has {rows} x {cols}. If it is a tile of such a frame, pass its origin."
+            )
+        corner = 0 if origin is None else origin
+        top, left = check_each(check_integer, "origin", corner, 2, 0, MAX_SIDE)
+        if top + rows > self.shape[0] or left + cols > self.shape[1]:
+            raise ValueError(
+                f"a tile of {rows} x {cols} pixels at origin={(top, left)} reaches outside the "
+                f"plan's frame of {self.shape}."
+            )
+        return top, left
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plan as JSON."""
+        from ._plan_file import save
 
-def _fewer(regions: list[Region]) -> list[Region]:
-    """Return the regions that the other stages need: a spread, and those with most highlights."""
-    if len(regions) <= _SPREAD + _BRIGHT:
-        return regions
-    spread = np.linspace(0, len(regions) - 1, _SPREAD).round().astype(int).tolist()
-    others = sorted(set(range(len(regions))) - set(spread))
-    others.sort(key=lambda i: -_purple.highlight_outline(regions[i]))
-    return [regions[i] for i in sorted(spread + others[:_BRIGHT])]
+        save(self, path)
 
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Plan":
+        """Read a plan that `save` wrote."""
+        from ._plan_file import load
 
-def measure(
-    windows: Sequence[Window], shape: Shape, options: Options, workers: int
-) -> tuple[Plan, list[Region]]:
-    """Return the plan for a frame, and those of its windows that were corrected on the way.
+        return load(path)
 
-    Each stage is measured on what the stages before it leave.
-    """
-    regions = [Region(window, options.srgb, workers) for window in windows]
-    plan = Plan(options.srgb)
-    if options.residue and (options.lateral or options.axial):
-        plan.subsampling = _camera.find_subsampling(regions, workers)
-        plan.unmix = any(plan.subsampling) and not options.model
-    if options.lateral:
-        _find_shifts(regions, shape, options, plan)
-    regions = _fewer(regions)
-    for region in regions:
-        _realign(region, plan)
-    if options.purple and (halo := _purple.find_halo(regions, workers)):
-        plan.halo = halo
-        for region in regions:
-            _purple.remove_halo(region, halo)
-    cells = [_axial.mismatches(region) if options.axial else None for region in regions]
-    for channel in (0, 2) if options.axial else ():
-        if found := _axial.find_defocus([each[channel // 2] for each in cells if each is not None]):
-            plan.defocus[channel] = found
-    if plan.acts:
-        for region, own in zip(regions, cells, strict=True):
-            _refocus(region, plan, own)
-    del cells
-    if options.residue and plan.model and plan.shifted:
-        plan.residue = _residue.find_residue(regions, plan.model, workers)
-        plan.mixed = bool(plan.residue) or any(plan.subsampling)
-        for region in regions if plan.mixed else ():
-            _residue.remove_residue(region, plan.model, plan.residue)
-    return plan, regions
-
-
-def store(region: Region, plan: Plan, out: Array) -> None:
-    """Store a corrected region."""
-    if plan.acts:
-        region.write(out)
-    else:
-        out[...] = region.window.pixels
-
-
-def apply(window: Window, plan: Plan, out: Array, workers: int) -> None:
-    """Correct any part of the frame. Its origin should be a whole number of cells."""
-    region = Region(window, plan.srgb, workers)
-    if plan.acts:
-        _realign(region, plan)
-        if plan.halo:
-            _purple.remove_halo(region, plan.halo)
-        _refocus(region, plan, None)
-    if plan.model and plan.mixed:
-        _residue.remove_residue(region, plan.model, plan.residue)
-    store(region, plan, out)
+    def __repr__(self) -> str:
+        return f"<Plan for {self.shape[0]} x {self.shape[1]} pixels: {self.report}>"

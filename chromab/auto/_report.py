@@ -1,12 +1,21 @@
 """What `correct` found and did."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from .._shared.images import WHITE
 from ..lens._model import LensModel
-from ._plan import Plan
+from ._axial import Axial
+from ._camera import Camera
+from ._lateral import Lateral
+from ._learned import Learned
+from ._purple import Purple
+from ._residue import Residue
+from ._stage import Stage
 
 _NAMES = "red", "green", "blue"
+Kind = TypeVar("Kind", bound=Stage)
 
 
 @dataclass(frozen=True)
@@ -28,16 +37,23 @@ class Report:
     subsampling : (bool, bool)
         Whether chroma had half the resolution, down and across.
     residue : float or None
-        The share of chroma's detail that was still a fringe after the warp.
+        The share of chroma's detail that was a lateral fringe, after the warp if there was one.
     purple : (float, float, float) or None
         The halo's sigma in pixels, and its strength in red and blue as fractions of white.
+    learned : float or None
+        The share, up to 1, of the trained network's correction that was applied.
+    measured : bool
+        False if the picture has too few edges to show a lateral fringe. That nothing was found
+        then says nothing about the lens.
 
     Examples
     --------
+    >>> import numpy as np
     >>> import chromab
-    >>> _, report = chromab.correct(chromab.simulate.checkerboard(), return_report=True)
-    >>> print(report)
+    >>> print(chromab.correct(chromab.simulate.checkerboard(), return_report=True)[1])
     nothing found
+    >>> print(chromab.correct(np.ones((200, 300, 3)), return_report=True)[1])
+    could not measure: too few edges
     """
 
     model: LensModel | None
@@ -46,30 +62,48 @@ class Report:
     subsampling: tuple[bool, bool]
     residue: float | None
     purple: tuple[float, float, float] | None
+    learned: float | None = None
+    measured: bool = True
 
     @property
     def changed(self) -> bool:
         """Whether any stage acted."""
-        return bool(self.lateral or self.axial or self.purple)
+        return bool(self._findings())
 
-    def __str__(self) -> str:
+    def _findings(self) -> list[str]:
         parts = [f"{_NAMES[c]} shifted {shift:+.2f} px" for c, shift in self.lateral.items()]
         parts += [f"{_NAMES[c]} blurred {sigma:+.2f} px" for c, sigma in self.axial.items()]
         if self.residue is not None:
             parts.append(f"residue {self.residue:.0%} of chroma detail")
         if self.purple:
-            parts.append(f"purple halo of {self.purple[0]:g} px")
-        return ", ".join(parts) or "nothing found"
+            parts.append(f"purple halo of {self.purple[0]:.1f} px")
+        if self.learned:
+            parts.append(f"learned defringing at {self.learned:.0%}")
+        return parts
+
+    def __str__(self) -> str:
+        nothing = "nothing found" if self.measured else "could not measure: too few edges"
+        return ", ".join(self._findings()) or nothing
 
 
-def report_of(plan: Plan) -> Report:
-    """Summarise a plan."""
-    halo = plan.halo
+def report_of(stages: Sequence[Stage], model: LensModel | None, measured: bool) -> Report:
+    """Summarise what the stages found."""
+
+    def find(kind: type[Kind]) -> Kind | None:
+        return next((stage for stage in stages if isinstance(stage, kind)), None)
+
+    camera, warp, blur, halo = find(Camera), find(Lateral), find(Axial), find(Purple)
+    residue, learned = find(Residue), find(Learned)
+    red, blue = (halo.share * each / WHITE for each in halo.strength) if halo else (0, 0)
     return Report(
-        plan.model,
-        {c: plan.model.corner_shift(c) for c in plan.shifted} if plan.model else {},
-        {c: defocus.sigma for c, defocus in plan.defocus.items()},
-        plan.subsampling,
-        (plan.residue.explained if plan.residue else 0.0) if plan.mixed else None,
-        (halo.sigma, halo.strength[0] / WHITE, halo.strength[1] / WHITE) if halo else None,
+        model,
+        {c: warp.shares[c] * warp.model.corner_shift(c) for c in range(3) if warp.shares[c]}
+        if warp
+        else {},
+        {c: blur.sigmas[c // 2] for c in blur.channels} if blur else {},
+        (camera.down, camera.across) if camera else (False, False),
+        residue.explained if residue else None,
+        (halo.sigma, red, blue) if halo else None,
+        learned.share if learned else None,
+        measured,
     )

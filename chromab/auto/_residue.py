@@ -1,113 +1,160 @@
-"""Remove the fringe that a warp leaves in a picture whose channels were mixed.
+"""Remove the lateral fringe that a camera's processing has put out of a warp's reach.
 
-What is left follows luma's slope along the lens's displacement. It is found by regression at a few
-scales, and taken from chroma at constant luma.
+It still follows luma's slope away from the optical centre. That is found by regression, at a few
+scales and for a few tone curves, and taken from chroma at constant luma.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from .._shared import planes
+from .._shared.cpu import dispatch
 from .._shared.images import Array
-from ..lens._model import LensModel
-from ._region import Region
-from ._tiles import CELL, LUMA, Tile, blur, each, mix, tiles_of
+from .._shared.tiles import Shape
+from ..lens._field import Pair, grid_over, middle_of, radius_of, rms_length
+from . import _residue_cy
+from ._draft import Draft
+from ._regression import Cells, regress
+from ._stage import Stage, Survey, graded
 
-_SCALES = (0.7, 1.6, 3.5)  # px
-_MAX_TILES = 24
-_MIN_EXPLAINED = 0.015
-_LEFTOVER = 0.1  # of the correction's energy that a mixed picture keeps as fine false colour
-REACH = 24
+# Lengths are in half-size pixels, unless they say px.
+_SCALES = 0.0, 1.2, 3.0
+_BROAD = 3.0  # colour that is smoother than this is the scene's, and does not steer the fit
+_CELL = 8
+_GROUP = 96  # px; cells within such a square are held out together
+_FEATURES = 9  # three tone curves at each scale, as in the kernel
+_MAX_WEIGHT = 1e3
+_SIGNIFICANCE = 3.0, 6.5  # standard errors
+_SIZE = 0.25, 0.5  # px of apparent shift at the corner; less does not show
+_MAX_DOUBT = 1.0  # px; with more, a plain fringe could go unseen
+_OFF_CENTRE = 0.2, 0.5  # of the frame's radius; a model's centre is seldom surer than this
+_PLAIN_SHIFT = 0.3, 0.6  # px RMS; a smaller one says little about its centre
+
+
+def _offsets(draft: Draft, center: Sequence[float], radius: float) -> list[Array]:
+    """Return a column and a row: each half-size pixel's way from the centre, 1 at `radius`."""
+    down, across = (
+        ((np.arange(part.start, part.stop, 2) + 0.5 - at) / radius).astype(np.float32)
+        for part, at in zip(draft.area, center, strict=True)
+    )
+    return [down[:, None], across[None]]
+
+
+def _around(plane: Array) -> list[planes.Input]:
+    return [(plane, 1, 0), (plane, -1, 0), (plane, 0, 1), (plane, 0, -1)]
+
+
+def _at_scale(draft: Draft, plane: Array, scale: float) -> Array:
+    return draft.blur(plane, scale) if scale else plane
+
+
+def _products(draft: Draft, center: Pair, radius: float) -> Array:
+    """Return, as (value, cell), the squared radius, the group, and the terms' mean products."""
+    kernel, (luma, *chroma) = dispatch(_residue_cy), draft.halves()
+    *tones, red, blue = (
+        draft.evaluate(kernel.difference, [plane, draft.blur(plane, _BROAD)])[0]
+        for plane in draft.evaluate(kernel.tones, [luma]) + chroma
+    )
+    features = [each for s in _SCALES for t in tones for each in _around(_at_scale(draft, t, s))]
+    offsets = _offsets(draft, center, radius)
+    products = draft.evaluate(
+        kernel.products, [tones[0], red, blue, *offsets, *features], shrink=_CELL
+    )
+    rows, cols = np.meshgrid(
+        *(np.arange(part.start + _CELL, part.stop, 2 * _CELL) for part in draft.area), indexing="ij"
+    )
+    squared = ((rows - center[0]) ** 2 + (cols - center[1]) ** 2) / radius**2
+    # Near a border the blurs and the warp have made their input up.
+    top, left = (part.start + 1.9 * _CELL for part in draft.tile.area)
+    bottom, right = (part.stop - 1.9 * _CELL for part in draft.tile.area)
+    inside = (top < rows) & (rows < bottom) & (left < cols) & (cols < right)
+    groups = rows // _GROUP * 2**24 + cols // _GROUP
+    return np.vstack([squared[inside], groups[inside], np.array(products)[:, inside]])
+
+
+def _cells(drafts: Sequence[Draft], center: Pair, radius: float) -> Cells:
+    values = np.hstack([_products(draft, center, radius) for draft in drafts])
+    terms = _FEATURES + 3
+    index = np.zeros((terms, terms), int)
+    index[np.tril_indices(terms)] = np.arange(len(values) - 2)
+    gram = np.ascontiguousarray(values[2:].T)[:, np.maximum(index, index.T)]
+    # Colour that rises and falls with luma is the scene's, so each cell may have any of it.
+    luma = gram[:, _FEATURES] / np.sqrt(1.02 * gram[:, _FEATURES, _FEATURES, None] + 1)
+    gram -= luma[:, :, None] * luma[:, None]
+    normal, pull = gram[:, :_FEATURES, :_FEATURES].copy(), gram[:, :_FEATURES, -2:].copy()
+    return Cells(normal, pull, gram[:, -2, -2] + gram[:, -1, -1], values[0], values[1])
+
+
+def _center(survey: Survey) -> Pair:
+    """Return the middle, unless the lens model plainly spreads from elsewhere, as in a crop."""
+    middle, grid, model = middle_of(survey.shape), grid_over(survey.shape, 5), survey.model
+    if model is None:
+        return middle
+    shifts = max((model.displacement(c, grid) for c in range(3)), key=rms_length)
+    zoom = np.sum(shifts * (grid - middle)) / (np.sum((grid - middle) ** 2) + 1)
+    way = -shifts.mean(axis=0) * zoom / (zoom**2 + 1e-12)
+    way *= graded(np.hypot(*way) / radius_of(survey.shape), _OFF_CENTRE)
+    way *= graded(rms_length(shifts), _PLAIN_SHIFT)
+    return float(middle[0] + way[0]), float(middle[1] + way[1])
+
+
+def _farthest(shape: Shape, center: Pair) -> float:
+    return float(np.hypot(*(grid_over(shape, 2) - center).T).max()) + 1
 
 
 @dataclass(frozen=True)
-class Residue:
-    """The regression's weights, as (chroma, field, scale), and the share that they explain."""
+class Residue(Stage):
+    """The regression's weights for R - G and B - G, by (power of the radius, scale, tone)."""
 
-    weights: Array
+    name = "residue"
+
+    center: tuple[float, ...]
+    radius: float
+    red: tuple[float, ...]
+    blue: tuple[float, ...]
     explained: float
 
+    def __post_init__(self) -> None:
+        self._check(radius=(1, 1e10), explained=(0, 1))
+        self._check_each(("center",), 2, -1e10, 1e10)
+        self._check_each(("red", "blue"), 2 * _FEATURES, -_MAX_WEIGHT, _MAX_WEIGHT)
 
-def _fields(region: Region, model: LensModel) -> Array:
-    """Return red's and blue's displacement as coarse maps of (field, axis, *cells)."""
-    cells = np.moveaxis(np.indices([-(-length // CELL) for length in region.shape]), 0, -1)
-    coords = cells * CELL + (CELL - 1) / 2 + region.window.origin
-    return np.moveaxis(np.array([model.displacement(c, coords) for c in (0, 2)], np.float32), -1, 1)
+    @classmethod
+    def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
+        """Fit, and keep as much as holds in the parts of the frame that the fit did not see."""
+        if not (survey.options.residue and survey.options.lateral):
+            return None
+        center = _center(survey)
+        radius = _farthest(survey.shape, center)
+        if not len((cells := _cells(drafts, center, radius)).energy):
+            return None
+        fit = regress(cells)
+        # The first feature is a difference across 4 px.
+        survey.measured |= 4 * fit.doubt < _MAX_DOUBT
+        share = min(fit.held, 1) * graded(fit.significance, _SIGNIFICANCE)
+        share *= graded(4 * fit.size * fit.held, _SIZE)
+        if share <= 0:
+            return None
+        red, blue = np.clip(share * fit.weights, -_MAX_WEIGHT, _MAX_WEIGHT).T
+        return cls(center, radius, tuple(red), tuple(blue), min(fit.explained, 1))
 
+    def apply(self, draft: Draft) -> None:
+        """Subtract the prediction."""
+        kernel, offsets = dispatch(_residue_cy), _offsets(draft, self.center, self.radius)
+        inputs = [draft.halves()[0], *offsets]
+        mixes = draft.evaluate(kernel.potentials, inputs, *self.red, *self.blue)
+        fringe = []
+        for own in (mixes[:3], mixes[3:]):
+            blurred = [_at_scale(draft, *pair) for pair in zip(own, _SCALES, strict=True)]
+            (total,) = draft.evaluate(kernel.total, blurred, out=blurred[:1])
+            fringe += draft.evaluate(kernel.slope, [*_around(total), *offsets], out=blurred[1:2])
+        draft.take(fringe)
 
-def _slope(plane: Array, axis: int) -> Array:
-    result = np.zeros_like(plane)
-    values, out = (plane.T, result.T) if axis else (plane, result)
-    np.subtract(values[2:], values[:-2], out=out[1:-1])
-    return result
-
-
-def _features(luma: Array, fields: Array, tile: Tile) -> Array:
-    """Return luma's slope along each field at each scale."""
-    shifts = [[tile.expand(part) for part in field] for field in fields]
-    features = np.empty((len(fields), len(_SCALES), *luma.shape), np.float32)
-    for k, scale in enumerate(_SCALES):
-        smooth = blur(luma, scale)
-        slopes = _slope(smooth, 0), _slope(smooth, 1)
-        for out, (down, across) in zip(features[:, k], shifts, strict=True):
-            np.multiply(slopes[0], down, out=out)
-            out += slopes[1] * across
-    return features.reshape(-1, *luma.shape)
-
-
-def find_residue(regions: Sequence[Region], model: LensModel, workers: int) -> Residue | None:
-    """Regress the detail of chroma on the features."""
-
-    def measure(item: tuple[Region, Array, Tile]) -> Array:
-        region, fields, tile = item
-        levels = planes.encoded(region.read(tile.outer))
-        both = np.concatenate([_features(mix(LUMA, levels), fields, tile), levels[::2] - levels[1]])
-        detail = planes.blur(both, 0.8, 1, step=2)
-        detail -= blur(detail, 3)
-        # Much chroma detail means true colour, which should not steer the fit.
-        detail /= np.sqrt(blur(detail[-2] ** 2 + detail[-1] ** 2, 3) + 9)
-        rows = detail[:, 3:-3, 3:-3].reshape(len(detail), -1)
-        return np.asarray(np.einsum("in,jn->ij", rows, rows), float)
-
-    items = [
-        (region, fields, tile)
-        for region, fields in ((region, _fields(region, model)) for region in regions)
-        for tile in tiles_of(region.shape, 0, 200)
-    ]
-    picks = np.random.default_rng(0).permutation(len(items))[:_MAX_TILES]
-    sums = np.sum(each(measure, [items[i] for i in picks], workers), axis=0)
-    normal, pull = sums[:-2, :-2], sums[:-2, -2:]
-    weights = np.linalg.solve(normal + (1e-4 * normal.trace() + 1e-9) * np.eye(len(pull)), pull)
-    explained = float(np.sum(weights * pull) / (sums[-2:, -2:].trace() + 1e-9))
-    return Residue(weights.T, explained) if explained > _MIN_EXPLAINED else None
-
-
-def _fine_false_color(luma: Array, chroma: Array, correction: Array) -> Array:
-    """Return the fine chroma that luma does not explain, up to a share of the correction so far."""
-    luma_mean, chroma_mean = blur(luma, 1.5), blur(chroma, 1.5)
-    slope = blur(chroma * luma, 1.5) - chroma_mean * luma_mean
-    slope /= np.maximum(blur(luma * luma, 1.5) - luma_mean * luma_mean, 0) + 20
-    loose = chroma - blur(slope, 1.5) * luma - blur(chroma_mean - slope * luma_mean, 1.5)
-    expected, found = (blur(x[0] * x[0] + x[1] * x[1], 2) for x in (correction, loose))
-    return np.asarray(loose * np.minimum(_LEFTOVER * expected / (found + 1e-3), 1))
-
-
-def remove_residue(region: Region, model: LensModel, residue: Residue | None) -> None:
-    """Subtract the regression, if there is one, and then the fine false colour."""
-    fields = _fields(region, model)
-
-    def stage(tile: Tile) -> Array:
-        levels = planes.encoded(region.read(tile.outer))
-        original = region.original_levels(tile.outer)
-        luma, chroma = mix(LUMA, levels), levels[::2] - levels[1]
-        if residue:
-            features = _features(luma, fields, tile)
-            chroma -= [mix(weights, features) for weights in residue.weights]
-        chroma -= _fine_false_color(luma, chroma, original[::2] - original[1] - chroma)
-        levels[1] = luma - mix(LUMA[::2], chroma)
-        levels[::2] = levels[1] + chroma
-        return planes.decoded(levels)
-
-    region.update(stage, REACH)
+    @property
+    def reach(self) -> int:
+        """The widest blur, a slope, and the enlarging."""
+        return 2 * (math.ceil(3 * _SCALES[-1]) + 4)

@@ -42,7 +42,7 @@ from ._methods import METHODS
 @click.option(
     "--skip",
     multiple=True,
-    type=click.Choice(["lateral", "axial", "residue", "purple"]),
+    type=click.Choice(["lateral", "axial", "residue", "purple", "learned"]),
     help="auto: leave out a stage. Can be repeated.",
 )
 @_options.reference

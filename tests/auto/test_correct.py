@@ -9,8 +9,7 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import chromab
 from chromab import correct, correct_purple, metrics, simulate
-from chromab._shared import tiles
-from chromab.auto import _correct
+from chromab.auto import _sample, _stages
 
 from optics import grey_scene, lens, through
 from support import as_dtype, assert_same_bits, chroma, photo, rms
@@ -117,11 +116,11 @@ def test_linear_input():
 def test_large_frame_in_blocks_has_no_seams(monkeypatch):
     scene = lit(np.pad(np.minimum(TRUTH, 200), ((0, 300), (0, 300), (0, 0)), "reflect"))
     image = jpeg(simulate.add_purple_bloom(spoiled(scene), threshold=0.9), 1)
-    monkeypatch.setattr(tiles, "BUDGET", 500_000)
-    monkeypatch.setattr(tiles, "_SIDE", 200)
+    monkeypatch.setattr(_sample, "WHOLE", 500_000)
     whole, report = correct(image, return_report=True)
     assert all([report.lateral, report.axial, report.purple])
-    monkeypatch.setattr(_correct, "_BLOCK", 400)
+    monkeypatch.setattr(_stages, "_ONE_BLOCK", 0)
+    monkeypatch.setattr(_stages, "_BLOCK", 600)
     assert np.abs(correct(image).astype(int) - whole).max() <= 2
     assert psnr(whole, scene) > psnr(image, scene) + 4
 

@@ -1,0 +1,12 @@
+bound: bytes
+decode: bytes
+encode: bytes
+weigh: bytes
+fill: bytes
+opponents: bytes
+color_detail: bytes
+subtract: bytes
+prepare_change: bytes
+recolor: bytes
+lower: bytes
+fringes: bytes

@@ -1,0 +1,96 @@
+"""Bring red and blue into register with green, by resampling them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._shared.cpu import dispatch
+from .._shared.files import check_keys
+from .._shared.images import WHITE
+from .._shared.tiles import Tile, origin_of
+from ..lens._estimate import estimate_tiles
+from ..lens._field import grid_over, rms_length
+from ..lens._model import LensModel, field_of
+from ..lens._model_file import from_document, to_document
+from ..lens._remap import remap
+from ..lens._restore import reach_of
+from . import _lateral_cy
+from ._draft import Draft
+from ._stage import Stage, Survey, graded
+
+_SHIFT = 0.15, 0.27  # px, as RMS over the frame; less is left to the residue stage
+_CERTAINTY = 2.0, 4.0  # the shift in units of its uncertainty
+_KNEE = 1.25 * WHITE  # above all that an ordinary picture holds
+
+
+def _for_estimator(draft: Draft) -> Tile:
+    values = draft.light() if draft.developer else draft.levels()
+    pixels = np.moveaxis(np.array([plane[draft.inner] for plane in values]), 0, -1)
+    return Tile(pixels, draft.tile.origin, WHITE)
+
+
+def _share(model: LensModel, channel: int) -> float:
+    if channel not in model.channels:
+        return 0.0
+    size = rms_length(model.displacement(channel, grid_over(model.shape)))
+    doubt = (model.channels[channel].uncertainty or 0) + 1e-9
+    return graded(size, _SHIFT) * graded(size / doubt, _CERTAINTY)
+
+
+@dataclass(frozen=True)
+class Lateral(Stage):
+    """A lens model, and the share of its displacement to undo in red, green and blue."""
+
+    name = "lateral"
+
+    model: LensModel
+    shares: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        self._check_each(("shares",), 3, 0, 1)
+
+    @classmethod
+    def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
+        """Estimate a model, unless the user gave one."""
+        if not survey.options.lateral:
+            return None
+        if model := survey.options.model:
+            shares = tuple(float(field_of(model, c).moves) for c in range(3))
+        else:
+            tiles = [_for_estimator(draft) for draft in drafts]
+            model = estimate_tiles(tiles, survey.shape, 1, False, survey.workers)
+            shares = tuple(_share(model, c) for c in range(3))
+        survey.model = model
+        survey.measured |= model.trusted
+        return cls(model, shares) if any(shares) else None
+
+    def apply(self, draft: Draft) -> None:
+        """Resample each channel once."""
+        kernel, light, origin = dispatch(_lateral_cy), draft.light(), origin_of(draft.area)
+        for channel in np.flatnonzero(self.shares).tolist():
+            plane, field = light[channel], field_of(self.model, channel)
+            if bright := plane.max() > _KNEE:
+                draft.evaluate(kernel.compress, [plane], _KNEE, out=[plane])
+            field = field.scaled(self.shares[channel])
+            moved = remap(plane, field, draft.workers, order="lanczos", origin=origin)
+            if bright:
+                draft.evaluate(kernel.expand, [moved], _KNEE, out=[moved])
+            light[channel] = moved
+        draft.touch()
+
+    @property
+    def reach(self) -> int:
+        """The largest shift, and the resampling kernel."""
+        return reach_of(self.model)
+
+    def to_members(self) -> dict[str, Any]:
+        """Store the model as a model file does."""
+        return {"model": to_document(self.model), "shares": self.shares}
+
+    @classmethod
+    def from_members(cls, members: Any) -> Self:
+        """Undo `to_members`."""
+        check_keys(members, ["model", "shares"])
+        return cls(from_document(members["model"]), members["shares"])

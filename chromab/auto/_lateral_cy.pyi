@@ -1,0 +1,2 @@
+compress: bytes
+expand: bytes

@@ -1,0 +1,9 @@
+brightness: bytes
+cover: bytes
+core: bytes
+prepare_fit: bytes
+background_sums: bytes
+halo_sums: bytes
+surroundings: bytes
+spread: bytes
+remove: bytes

@@ -1,0 +1,6 @@
+tones: bytes
+difference: bytes
+products: bytes
+potentials: bytes
+total: bytes
+slope: bytes

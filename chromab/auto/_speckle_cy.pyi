@@ -1,0 +1,4 @@
+products: bytes
+correction: bytes
+fit: bytes
+remove: bytes
