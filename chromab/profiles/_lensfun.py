@@ -1,5 +1,7 @@
 """lensfun's XML database, as lensfun 0.3 reads it."""
 
+import contextlib
+import importlib.util
 import math
 import os
 import reprlib
@@ -20,6 +22,7 @@ from .._shared.xml import parse_xml
 from ..lens._field import Shape
 from ..lens._model import LensModel, check_model
 from ._exchange import RED_AND_BLUE, Conversion, from_polynomials, to_polynomials
+from ._lens_names import abbreviated
 from ._shot import Shot, camera_name, matching
 
 MAX_BYTES = 2**24
@@ -65,17 +68,37 @@ def _mount(element: Element) -> str:
     return element.findtext("mount", "").strip()
 
 
+def _by_abbreviation(
+    lenses: Sequence[Element], cameras: Sequence[Element], name: str
+) -> list[Element]:
+    """Try the lenses of the camera's own mount first."""
+    mounts = set(map(_mount, cameras))
+    own = [lens for lens in lenses if mounts & {(m.text or "").strip() for m in lens.iter("mount")}]
+    for some in (own, lenses):
+        names = [(e, camera_name(e.findtext("maker", ""), e.findtext("model", ""))) for e in some]
+        if found := abbreviated(name, {full for _, full in names}):
+            return [lens for lens, full in names if full in found]
+    return []
+
+
 def _lenses(lenses: Sequence[Element], cameras: Sequence[Element], shot: Shot) -> list[Element]:
-    if shot.lens:
-        return _named(lenses, shot.lens)
-    if not shot.camera and len(lenses) == 1:
+    if shot.lens and (named := _named(lenses, shot.lens)):
+        return named
+    if not (shot.camera or shot.lens) and len(lenses) == 1:
         return list(lenses)
     # A fixed lens has a mount of its own, which lensfun spells with a small first letter.
     mounts = {mount for mount in map(_mount, cameras) if mount[:1].islower()}
-    fixed = [lens for lens in lenses if _mount(lens) in mounts]
+    if not (fixed := [lens for lens in lenses if _mount(lens) in mounts]):
+        return _by_abbreviation(lenses, cameras, shot.lens)
+    # The other entries are for a converter in front of it.
+    fixed = [lens for lens in fixed if " with " not in lens.findtext("model", "")] or fixed
     if len(names := sorted({lens.findtext("model", "") for lens in fixed})) > 1:
         raise LookupError(f"the lens of {shot.camera} could be any of {names}; name it")
     return fixed
+
+
+def _crop(element: Element) -> float:
+    return _number(element.findtext("cropfactor", "1"), "cropfactor", 0.01, 100)
 
 
 def _calibrations(lens: Element) -> dict[float, Array]:
@@ -166,26 +189,23 @@ def from_lensfun(
     if not (lenses := [lens for lens in lenses if _calibrations(lens)]):
         raise LookupError(f"lensfun's entry for {shot} has no <tca> calibration of poly3 or linear")
 
-    def crop(element: Element) -> float:
-        return _number(element.findtext("cropfactor", "1"), "cropfactor", 0.01, 100)
-
     if crop_factor is not None:
         own_crop = check_number("crop_factor", crop_factor, 0.01, 100)
     elif cameras:
-        own_crop = crop(cameras[0])
+        own_crop = _crop(cameras[0])
     else:
-        own_crop = crop(lenses[0])
-        if shot.camera or len(set(map(crop, lenses))) > 1:
+        own_crop = _crop(lenses[0])
+        if shot.camera or len(set(map(_crop, lenses))) > 1:
             warn(f"lensfun does not know the camera, so its crop factor is taken as {own_crop:g}.")
     # A calibration on a smaller sensor says nothing of this one's corners.
-    if not (lenses := [lens for lens in lenses if crop(lens) < own_crop / 0.96]):
+    if not (lenses := [lens for lens in lenses if _crop(lens) < own_crop / 0.96]):
         raise LookupError(f"lensfun's entry for {shot} was made on a smaller sensor")
-    lens = max(lenses, key=crop)
+    lens = max(lenses, key=_crop)
     if lens.find("center") is not None:
         warn("the <center> of lensfun's entry is ignored.")
     sides = lens.findtext("aspect-ratio", "3:2").split(":")
     width, height = (_number(side, "aspect-ratio", 1e-3, 1e8) for side in [*sides, "1"][:2])
-    unit = _unit(shape, max(width / height, height / width)) * own_crop / crop(lens)
+    unit = _unit(shape, max(width / height, height / width)) * own_crop / _crop(lens)
     terms = _at_focal_length(_calibrations(lens), shot.focal_length)
     return from_polynomials(dict(zip(RED_AND_BLUE, terms.tolist(), strict=True)), unit, shape)
 
@@ -198,7 +218,15 @@ def _add(parent: Element, **children: str) -> None:
         )
 
 
-def to_lensfun(model: LensModel, shot: Shot, *, crop_factor: float = 1) -> Conversion:
+def _known_camera(shot: Shot) -> Element | None:
+    """Return lensfun's own entry for the camera."""
+    with contextlib.suppress(ImportError, LookupError):
+        cameras = [camera for root in _roots(None) for camera in root.iterfind("camera")]
+        return next(iter(_named(cameras, shot.camera)), None) if shot.camera else None
+    return None
+
+
+def to_lensfun(model: LensModel, shot: Shot, *, crop_factor: float | None = None) -> Conversion:
     """Write a model as a lensfun database of one camera and one lens [1]_.
 
     Parameters
@@ -208,7 +236,7 @@ def to_lensfun(model: LensModel, shot: Shot, *, crop_factor: float = 1) -> Conve
     shot : Shot
         The names to write, and the focal length.
     crop_factor : float, optional
-        The camera's. It matters if the lens is then used on another camera entry.
+        The camera's. By default the one in lensfunpy's database, or else 1.
 
     Returns
     -------
@@ -229,15 +257,28 @@ def to_lensfun(model: LensModel, shot: Shot, *, crop_factor: float = 1) -> Conve
     """
     if shot.focal_length is None:
         raise ValueError("lensfun needs the shot's focal length.")
+    # lensfun uses its own entry for a camera that it knows, so ours must say the same.
+    known = _known_camera(shot)
+    if crop_factor is None:
+        crop_factor = 1 if known is None else _crop(known)
+        if shot.camera and not importlib.util.find_spec("lensfunpy"):
+            warn("without lensfunpy the camera's crop factor is unknown, and is taken as 1.")
     crop = f"{check_number('crop_factor', crop_factor, 0.01, 100):g}"
     short, long = sorted(check_model(model).shape)
     polynomials, error = to_polynomials(model, _unit(model.shape, long / short), 3)
     root, focal = Element("lensdatabase", version="1"), f"{shot.focal_length:g}"
     camera, name = shot.camera or "Unnamed camera", shot.lens or shot.camera or "Unnamed lens"
     mount = "Generic" if shot.lens else f"fixed {camera}"
+    maker = camera.split()[0]
+    if known is not None:
+        maker, camera, mount = (
+            known.findtext("maker", ""),
+            known.findtext("model", ""),
+            _mount(known),
+        )
     _add(
         SubElement(root, "camera"),
-        maker=camera.split()[0],
+        maker=maker,
         model=camera,
         mount=mount,
         cropfactor=crop,

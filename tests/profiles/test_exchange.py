@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chromab.profiles import Shot, from_hugin, from_lensfun, to_hugin, to_lensfun
+from chromab.profiles._shot import camera_name
 
 from optics import field_error, grid, lens
 
@@ -125,3 +126,41 @@ def test_error_of_a_conversion_is_stated():
 def test_bad_hugin_text(text):
     with pytest.raises(ValueError, match="expected '-r a:b:c:d"):
         from_hugin(text, SHAPE)
+
+
+def test_export_for_a_known_camera_is_right_beside_lensfuns_own_entry():
+    lensfunpy = pytest.importorskip("lensfunpy")
+    model, shot = lens(SHAPE, red=(1.5, -0.5, 1, 0)), replace(SHOT, camera="Canon EOS 30D")
+    text = to_lensfun(model, shot).text
+    glass = lensfunpy.Database(xml=text, load_common=False, load_bundled=False).lenses[0]
+    for xml in (None, text):
+        database = lensfunpy.Database(xml=xml, load_common=False)
+        for camera in database.find_cameras("Canon", "Canon EOS 30D"):
+            assert camera.crop_factor == pytest.approx(1.6, abs=0.02)
+            assert gap_to_lensfunpy(model, camera, glass, 35) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("make", "body", "written", "name", "focal_length"),
+    [
+        ("OLYMPUS IMAGING CORP.", "E-M5", "OLYMPUS M.12-40mm F2.8", "12-40mm f/2.8 Pro", 16),
+        ("OLYMPUS IMAGING CORP.", "E-M5", "OLYMPUS M.45mm F1.8", "Digital 45mm f/1.8", 45),
+        ("Panasonic", "DMC-GH3", "LUMIX G VARIO 12-35/F2.8", "X Vario 12-35mm f/2.8", 12),
+        ("Panasonic", "DMC-GH3", "LUMIX G 20/F1.7 II", "20mm f/1.7 II", 20),
+        ("SONY", "DSC-RX100M3", "24-70mm F1.8-2.8", "", 8.8),
+        ("Canon", "Canon PowerShot G12", "6.1-30.5 mm", "", 6.1),
+    ],
+)
+def test_names_as_cameras_write_them(make, body, written, name, focal_length):
+    database = pytest.importorskip("lensfunpy").Database(load_common=False)
+    camera = database.find_cameras(make, body)[0]
+    shot = Shot(camera=camera_name(make, body), lens=written, focal_length=focal_length)
+    glasses = [each for each in database.find_lenses(camera) if name in each.model]
+    glass = min((each for each in glasses if each.calib_tca), key=lambda each: len(each.model))
+    assert gap_to_lensfunpy(from_lensfun(shot, SHAPE), camera, glass, focal_length) < 0.002
+
+
+def test_lens_of_another_aperture_is_not_taken():
+    pytest.importorskip("lensfunpy")
+    with pytest.raises(LookupError, match="no entry"):
+        from_lensfun(Shot(camera="E-M5", lens="OLYMPUS M.12-40mm F3.5", focal_length=12), SHAPE)
