@@ -1,5 +1,8 @@
 """Undo a `LensModel`."""
 
+from dataclasses import replace
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_choice, check_each, check_integer
@@ -7,10 +10,28 @@ from .._shared.chunks import map_frames, splits_frames
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.images import WHITE, Array, Stack, as_channels
 from .._shared.tiles import Tile
-from ._field import Shape
+from .._shared.warn import warn
+from ._field import NO_AFFINE, Shape, grid_over, radius_of
 from ._model import MAX_SIDE, LensModel, check_model, field_of
 from ._remap import ORDERS, Order, remap
 from ._restore import needs_restoring, reach_of, restore
+
+_ABSURD = 0.05  # of half the diagonal; the worst lenses reach a tenth of this
+_ABSURD_PIXELS = 10  # at least, so that a tiny picture can have a plain fringe
+
+
+def absurdity(model: LensModel) -> str | None:
+    """Name a channel that the radial terms move farther than any lens does."""
+    grid = grid_over(model.shape)
+    for channel in model.channels:
+        shifts = replace(field_of(model, channel), affine=NO_AFFINE)(grid)
+        size = float(np.hypot(*(shifts - shifts.mean(axis=0)).T).max())
+        if size > max(_ABSURD * radius_of(model.shape), _ABSURD_PIXELS):
+            return (
+                f"the model's radial terms move channel {channel} by {size:.0f} px in a frame of "
+                f"{model.shape[0]} x {model.shape[1]}, which is far more than any lens does"
+            )
+    return None
 
 
 def place(model: LensModel, stack: Stack, origin: Shape | None) -> tuple[LensModel, Shape]:
@@ -18,6 +39,8 @@ def place(model: LensModel, stack: Stack, origin: Shape | None) -> tuple[LensMod
     count, needed = stack.array.shape[stack.channel_axis], max(model.reference, *model.channels, 0)
     if needed >= count:
         raise ValueError(f"the model uses channel {needed}, but image has only {count} channels.")
+    if fault := absurdity(model):
+        warn(f"{fault}. Check its values: the first term is 1 where there is no shift.")
     if origin is None:
         return model.resized(stack.frame_shape), (0, 0)
     top, left = check_each(check_integer, "origin", origin, 2, 0, MAX_SIDE)
