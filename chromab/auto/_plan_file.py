@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._shared.checks import check_choice, check_each, check_integer
-from .._shared.files import atomic_path, check_format, check_keys, read_json
+from .._shared.files import atomic_file, check_format, check_keys, read_json
 from ..lens import _model_file
 from ..lens._model import MAX_SIDE
 from ._lateral import Lateral
@@ -55,8 +55,8 @@ def save(plan: Plan, path: str | os.PathLike[str]) -> None:
         "model": plan.model and _model_file.to_document(plan.model),
         "stages": {stage.name: stage.to_members() for stage in plan.stages},
     }
-    with atomic_path(Path(path)) as temporary:
-        temporary.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
+    with atomic_file(Path(path)) as file:
+        file.write(json.dumps(document, indent=2).encode() + b"\n")
 
 
 def load(path: str | os.PathLike[str]) -> Plan:

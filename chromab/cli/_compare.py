@@ -35,7 +35,7 @@ _CHOICES = [name for name in METHODS if name != "lateral"]
 def compare(source: Path, output: Path, methods: tuple[str, ...], **options: Any) -> None:
     """Save an enlarged crop of a picture beside the same crop after each method."""
     from .._shared.extras import require
-    from .._shared.files import atomic_path
+    from .._shared.files import atomic_file
 
     names = list(dict.fromkeys(methods or _CHOICES))
     columns = min(len(names) + 1, 4)
@@ -45,7 +45,7 @@ def compare(source: Path, output: Path, methods: tuple[str, ...], **options: Any
     )
     if (format := output.suffix[1:].lower()) not in figure.canvas.get_supported_filetypes():
         raise ValueError(f"cannot tell a figure's format from the name {output}; use .png")
-    with atomic_path(output, overwrite=options["overwrite"]) as temporary:
+    with atomic_file(output, overwrite=options["overwrite"]) as file:
         picture = chromab.io.develop(_options.open_picture(source, options))
         if not picture.is_color:
             raise ValueError(f"{source} has separate channels, and compare needs a colour picture")
@@ -53,5 +53,5 @@ def compare(source: Path, output: Path, methods: tuple[str, ...], **options: Any
         axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(names) + 1)]
         functions = {name: getattr(chromab, METHODS[name][0]) for name in names}
         chromab.plot.compare(frame, functions, crop=options["crop"], axes=axes)
-        figure.savefig(temporary, format=format)
+        figure.savefig(file, format=format)
     say(f"{source} -> {output}")

@@ -29,7 +29,7 @@ def profile() -> None:
 @_options.workers
 def add(sources: tuple[Path, ...], model: Path | None, **options: Any) -> int:
     """Measure each picture, and store its model under the setting in its EXIF."""
-    from ._jobs import find_pictures
+    from ._scan import find_pictures
 
     if bool(sources) == bool(model):
         raise click.UsageError("give either pictures or --model")
@@ -89,12 +89,12 @@ def remove(ids: tuple[int, ...], database: Path | None) -> None:
 @click.option(
     "--format", type=click.Choice(["json", "lensfun", "hugin"]), default="json", show_default=True
 )
-@click.option("--crop-factor", type=float, default=1, help="lensfun: the camera's.")
+@click.option("--crop-factor", type=float, help="lensfun: the camera's, if lensfun lacks it.")
 @_options.overwrite
 @_options.database
 def export(ids: tuple[int, ...], output: Path | None, format: str, **options: Any) -> None:
     """Write these entries, or all, as JSON; or one entry for lensfun or hugin."""
-    from .._shared.files import atomic_path
+    from .._shared.files import atomic_file
 
     profiles = chromab.profiles
     database = profiles.Database(options["database"])
@@ -113,8 +113,8 @@ def export(ids: tuple[int, ...], output: Path | None, format: str, **options: An
     if output is None:
         click.echo(text.rstrip())
     else:
-        with atomic_path(output, overwrite=options["overwrite"]) as temporary:
-            temporary.write_text(text.rstrip() + "\n", encoding="utf-8")
+        with atomic_file(output, overwrite=options["overwrite"]) as file:
+            file.write(text.rstrip().encode() + b"\n")
 
 
 @profile.command("import", short_help="Store entries from a file.")

@@ -6,7 +6,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from .._shared.files import atomic_path, check_format, check_keys, read_json
+from .._shared.files import atomic_file, check_format, check_keys, read_json
 from ._model import ChannelModel, LensModel
 
 FORMAT = "chromab lens model"
@@ -51,8 +51,8 @@ def from_document(document: Any) -> LensModel:
 
 def save(model: LensModel, path: str | os.PathLike[str]) -> None:
     """Write `model` to `path`."""
-    with atomic_path(Path(path)) as temporary:
-        temporary.write_text(json.dumps(to_document(model), indent=2) + "\n", encoding="utf-8")
+    with atomic_file(Path(path)) as file:
+        file.write(json.dumps(to_document(model), indent=2).encode() + b"\n")
 
 
 def load(path: str | os.PathLike[str]) -> LensModel:
