@@ -24,3 +24,9 @@ def instruction_set(request, monkeypatch):
     """Run the test once on each build that this CPU has."""
     monkeypatch.setattr(cpu, "active", request.param)
     return request.param
+
+
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    """Run the test in one."""
+    monkeypatch.chdir(tmp_path)

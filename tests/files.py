@@ -1,6 +1,7 @@
-"""Picture files with metadata, made by Pillow."""
+"""Picture files with metadata, made by other libraries."""
 
 import numpy as np
+import tifffile
 from PIL import Image, ImageCms, PngImagePlugin
 from PIL.TiffImagePlugin import IFDRational
 
@@ -42,3 +43,24 @@ def save(path, pixels=FRINGED, tags=None, **options):
     Image.fromarray(np.asarray(pixels)).save(
         path, exif=tags.tobytes(), icc_profile=ICC, xmp=XMP, pnginfo=text, dpi=(300, 150), **options
     )
+
+
+def save_dng(path, pattern=((0, 1), (1, 2)), colors=(0, 1, 2), orientation=1):
+    """Photograph an orange wall."""
+    pattern = np.array(pattern)
+    mosaic = np.array([30000, 15000, 5000, 9000], np.uint16)[
+        np.tile(pattern, 240 // np.array(pattern.shape))
+    ]
+    matrix = np.eye(len(colors), 3, dtype=int) + (len(colors) == 4)
+    tags = [
+        (274, "H", 1, orientation),
+        (33421, "H", 2, pattern.shape),
+        (33422, "B", pattern.size, bytes(pattern.ravel().tolist())),
+        (50706, "B", 4, b"\1\4\0\0"),
+        (50708, "s", 0, "Test"),
+        (50710, "B", len(colors), bytes(colors)),
+        (50717, "I", 1, 65535),
+        (50721, "2i", matrix.size, [n for value in matrix.ravel().tolist() for n in (value, 1)]),
+        (50728, "2I", len(colors), [1, 1] * len(colors)),
+    ]
+    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)

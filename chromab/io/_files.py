@@ -6,55 +6,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from .._shared.checks import check_choice, check_integer
-from .._shared.files import atomic_path
-from .._shared.images import cast_like, default_range
-from .._shared.warn import warn
-from . import _jpeg, _png, _raw, _tiff_read, _tiff_write, _webp
-from ._picture import Picture
+from .._shared.files import atomic_file
+from . import _convert, _exif, _raw
+from ._formats import FORMATS, WRITTEN, format_of_file, format_to_write
+from ._losses import Losses
+from ._picture import Picture, Source, checksum_of
 
 MAX_PIXELS = 10**9
-
-SUFFIXES = {
-    "jpeg": (".jpg", ".jpeg", ".jpe", ".jfif"),
-    "png": (".png",),
-    "tiff": (".tif", ".tiff", ".btf"),
-    "webp": (".webp",),
-}
-_READERS = {
-    "jpeg": _jpeg.read,
-    "png": _png.read,
-    "tiff": _tiff_read.read,
-    "webp": _webp.read,
-    "raw": _raw.read,
-}
-_WRITERS = {"jpeg": _jpeg.write, "png": _png.write, "tiff": _tiff_write.write, "webp": _webp.write}
-_MAX_SIDE = {"jpeg": 65500, "png": 10**6, "webp": 16383}
-
-
-def format_of_file(path: Path) -> str | None:
-    """Tell a file's format by its content."""
-    with path.open("rb") as file:
-        head = file.read(16)
-    if head.startswith(b"\xff\xd8\xff"):
-        return "jpeg"
-    if head.startswith(_png.SIGNATURE):
-        return "png"
-    if head[:4] + head[8:12] == b"RIFFWEBP":
-        return "webp"
-    if _raw.is_raw(path, head):
-        return "raw"
-    return "tiff" if head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+") else None
-
-
-def format_of_name(path: Path) -> str:
-    """Return the format that a suffix names."""
-    for name, suffixes in SUFFIXES.items():
-        if path.suffix.lower() in suffixes:
-            return name
-    raise ValueError(f"cannot tell a format from the name {path}; use .jpg, .png, .tif or .webp")
 
 
 @contextmanager
@@ -73,10 +32,11 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Picture:
-    """Read a JPEG, PNG, TIFF, WebP or camera RAW file. The format is told by its content.
+    """Read a JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP or camera RAW file.
 
-    Pixels keep their depth, and are not turned by the orientation tag [1]_, so they stay on the
-    sensor's axes. A RAW file, which needs the extra ``raw``, gives linear camera channels.
+    The format is told by the content. Pixels keep their depth, and are not turned by the
+    orientation tag [1]_, so they stay on the sensor's axes. A RAW file gives linear camera
+    channels. RAW, HEIC and OpenEXR need the extras ``raw``, ``heic`` and ``exr``.
 
     Parameters
     ----------
@@ -108,34 +68,13 @@ def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Pictu
     """
     path, max_pixels = Path(path), check_integer("max_pixels", max_pixels, 1, 1e18)
     with reading(path):
-        if (name := format_of_file(path)) is None:
-            empty = path.stat().st_size == 0
-            raise ValueError(
-                "it is empty" if empty else "it is not a JPEG, PNG, TIFF, WebP or RAW file"
-            )
-        return _READERS[name](path, max_pixels)
-
-
-def _flatten(picture: Picture, name: str) -> tuple[Picture, list[str]]:
-    """Fit a picture into a format of one colour page, and name what that loses."""
-    if not picture.is_color or picture.pixels.shape[-1] < 3:
-        raise ValueError(f"{name.upper()} cannot hold separate channels ({picture.axes}); use TIFF")
-    if max(picture.frame_shape) > _MAX_SIDE[name]:
-        raise ValueError(
-            f"{name.upper()} cannot hold a side over {_MAX_SIDE[name]} pixels; use TIFF"
-        )
-    pixels, lost = np.asarray(picture.pixels[(0,) * (picture.pixels.ndim - 3)]), []
-    if pixels.size < picture.pixels.size or picture.others:
-        lost.append("pages after the first")
-    if pixels.shape[2] > (most := 3 if name == "jpeg" else 4):
-        pixels, lost = pixels[..., :most], [*lost, "alpha" if most == 3 else "further samples"]
-    dtype = np.dtype(np.uint16 if name == "png" and pixels.dtype.itemsize > 1 else np.uint8)
-    if pixels.dtype.newbyteorder("=") != dtype:
-        lost.append(f"the depth of {pixels.dtype.name} (it gets {8 * dtype.itemsize} bits)")
-        pixels = cast_like(
-            pixels * np.float32(default_range(dtype) / default_range(pixels.dtype)), dtype
-        )
-    return Picture(pixels.astype(dtype, copy=False), picture.metadata), lost
+        source = Source.of(path)
+        if (row := format_of_file(path)) is None:
+            titles = ", ".join(each.title for each in FORMATS.values())
+            raise ValueError(f"it is not a {titles} file" if path.stat().st_size else "it is empty")
+        picture: Picture = row.module.read(path, max_pixels)
+    source = source._replace(checksum=None if row.instead else checksum_of(picture))
+    return replace(picture, metadata=replace(picture.metadata, source=source))
 
 
 def write(
@@ -147,8 +86,9 @@ def write(
 ) -> None:
     """Write a picture with its metadata. The file appears whole or not at all.
 
-    A JPEG gets quality 95 or its source's, whichever is higher, and no chroma subsampling [1]_.
-    A RAW picture is developed first.
+    Pixels that are still as they were read keep their compressed data. Otherwise a JPEG gets
+    quality 95 or its source's, whichever is higher, and no chroma subsampling [1]_. A RAW picture
+    is developed first, and linear light gets the sRGB curve where it loses depth.
 
     Parameters
     ----------
@@ -156,10 +96,17 @@ def write(
         The file.
     picture : Picture
         What to write.
-    format : {"jpeg", "png", "tiff", "webp"}, optional
+    format : {"jpeg", "png", "webp", "tiff", "avif", "jxl", "exr", "bmp"}, optional
         By default the one that the suffix names.
     overwrite : bool, optional
         Replace an existing file, where otherwise `FileExistsError` is raised.
+
+    Raises
+    ------
+    ValueError
+        If the picture's own source would be replaced by a file that lacks some of its content.
+    PermissionError
+        If the file to replace is read-only.
 
     Warns
     -----
@@ -181,18 +128,12 @@ def write(
     """
     if not isinstance(picture, Picture):
         raise TypeError(f"picture must be a Picture, but got {type(picture).__name__}.")
-    path, picture = Path(path), _raw.develop(picture)
-    name = format_of_name(path) if format is None else check_choice("format", format, _WRITERS)
-    metadata, same = picture.metadata, picture.metadata.format == name
-    kept = tuple(extra for extra in metadata.extras if same and extra.content is not None)
-    lost = [extra.name for extra in metadata.extras if extra not in kept]
-    picture = replace(
-        picture, metadata=replace(metadata, extras=kept, storage=metadata.storage if same else None)
-    )
-    if name != "tiff":
-        picture, more = _flatten(picture, name)
-        lost += more
-    if lost:
-        warn(f"the {name.upper()} file {path.name} cannot hold {', '.join(dict.fromkeys(lost))}.")
-    with atomic_path(path, overwrite=overwrite) as temporary:
-        _WRITERS[name](temporary, picture)
+    path, lose = Path(path), Losses()
+    row = FORMATS[check_choice("format", format, WRITTEN)] if format else format_to_write(path)
+    source = picture.metadata.source
+    if picture.metadata.format in ("raw", "tiff") and row.name != "tiff":
+        _exif.check_maker_note(picture.metadata.exif, lose)
+    picture = _convert.fit(_raw.develop(picture), row, lose)
+    with atomic_file(path, overwrite=overwrite) as file:
+        row.module.write(file, picture, lose)
+        lose.settle(row.title, path, bool(source and source.is_at(path)))

@@ -6,12 +6,14 @@ Pillow's own reader re-encodes what it loads, which damages text outside ASCII.
 import io
 import struct
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import BinaryIO, Literal, NamedTuple
+
+from . import _maker_note
 
 ByteOrder = Literal["<", ">"]
 
-EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
+EXIF, GPS, INTEROPERABILITY, MAKER_NOTE = 34665, 34853, 40965, 37500
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 
 # Each type's code for `struct`.
@@ -34,6 +36,7 @@ class Directory:
 
     order: ByteOrder
     tags: dict[int, "Entry | Directory"]
+    note_place: int = field(default=0, compare=False)  # where its MakerNote was read from
 
     def child(self, tag: int) -> "Directory":
         """Return a directory in this one, or an empty one."""
@@ -113,6 +116,7 @@ class Reader:
                     continue
                 self.budget -= size
                 tags.tags[tag] = Entry(kind, length, self._read(place, size))
+                tags.note_place = place if tag == MAKER_NOTE else tags.note_place
                 if tag in (EXIF, GPS, INTEROPERABILITY):
                     target = tags.number(tag)
                     del tags.tags[tag]
@@ -134,7 +138,10 @@ def serialize(directory: Directory, offset: int, big: bool = False) -> bytes:
             heap += serialize(value, start + len(heap), big)
             value = Entry(LONG8 if big else LONG, 1, pointer)
         elif len(value.data) > width:
-            heap += value.data + b"\0" * (len(value.data) % 2)
+            data = value.data
+            if tag == MAKER_NOTE:
+                data = _maker_note.moved(data, directory.note_place, start + len(heap))
+            heap += data + b"\0" * (len(data) % 2)
             value = value._replace(data=pointer)
         table += struct.pack(f"{order}HH{word}{width}s", tag, *value)
     return table + bytes(width) + heap

@@ -1,8 +1,10 @@
 """A picture with all that its file says about it."""
 
 import math
+import zlib
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from ._ifd import EXIF, parse_exif
 from ._mark import find_mark
 
 ORIENTATION = 274
+INCH = 0.0254  # metres
+MAX_METADATA = 2**26  # bytes that one compressed block may unpack to
 
 
 class Extra(NamedTuple):
@@ -19,6 +23,29 @@ class Extra(NamedTuple):
 
     name: str
     content: Any = None
+    precious: bool = False  # the source is never replaced by a file that lacks it
+
+
+class Source(NamedTuple):
+    """The file that a picture was read from, and a checksum of the pixels that it gave."""
+
+    path: Path
+    stamp: tuple[int, ...]
+    checksum: object = None
+
+    @classmethod
+    def of(cls, path: Path, checksum: object = None) -> "Source":
+        """Take note of a file as it is now."""
+        status = path.stat()
+        return cls(path.resolve(), (status.st_ino, status.st_size, status.st_mtime_ns), checksum)
+
+    def is_intact(self) -> bool:
+        """Tell whether the file is still the one that was read."""
+        return self.path.is_file() and Source.of(self.path).stamp == self.stamp
+
+    def is_at(self, path: Path) -> bool:
+        """Tell whether `path` names that file."""
+        return path.exists() and self.path.exists() and path.samefile(self.path)
 
 
 @dataclass(frozen=True)
@@ -28,7 +55,7 @@ class Metadata:
     Attributes
     ----------
     format : str or None
-        "jpeg", "png", "tiff", "webp" or "raw": the format that was read.
+        The format that was read: one that `write` takes, or "heic" or "raw".
     exif, icc, xmp : bytes or None
         Each block as it was stored. EXIF starts at its TIFF header.
     dpi : (float, float) or None
@@ -39,6 +66,16 @@ class Metadata:
         Height and width of a pixel in micrometres, from OME-TIFF or ImageJ.
     extras, storage
         Further metadata, and how the pixels were encoded. Only `write` needs them.
+    bits : int or None
+        The file's depth, if it is between 8 and 16. The pixels are scaled to the range of uint16.
+    cicp : (int, int) or None
+        The code points of ITU-T H.273 for the primaries and the transfer curve.
+    encoding : {"srgb", "linear", None}
+        How the values are stored. If it is given, it outranks all that the file states.
+    premultiplied : bool
+        Whether the colours are multiplied by alpha.
+    implied_icc, source
+        A profile for what the file states in other ways, and where it was read from.
 
     Examples
     --------
@@ -56,6 +93,12 @@ class Metadata:
     pixel_size: tuple[float, float] | None = None
     extras: tuple[Extra, ...] = field(default=(), repr=False)
     storage: Any = field(default=None, repr=False)
+    bits: int | None = None
+    cicp: tuple[int, int] | None = None
+    encoding: Literal["srgb", "linear"] | None = None
+    premultiplied: bool = False
+    implied_icc: bytes | None = field(default=None, repr=False, compare=False)
+    source: Source | None = field(default=None, repr=False, compare=False)
 
     @property
     def orientation(self) -> int:
@@ -138,6 +181,12 @@ class Picture:
         return not is_chunked(self.pixels)
 
     @property
+    def is_as_read(self) -> bool:
+        """Whether the pixels are still those of the file, so that `write` need not encode them."""
+        known = self.metadata.source and self.metadata.source.checksum
+        return bool(known) and self.in_memory and known == checksum_of(self)
+
+    @property
     def channel_axis(self) -> int:
         """The axis that holds the channels."""
         return self.axes.index("S" if self.is_color else "C")
@@ -146,6 +195,27 @@ class Picture:
     def frame_shape(self) -> tuple[int, int]:
         """Rows and columns."""
         return self.pixels.shape[self.axes.index("Y")], self.pixels.shape[self.axes.index("X")]
+
+
+def checksum_of(picture: Picture) -> object:
+    """Return a value that differs if any pixel does."""
+    arrays = [np.ascontiguousarray(each.pixels) for each in (picture, *picture.others)]
+    return [(array.shape, array.dtype.str, zlib.crc32(array.view("u1").data)) for array in arrays]
+
+
+def widened(pixels: Array, bits: int) -> Array:
+    """Scale values of 9 to 15 bits to the range of uint16."""
+    if not 8 < bits < 16:
+        return pixels
+    table = np.rint(np.arange(2**16) * (65535 / (2**bits - 1))).clip(0, 65535).astype(np.uint16)
+    return np.asarray(table[pixels])
+
+
+def narrowed(pixels: Array, bits: int) -> Array:
+    """Undo `widened`."""
+    if not 8 < bits < 16:
+        return pixels
+    return np.asarray(np.rint(np.arange(2**16) * ((2**bits - 1) / 65535)).astype(np.uint16)[pixels])
 
 
 def check_size(rows: int, cols: int, max_pixels: int, frames: int = 1) -> None:

@@ -12,6 +12,7 @@ from PIL import JpegImagePlugin
 from .._shared.extras import require
 from .._shared.images import Array
 from . import _tiff_tags
+from ._formats import FORMATS
 from ._ifd import EXIF, Directory, Reader, build_exif, parse_exif
 from ._picture import ORIENTATION, Metadata, Picture, check_size
 
@@ -30,12 +31,29 @@ _CLIPPED_SHARE = 0.01  # of the pixels, as in LibRaw's automatic brightness
 _ROWS = 64
 
 
-def is_raw(path: Path, head: bytes) -> bool:
+def recognises(head: bytes, path: Path) -> bool:
     """Tell a RAW file by its content. Many are TIFF files with the sensor's data tucked away."""
     if head.startswith(_MAGIC) or head[4:12] == b"ftypcrx " or head[8:11] == b"CR\2":
         return True
     if not head.startswith((b"II*\0", b"MM\0*")):
         return False
+    if head[8:12] in (b"IIII", b"MMMM") and b"Raw" in (head[12:15], head[15:12:-1]):  # Phase One
+        return True
+    return _has_sensor_data(path) or (FORMATS["raw"].names(path) and _libraw_opens(path))
+
+
+def _libraw_opens(path: Path) -> bool:
+    """Ask LibRaw about a TIFF with a RAW file's name. Without it, the name has to do."""
+    try:
+        rawpy = require("rawpy", "raw")
+    except ImportError:
+        return True
+    with contextlib.suppress(rawpy.LibRawError), path.open("rb") as file, rawpy.imread(file):
+        return True
+    return False
+
+
+def _has_sensor_data(path: Path) -> bool:
     with path.open("rb") as file, contextlib.suppress(ValueError):
         reader = Reader(file)
         pages = [main := reader.directory(reader.first, (273, 279, 324, 325))]
@@ -92,7 +110,7 @@ def read(path: Path, max_pixels: int) -> Picture:
             user_flip=0,
         )
     exif.child(EXIF).tags.pop(0xA302, None)  # the colour filter's pattern, which is now gone
-    return Picture(pixels, Metadata("raw", build_exif(exif), storage=matrix))
+    return Picture(pixels, Metadata("raw", build_exif(exif), storage=matrix, encoding="linear"))
 
 
 def develop(picture: Picture) -> Picture:
@@ -133,4 +151,4 @@ def develop(picture: Picture) -> Picture:
     for top in range(0, len(pixels), _ROWS):
         mixed = pixels[top : top + _ROWS].astype(np.float32) @ matrix
         out[top : top + _ROWS] = table[np.clip(mixed + 0.5, 0, 65535).astype(np.uint16)]
-    return Picture(out, replace(picture.metadata, format=None, storage=None))
+    return Picture(out, replace(picture.metadata, format=None, storage=None, encoding=None))

@@ -1,6 +1,8 @@
 """Open zarr arrays and tiled TIFF files as dask arrays, and write zarr."""
 
 import math
+import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from . import _tiff_read
 from ._files import reading
 from ._mark import Mark, add_mark, find_mark
 from ._parts import parts
-from ._picture import Metadata, Picture
+from ._picture import Metadata, Picture, Source
 
 STREAM_BYTES = 2**28  # a tiled TIFF with more than this is not read into memory
 _SIDE = 2048  # px; about the side of a chunk
@@ -23,7 +25,8 @@ _MARK = "chromab"
 
 def is_zarr(path: Path) -> bool:
     """Tell whether `path` is a folder that holds a zarr array or group."""
-    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+    names = "zarr.json", ".zarray", ".zgroup"
+    return any(os.path.isfile(path / name) for name in names)  # noqa: PTH113 (this never raises)
 
 
 def is_large_tiled_tiff(path: Path) -> bool:
@@ -70,7 +73,8 @@ def open_tiff(path: Path) -> Picture:
         return _chunked(_TiffSeries(path, series, index), series.axes, stored)
 
     with reading(path):
-        return _tiff_read.read_with(path, None, load)
+        picture = _tiff_read.read_with(path, None, load)
+    return replace(picture, metadata=replace(picture.metadata, source=Source.of(path)))
 
 
 def _zarr_axes(array: Any, channel_axis: int | None) -> str:

@@ -111,6 +111,7 @@ def _metadata(tiff: Any, reader: Reader, index: int) -> Metadata:
         size,
         tuple(extras),
         storage,
+        premultiplied=_is_color(key) and storage.extra_samples[:1] == (1,),
     )
 
 

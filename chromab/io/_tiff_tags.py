@@ -16,7 +16,8 @@ STORAGE = {
 }
 # These belong in EXIF's main directory too.
 _SHARED = {270, 271, 272, 274, *RESOLUTION, 301, 305, 306, 315, 318, 319, 33432, EXIF, GPS}
-_NAMES = {33723: "IPTC data", 34377: "Photoshop data", 50839: "ImageJ metadata"}
+_NAMES = {33723: "IPTC data", 34377: "Photoshop data", 37724: "Photoshop layers"}
+_NAMES |= {50839: "ImageJ metadata"}
 _TRIVIAL = {254, 297, 50838, XMP, ICC}
 
 

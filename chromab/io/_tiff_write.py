@@ -5,8 +5,7 @@ import math
 import struct
 from collections.abc import Iterator
 from fractions import Fraction
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
@@ -32,6 +31,7 @@ from ._parts import parts
 from ._picture import Picture
 
 _DEFLATE = 8
+_PREMULTIPLIED, _STRAIGHT = 1, 2
 _LOSSLESS = {1, 5, _DEFLATE, 32773, 32946, 34925, 50000}
 _PREDICTED = {5, _DEFLATE, 32946, 34925, 50000}
 _SMALL = 2**32 - 2**28  # bytes that a classic TIFF surely holds
@@ -112,10 +112,11 @@ def _pages(picture: Picture) -> tuple[Any, dict[str, Any]]:
     colors = 3 if picture.is_color else 1
     extra = shape[2] - colors if len(shape) == 3 else 0
     kinds = storage.extra_samples if storage else ()
+    alpha = (_PREMULTIPLIED if picture.metadata.premultiplied else _STRAIGHT) * picture.is_color
     return pixels.reshape(-1, *shape), {
         "photometric": "rgb" if picture.is_color else "minisblack",
         "planarconfig": "contig" if len(shape) == 3 else None,
-        "extrasamples": kinds if len(kinds) == extra else [2 * picture.is_color] * extra,
+        "extrasamples": kinds if len(kinds) == extra else [alpha] * extra,
         "compression": compression,
         "predictor": compression in _PREDICTED and pixels.dtype.itemsize < 8,
         "tile": (storage and storage.tile) or (_TILE if is_chunked(pixels) else None),
@@ -155,7 +156,7 @@ def _page_tags(picture: Picture, order: ByteOrder) -> list[Directory]:
     ]
 
 
-def _attach_directories(path: Path, pages: list[Directory], big: bool) -> None:
+def _attach_directories(file: BinaryIO, pages: list[Directory], big: bool) -> None:
     """Append each page's EXIF and GPS directories, and turn the stand-ins into pointers."""
     wanted = [
         (i, tag)
@@ -165,20 +166,20 @@ def _attach_directories(path: Path, pages: list[Directory], big: bool) -> None:
     ]
     if not wanted:
         return
-    with tifffile.TiffFile(path) as tiff:
+    file.seek(0)
+    with tifffile.TiffFile(file) as tiff:
         places = [tiff.pages.get(i).aspage().tags[tag + 1] for i, tag in wanted]
-    with path.open("rb+") as file:
-        for (i, tag), place in zip(wanted, places, strict=True):
-            directory = pages[i].child(tag)
-            file.write(bytes(file.seek(0, io.SEEK_END) % 2))
-            offset = file.tell()
-            file.write(serialize(directory, offset, big))
-            file.seek(place.offset)
-            layout = directory.order + ("HHQQ" if big else "HHII")
-            file.write(struct.pack(layout, tag, LONG8 if big else LONG, 1, offset))
+    for (i, tag), place in zip(wanted, places, strict=True):
+        directory = pages[i].child(tag)
+        file.write(bytes(file.seek(0, io.SEEK_END) % 2))
+        offset = file.tell()
+        file.write(serialize(directory, offset, big))
+        file.seek(place.offset)
+        layout = directory.order + ("HHQQ" if big else "HHII")
+        file.write(struct.pack(layout, tag, LONG8 if big else LONG, 1, offset))
 
 
-def _write_ome(path: Path, picture: Picture) -> None:
+def _write_ome(file: BinaryIO, picture: Picture) -> None:
     """Write separate channels that came from no TIFF, in a form that keeps their axes."""
     metadata = picture.metadata
     fields: dict[str, Any] = {"axes": picture.axes}
@@ -188,7 +189,7 @@ def _write_ome(path: Path, picture: Picture) -> None:
         fields["PhysicalSizeY"], fields["PhysicalSizeX"] = metadata.pixel_size
     xmp = [(tags.XMP, BYTE, len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else []
     tifffile.imwrite(
-        path,
+        file,
         np.asarray(picture.pixels),
         ome=True,
         photometric="minisblack",
@@ -198,11 +199,11 @@ def _write_ome(path: Path, picture: Picture) -> None:
     )
 
 
-def write(path: Path, picture: Picture) -> None:
+def write(file: BinaryIO, picture: Picture) -> None:
     """Write any picture without loss. A dask array is computed in bands."""
     storage, pictures = _storage(picture), (picture, *picture.others)
     if not storage and not picture.is_color and "C" in picture.axes[:-2]:
-        return _write_ome(path, picture)
+        return _write_ome(file, picture)
     # Tags are copied as bytes, so the file takes their byte order.
     order = storage.pages[0].order if storage else parse_exif(picture.metadata.exif).order
     big = bool(storage and storage.big) or sum(each.pixels.nbytes for each in pictures) > _SMALL
@@ -210,7 +211,7 @@ def write(path: Path, picture: Picture) -> None:
     if storage and storage.kind == "ome":
         xml = _microscopy.renumber_ome(pages[0][0].text(tags.DESCRIPTION), list(map(len, pages)))
         pages[0][0].tags[tags.DESCRIPTION] = Entry(ASCII, len(xml.encode()), xml.encode())
-    with tifffile.TiffWriter(path, bigtiff=big, byteorder=order, ome=False) as writer:
+    with tifffile.TiffWriter(file, bigtiff=big, byteorder=order, ome=False) as writer:
         for each, own in zip(pictures, pages, strict=True):
             _write_series(writer, each, own, big)
-    _attach_directories(path, [page for own in pages for page in own], big)
+    _attach_directories(file, [page for own in pages for page in own], big)

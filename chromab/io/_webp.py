@@ -1,7 +1,9 @@
 """WebP."""
 
+import io
 import struct
 from pathlib import Path
+from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -9,10 +11,18 @@ from PIL import Image
 
 from .._shared.warn import warn
 from ._ifd import parse_exif
-from ._picture import Metadata, Picture, check_size
+from ._losses import Losses
+from ._picture import Extra, Metadata, Picture, check_size
 from ._tiff_tags import dpi_of
 
-_LOSSY = "lossy"
+_CODED = b"ALPH", b"VP8 ", b"VP8L"
+_FLAGS = {b"ICCP": 0x20, b"EXIF": 0x08, b"XMP ": 0x04}
+_ALPHA = 0x10
+
+
+def recognises(head: bytes, path: Path) -> bool:
+    """Tell a WebP file."""
+    return head[:4] + head[8:12] == b"RIFFWEBP"
 
 
 def _chunks(content: bytes) -> dict[bytes, bytes]:
@@ -49,23 +59,43 @@ def read(path: Path, max_pixels: int) -> Picture:
         chunks.get(b"EXIF", b"").removeprefix(b"Exif\0\0") or None,
         chunks.get(b"ICCP"),
         chunks.get(b"XMP "),
-        storage=None if b"VP8L" in chunks else _LOSSY,
+        extras=tuple(
+            Extra(f"WebP chunk {kind.decode('latin-1')}", (kind, data))
+            for kind, data in chunks.items()
+            if kind not in (b"VP8X", *_CODED, *_FLAGS)
+        ),
+        storage=chunks,
     )
     return Picture(imagecodecs.webp_decode(content), metadata)
 
 
-def write(path: Path, picture: Picture) -> None:
+def _encode(picture: Picture) -> dict[bytes, bytes]:
+    lossy = b"VP8 " in (picture.metadata.storage or ())
+    Image.fromarray(np.ascontiguousarray(picture.pixels)).save(
+        out := io.BytesIO(),
+        "WEBP",
+        lossless=not lossy,
+        quality=100 if lossy else 50,  # without loss, this is the effort
+        exact=True,
+    )
+    return _chunks(out.getvalue())
+
+
+def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     """Write 8-bit RGB or RGBA: without loss, unless the source was a lossy WebP."""
-    metadata = picture.metadata
+    metadata, (rows, cols, samples) = picture.metadata, picture.pixels.shape
     if metadata.dpi and metadata.dpi != dpi_of(parse_exif(metadata.exif)):
         warn("WebP cannot hold the resolution, except in EXIF.")
-    Image.fromarray(np.ascontiguousarray(picture.pixels)).save(
-        path,
-        "WEBP",
-        lossless=metadata.storage != _LOSSY,
-        quality=100 if metadata.storage == _LOSSY else 50,  # without loss, this is the effort
-        exact=True,
-        exif=metadata.exif or b"",
-        icc_profile=metadata.icc or b"",
-        xmp=metadata.xmp or b"",
+    own = metadata.storage if metadata.storage and picture.is_as_read else _encode(picture)
+    pairs = [(b"ICCP", metadata.icc), *((kind, own.get(kind)) for kind in _CODED)]
+    pairs += [(b"EXIF", metadata.exif), (b"XMP ", metadata.xmp)]
+    chunks = [each for each in pairs if each[1]] + [extra.content for extra in metadata.extras]
+    flags = sum(_FLAGS.get(kind, 0) for kind, _ in chunks) | _ALPHA * (samples > 3)
+    header = struct.pack("<I", flags) + b"".join(
+        (n - 1).to_bytes(3, "little") for n in (cols, rows)
     )
+    body = b"".join(
+        struct.pack("<4sI", kind, len(data)) + data + bytes(len(data) % 2)
+        for kind, data in [(b"VP8X", header), *chunks]
+    )
+    file.writelines([struct.pack("<4sI4s", b"RIFF", len(body) + 4, b"WEBP"), body])

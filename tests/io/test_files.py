@@ -23,11 +23,7 @@ from support import as_dtype, assert_same_bits, rms, run_python
 
 SUFFIXES = ["jpg", "png", "tif", "webp"]
 NOISE = np.random.default_rng(0).random((3, 20, 30, 4))
-
-
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 @pytest.mark.filterwarnings("ignore:WebP cannot hold the resolution")
@@ -73,7 +69,8 @@ def test_lossless(suffix, dtype, channels):
 @pytest.mark.parametrize(("quality", "subsampling"), [(60, 2), (99, 1), (100, 0)])
 def test_jpeg_is_no_coarser_than_its_source(quality, subsampling):
     files.save("a.jpg", quality=quality, subsampling=subsampling, comment=b"hello")
-    io.write("b.jpg", io.read("a.jpg"))
+    picture = io.read("a.jpg")
+    io.write("b.jpg", replace(picture, pixels=picture.pixels[::-1]))
     with Image.open("a.jpg") as old, Image.open("b.jpg") as new:
         assert all(np.less_equal(new.quantization[i], old.quantization[i]).all() for i in (0, 1))
         assert JpegImagePlugin.get_sampling(new) == 0

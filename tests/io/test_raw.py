@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import tifffile
 from skimage.filters import difference_of_gaussians
 from skimage.registration import phase_cross_correlation
 
 import chromab
 from chromab import io
 
+import files
 from support import data_file, rms
 
 rawpy = pytest.importorskip("rawpy")
@@ -23,39 +23,18 @@ X_TRANS = [
 ]
 
 
-def write_dng(path, pattern, colors=(0, 1, 2), orientation=1):
-    """Photograph an orange wall."""
-    pattern = np.array(pattern)
-    mosaic = np.array([30000, 15000, 5000, 9000], np.uint16)[
-        np.tile(pattern, 240 // np.array(pattern.shape))
-    ]
-    matrix = np.eye(len(colors), 3, dtype=int) + (len(colors) == 4)
-    tags = [
-        (274, "H", 1, orientation),
-        (33421, "H", 2, pattern.shape),
-        (33422, "B", pattern.size, bytes(pattern.ravel().tolist())),
-        (50706, "B", 4, b"\1\4\0\0"),
-        (50708, "s", 0, "Test"),
-        (50710, "B", len(colors), bytes(colors)),
-        (50717, "I", 1, 65535),
-        (50721, "2i", matrix.size, [n for value in matrix.ravel().tolist() for n in (value, 1)]),
-        (50728, "2I", len(colors), [1, 1] * len(colors)),
-    ]
-    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)
-
-
 @pytest.mark.parametrize(
     "pattern", [[[0, 1], [1, 2]], [[2, 1], [1, 0]], [[1, 0], [2, 1]], [[1, 2], [0, 1]], X_TRANS]
 )
 def test_each_mosaic_has_the_right_colours(tmp_path, pattern):
-    write_dng(tmp_path / "a.tif", pattern, orientation=6)
+    files.save_dng(tmp_path / "a.tif", pattern, orientation=6)
     picture = io.read(tmp_path / "a.tif")
     assert (picture.metadata.format, picture.metadata.orientation) == ("raw", 6)
     np.testing.assert_allclose(picture.pixels[20:-20, 20:-20] / (30000, 15000, 5000), 1, atol=0.01)
 
 
 def test_four_colour_sensor_is_named(tmp_path):
-    write_dng(tmp_path / "a.dng", [[0, 1], [3, 2]], colors=(0, 1, 2, 3))
+    files.save_dng(tmp_path / "a.dng", [[0, 1], [3, 2]], colors=(0, 1, 2, 3))
     with pytest.raises(ValueError, match="four-colour"):
         io.read(tmp_path / "a.dng")
 

@@ -1,0 +1,35 @@
+"""The boxes of ISO's base media format, of which HEIC, AVIF and JPEG XL files are made."""
+
+import struct
+from collections.abc import Iterator
+
+Box = tuple[bytes, bytes]  # its kind and its content
+
+
+def boxes_in(content: bytes) -> Iterator[Box]:
+    """Yield each box. Fewer bytes at the end than a box needs are passed over."""
+    at = 0
+    while at + 8 <= len(content):
+        size, kind = struct.unpack_from(">I4s", content, at)
+        header = 16 if size == 1 else 8
+        size = int.from_bytes(content[at + 8 : at + 16]) if size == 1 else size or len(content) - at
+        if not header <= size <= len(content) - at:
+            raise ValueError("it is truncated")
+        yield kind, content[at + header : at + size]
+        at += size
+
+
+def box(kind: bytes, *parts: bytes) -> bytes:
+    """Return a box as it is stored."""
+    return b"".join([struct.pack(">I4s", 8 + sum(map(len, parts)), kind), *parts])
+
+
+def brands(head: bytes) -> set[bytes]:
+    """Return the standards that a file says it follows."""
+    end = min(int.from_bytes(head[:4]), len(head)) if head[4:8] == b"ftyp" else 0
+    return {head[at : at + 4] for at in range(8, end, 4)}
+
+
+def exif_in(content: bytes) -> bytes | None:
+    """Return the EXIF in a box or an item, which starts with the offset of its TIFF header."""
+    return content[4 + int.from_bytes(content[:4]) :].removeprefix(b"Exif\0\0") or None
