@@ -1,14 +1,18 @@
-"""Run jobs so that one file is read and another written while a third is corrected."""
+"""Run jobs, several files at a time."""
 
 import json
+import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from threading import Event
 from typing import Any
 
 import click
 
-from .._shared.files import refuse_existing
+from .._shared.files import refuse_existing, refuse_read_only
+from .._shared.workers import resolve_workers
 from ..io import _files, _mark, _stream
 from ..io._picture import Picture
 from ._jobs import Job
@@ -16,6 +20,9 @@ from ._messages import EXPECTED_ERRORS, collect_warnings, complain, complain_of_
 from ._methods import Corrector
 from ._options import open_picture
 from ._progress import Progress
+from ._scan import identity
+
+_MAX_AT_ONCE = 8  # files, since each takes memory; further cores share the work on them
 
 
 @dataclass
@@ -37,22 +44,26 @@ class Batch:
 
     def __init__(self, options: dict[str, Any]) -> None:
         self.options, self.corrector, self.failures = options, Corrector(options), 0
+        self._workers, self._stopped = options["workers"], Event()
 
     def _read(self, task: _Task) -> None:
-        source, output, force = task.job.source, task.job.output, self.options["force"]
-        task.fingerprint = _mark.fingerprint(source) if source.is_file() else ""
-        if not self.options["overwrite"]:
-            mark = _mark.mark_of_file(output) if output.is_file() else None
-            if mark and task.fingerprint and mark.source == task.fingerprint:
-                return task.skip(f"{output} was made from it already (--overwrite does it again)")
-            refuse_existing(output)
-        task.picture = open_picture(source, self.options)
+        job, force, overwrite = task.job, self.options["force"], self.options["overwrite"]
+        # Beside its source --overwrite is needed in any case, and so does not ask to start over.
+        beside = identity(job.source.parent) == identity(job.output.parent) and not force
+        if (beside or not overwrite) and job.is_done():
+            again = "--overwrite --force" if beside else "--overwrite"
+            return task.skip(f"{job.output} was made from it already ({again} does it again)")
+        if not overwrite:
+            refuse_existing(job.output)
+        task.fingerprint = _mark.fingerprint(job.source) if job.source.is_file() else ""
+        task.picture = open_picture(job.source, self.options)
         if task.picture.metadata.corrected and not force:
-            task.skip("it is marked as corrected (--force corrects it again)")
+            return task.skip("it is marked as corrected (--force corrects it again)")
+        refuse_read_only(job.output)
 
     def _correct(self, task: _Task) -> None:
         assert task.picture
-        picture, task.report = self.corrector(task.picture)
+        picture, task.report = self.corrector(task.picture, self._workers)
         xmp = _mark.add_mark(
             picture.metadata.xmp, _mark.Mark(task.report["method"], task.fingerprint)
         )
@@ -61,6 +72,7 @@ class Batch:
     def _write(self, task: _Task) -> None:
         picture, task.picture, job = task.picture, None, task.job
         assert picture
+        status = job.source.stat()
         job.output.parent.mkdir(parents=True, exist_ok=True)
         if job.format == "zarr":
             _stream.write_zarr(job.output, picture, self.options["overwrite"])
@@ -68,9 +80,13 @@ class Batch:
             _files.write(
                 job.output, picture, format=job.format, overwrite=self.options["overwrite"]
             )
+        if self.options["keep_times"]:
+            os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
 
     def _attempt(self, step: Callable[[_Task], None], task: _Task) -> _Task:
         try:
+            if self._stopped.is_set():
+                task.skip("the run was stopped")
             if task.status == "corrected":
                 with collect_warnings(task.warnings):
                     step(task)
@@ -97,28 +113,40 @@ class Batch:
             found = task.report["found"]
             say(f"{source} -> {task.job.output}" + (f": {found}" if found else ""))
 
+    def _work(self, job: Job) -> _Task:
+        task = self._attempt(self._correct, self._attempt(self._read, _Task(job)))
+        streamed = task.picture and not task.picture.in_memory
+        return task if streamed else self._attempt(self._write, task)
+
+    def _finish(self, task: _Task, progress: Progress) -> None:
+        if task.picture:  # all the work on it is still to come, and Ctrl-C reaches only this thread
+            with progress.of_chunks(task.job.source.name):
+                self._attempt(self._write, task)
+        self._tell(task)
+        progress.advance()
+
     def run(self, jobs: Sequence[Job], progress: Progress) -> None:
-        """Do all jobs. A bad file is reported, and the rest go on."""
-        with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer:
-            reading = reader.submit(self._attempt, self._read, _Task(jobs[0]))
-            writing: Future[_Task] | None = None
-            try:
-                for upcoming in [*jobs[1:], None]:
-                    task = reading.result()
-                    if upcoming:
-                        reading = reader.submit(self._attempt, self._read, _Task(upcoming))
-                    self._attempt(self._correct, task)
-                    if writing:
-                        self._tell(writing.result())
-                        progress.advance()
-                    writing = None
-                    if task.picture and not task.picture.in_memory:
-                        # All the work is still to come, and Ctrl-C reaches only this thread.
-                        with progress.of_chunks(task.job.source.name):
-                            self._tell(self._attempt(self._write, task))
-                        progress.advance()
-                    else:
-                        writing = writer.submit(self._attempt, self._write, task)
-            finally:
-                if writing:
-                    self._tell(writing.result())
+        """Do all jobs, and report them in order. A bad file is reported, and the rest go on."""
+        cores = resolve_workers(self.options["workers"])
+        if (at_once := min(cores, len(jobs), _MAX_AT_ONCE)) == 1:
+            for job in jobs:
+                self._finish(self._work(job), progress)
+            return
+        self._workers = -(-cores // at_once)
+        running: deque[Future[_Task]] = deque()
+        try:
+            with ThreadPoolExecutor(at_once) as pool:
+                try:
+                    running.extend(pool.submit(self._work, job) for job in jobs)
+                    while running:
+                        self._finish(running[0].result(), progress)
+                        running.popleft()
+                finally:
+                    self._stopped.set()
+                    pool.shutdown(cancel_futures=True)
+        finally:
+            # The user must hear of each file that was written before the run stopped.
+            for future in running:
+                ended = not future.cancelled() and not future.exception()
+                if ended and (task := future.result()).status == "corrected" and not task.picture:
+                    self._tell(task)

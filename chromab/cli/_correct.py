@@ -6,7 +6,9 @@ from typing import Any
 
 import click
 
+from ..io._formats import WRITTEN
 from . import _options
+from ._messages import complain, say
 from ._methods import METHODS
 
 
@@ -23,11 +25,12 @@ from ._methods import METHODS
 @click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too.")
 @click.option(
     "--format",
-    type=click.Choice(["jpeg", "png", "tiff", "webp", "zarr"]),
-    help="[default: the input's; tiff for RAW]",
+    type=click.Choice([*WRITTEN, "zarr"]),
+    help="[default: the input's; tiff for RAW and HEIC]",
 )
 @_options.overwrite
-@click.option("--force", is_flag=True, help="Also correct files that are marked as corrected.")
+@click.option("--force", is_flag=True, help="Also correct marked files, or apply an absurd model.")
+@click.option("--keep-times", is_flag=True, help="Give each output its input's modification time.")
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each file.")
 @click.option("--model", type=_options.FILE, help="Apply this file from `chromab estimate`.")
 @click.option("--profile", is_flag=True, help="Apply the lens database's model.")
@@ -62,23 +65,32 @@ from ._methods import METHODS
 @click.option(
     "--encoding",
     type=click.Choice(["srgb", "linear"]),
-    help="[default: srgb; linear for RAW, floats and separate channels]",
+    help="[default: the file's own curve; else srgb, but linear for floats and channels]",
 )
 @click.option("--data-range", type=click.FloatRange(1e-30, 1e30), help="The value of white.")
 @_options.reading
 @_options.workers
 @click.option("--scheduler", metavar="ADDRESS", help="Send streamed pictures to this dask cluster.")
 def correct(sources: tuple[Path, ...], output: str, **options: Any) -> int:
-    """Correct JPEG, PNG, TIFF, WebP, RAW and zarr pictures, keeping depth and metadata."""
+    """Correct pictures, and keep their depth and metadata.
+
+    It reads JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP, RAW and zarr.
+    """
     from .._shared.extras import require
     from ._batch import Batch
     from ._jobs import plan_jobs
     from ._progress import Progress
 
     batch = Batch(options)
-    jobs = plan_jobs(sources, output, options["recursive"], options["format"])
+    jobs, scan = plan_jobs(sources, output, options["recursive"], options["format"])
     with ExitStack() as stack:
         if options["scheduler"]:
             stack.enter_context(require("distributed", "dask").Client(options["scheduler"]))
         batch.run(jobs, stack.enter_context(Progress(len(jobs))))
-    return 1 if batch.failures else 0
+    for error in scan.errors:
+        complain("error", error)
+    if scan.summary and options["as_json"]:
+        complain("note", scan.summary)
+    elif scan.summary:
+        say(scan.summary)
+    return 1 if batch.failures or scan.errors else 0

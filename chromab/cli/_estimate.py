@@ -49,11 +49,11 @@ def fit(pictures: Sequence["Picture"], options: dict[str, Any]) -> "LensModel":
 def estimate(sources: tuple[Path, ...], output: Path | None, **options: Any) -> None:
     """Fit one model to pictures from one lens at one setting, and print each channel's shift."""
     from .._shared.files import refuse_existing
-    from ._jobs import find_pictures
+    from ._scan import find_pictures
 
     if output and not options["overwrite"]:
         refuse_existing(output)
-    paths = list(find_pictures(sources, recursive=False))
+    paths = find_pictures(sources, recursive=False)
     if len(paths) > _MAX_PICTURES:
         say(f"Using {_MAX_PICTURES} of {len(paths)} pictures, evenly spaced.")
         paths = [paths[i * len(paths) // _MAX_PICTURES] for i in range(_MAX_PICTURES)]

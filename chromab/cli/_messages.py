@@ -65,8 +65,9 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 @contextmanager
 def one_line_warnings() -> Iterator[None]:
     """Show the library's warnings as lines of our own."""
-    # tifffile logs each fault that it meets, which then ends in our one error.
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    # These log each oddity that they meet. One that matters ends in our one error.
+    for library in ("tifffile", "imagecodecs"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.simplefilter("always", RuntimeWarning)

@@ -74,27 +74,26 @@ class Corrector:
             return profiles.from_hugin(options["hugin"], shape), ""
         return self.model, ""
 
-    def __call__(self, picture: "Picture") -> "tuple[Picture, dict[str, Any]]":
-        """Return the corrected picture, and what to report of it."""
-        method, keywords = self.method, dict(self.own)
-        if not picture.is_color:
-            if self.options["method"] not in (None, "lateral"):
-                raise ValueError(
-                    f"--method {method} is for colour photographs. Separate channels get only "
-                    "--method lateral, since copying detail across would invent colocalisation"
-                )
-            method = "lateral"
-            keywords = {k: v for k, v in keywords.items() if k in METHODS[method][1]}
-        elif "encoding" in METHODS[method][1]:
-            linear = picture.metadata.format == "raw" or picture.pixels.dtype.kind == "f"
-            keywords.setdefault("encoding", "linear" if linear else "srgb")
-        common = {"channel_axis": picture.channel_axis, "workers": self.options["workers"]}
-        keywords |= common | {"data_range": self.options["data_range"]}
-        if picture.metadata.format == "raw" and not keywords["data_range"]:
-            keywords["data_range"] = 65535  # however dark the exposure
-        model, origin = self._find_model(picture)
-        pixels, found = _colors(picture), ""
+    def _method_for(self, picture: "Picture") -> tuple[str, dict[str, Any]]:
+        if picture.is_color:
+            return self.method, dict(self.own)
+        if self.options["method"] not in (None, "lateral"):
+            raise ValueError(
+                f"--method {self.method} is for colour photographs. Separate channels get only "
+                "--method lateral, since copying detail across would invent colocalisation"
+            )
+        return "lateral", {k: v for k, v in self.own.items() if k in METHODS["lateral"][1]}
 
+    def _run(
+        self, pixels: Any, picture: "Picture", keywords: dict[str, Any], report: dict[str, Any]
+    ) -> Any:
+        """Call the library, and add what it found to `report`."""
+        from ..lens._apply import absurdity
+
+        method, found = report["method"], ""
+        model, origin = self._find_model(picture)
+        if model and not self.options["force"] and (fault := absurdity(model)):
+            raise ValueError(f"{fault}; --force applies it all the same")
         if method == "auto":
             keywords |= dict.fromkeys(keywords.pop("skip", ()), False)
             result, reports = chromab.correct(pixels, model=model, return_report=True, **keywords)
@@ -103,23 +102,55 @@ class Corrector:
         elif method == "lateral":
             reference = _options.reference_of(picture, keywords.pop("reference", None))
             measured = pixels[..., :3] if picture.is_color else pixels
+            common = {name: keywords[name] for name in ("channel_axis", "workers")}
             model = model or chromab.estimate(measured, reference=reference, **common)
             result = chromab.apply_model(pixels, model, **keywords)
             found = ", ".join(describe_shifts(model.resized(picture.frame_shape), picture))
         else:
             result = getattr(chromab, METHODS[method][0])(pixels, **keywords)
-
-        others = tuple(self._correct_other(other) for other in picture.others)
-        report = {"method": method, "found": "; ".join(filter(None, [origin, found]))}
+        report["found"] = "; ".join(filter(None, [origin, found]))
         if model:
             report["corner_shift_px"] = {c: model.corner_shift(c) for c in model.channels}
             report["trusted"] = model.trusted
-        return replace(picture, pixels=_with_colors(picture, result), others=others), report
+        return result
 
-    def _correct_other(self, picture: "Picture") -> "Picture":
+    def __call__(self, picture: "Picture", workers: int | None) -> "tuple[Picture, dict[str, Any]]":
+        """Return the corrected picture, and what to report of it."""
+        from .._shared.images import default_range
+        from ..io._curves import Curve, curve_of
+        from ..io._light import in_straight_light
+
+        method, keywords = self._method_for(picture)
+        metadata, pixels, report = picture.metadata, _colors(picture), {"method": method}
+        # However dark a RAW file's exposure, its white is known.
+        white = self.options["data_range"] or (65535 if metadata.format == "raw" else None)
+        keywords |= {"channel_axis": picture.channel_axis, "workers": workers, "data_range": white}
+        curve: Curve = "linear"
+        if picture.is_color and "encoding" in METHODS[method][1]:
+            metadata = replace(metadata, encoding=keywords.get("encoding", metadata.encoding))
+            stated = curve_of(metadata, pixels.dtype)
+            keywords["encoding"], curve = (
+                (stated, curve) if isinstance(stated, str) else (curve, stated)
+            )
+        premultiplied = metadata.premultiplied and pixels.shape[-1] == 4
+        if premultiplied or not isinstance(curve, str):
+            result = in_straight_light(
+                lambda light: self._run(light, picture, keywords | {"data_range": 1}, report),
+                pixels,
+                white or default_range(pixels.dtype),
+                curve,
+                premultiplied,
+            )
+        else:
+            result = self._run(pixels, picture, keywords, report)
+        others = tuple(self._correct_other(other, workers) for other in picture.others)
+        pixels = _with_colors(picture, result)
+        return replace(picture, pixels=pixels, metadata=metadata, others=others), report
+
+    def _correct_other(self, picture: "Picture", workers: int | None) -> "Picture":
         """Correct a TIFF's further series, but pass masks and the like through."""
         try:
-            return self(picture)[0] if picture.is_color or "C" in picture.axes else picture
+            return self(picture, workers)[0] if picture.is_color or "C" in picture.axes else picture
         except (ValueError, LookupError) as error:  # a slide's label, say, which fits no model
             warn(f"a further picture of shape {picture.pixels.shape} is left as it is: {error}")
             return picture

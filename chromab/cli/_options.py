@@ -75,11 +75,13 @@ def shot_of(picture: "Picture | None", options: dict[str, Any]) -> "Shot":
 
 def open_picture(path: Path, options: dict[str, Any]) -> "Picture":
     """Read a file, or open it as a dask array if it is one to stream."""
-    from ..io import _files, _stream
+    from ..io import _files, _formats, _stream
 
     if _stream.is_zarr(path):
         return _stream.open_zarr(path, options["channel_axis"])
-    if _files.format_of_file(path) == "tiff" and _stream.is_large_tiled_tiff(path):
+    if _formats.format_of_file(path) is _formats.FORMATS["tiff"] and _stream.is_large_tiled_tiff(
+        path
+    ):
         return _stream.open_tiff(path)
     return _files.read(path, max_pixels=options["max_pixels"])
 

@@ -13,7 +13,7 @@ from PIL import Image
 
 import chromab
 from chromab import io
-from chromab.io import _files
+from chromab.io import _png
 
 import files
 from support import DATA, assert_same_bits, data_file
@@ -32,7 +32,6 @@ def card(run):
     Path("in/sub").mkdir(parents=True)
     for name in ("a.jpg", "b.PNG", "sub/c.tif"):
         files.save(f"in/{name}")
-    Path("in/b.PNG").rename("in/b")
     Path("in/notes.txt").write_text("not a picture")
 
 
@@ -40,12 +39,12 @@ def card(run):
 class TestFolder:
     def test_recursive_with_report(self, run):
         code, out, err = run("correct", "in", "-o", "in/out", "--recursive", "--json")
-        assert (code, err) == (0, "")
-        assert listing("in/out") == ["a.jpg", "b", "sub/c.tif"]
+        assert (code, err) == (0, "note: passed over: 1 .txt\n")
+        assert listing("in/out") == ["a.jpg", "b.PNG", "sub/c.tif"]
         reports = [json.loads(line) for line in out.splitlines()]
         assert [report["status"] for report in reports] == ["corrected"] * 3
         assert reports[1]["corner_shift_px"] == pytest.approx({"0": 2, "2": -2}, abs=0.1)
-        assert_same_bits(io.read("in/out/b").pixels, chromab.correct(files.FRINGED))
+        assert_same_bits(io.read("in/out/b.PNG").pixels, chromab.correct(files.FRINGED))
         assert run("correct", "in", "-o", "in/out", "-r").out.count("already") == 3
 
     def test_bad_file_is_reported_and_the_rest_go_on(self, run):
@@ -53,7 +52,7 @@ class TestFolder:
         code, _, err = run("correct", "in", "-o", "out", *FC)
         assert (code, err.count("\n")) == (1, 1)
         assert "aa.jpg" in err
-        assert listing("out") == ["a.jpg", "b"]
+        assert listing("out") == ["a.jpg", "b.PNG"]
 
     def test_marked_files_are_skipped_unless_forced(self, run):
         run("correct", "in", "-o", "out", "-r", *FC)
@@ -82,17 +81,17 @@ class TestFolder:
 
     def test_interrupt_then_second_run(self, run, monkeypatch):
         with monkeypatch.context() as patch:
-            write = _files._WRITERS["png"]
+            write = _png.write
 
-            def interrupted(path, picture):
-                write(path, picture)
+            def interrupted(*arguments):
+                write(*arguments)
                 raise KeyboardInterrupt
 
-            patch.setitem(_files._WRITERS, "png", interrupted)
+            patch.setattr(_png, "write", interrupted)
             assert run("correct", "in", "-o", "out", *FC).code == 130
         assert listing("out") == ["a.jpg"]
         assert run("correct", "in", "-o", "out", *FC).code == 0
-        assert listing("out") == ["a.jpg", "b"]
+        assert listing("out") == ["a.jpg", "b.PNG"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")

@@ -36,7 +36,7 @@ def test_jpeg(run):
         (["missing.png", "-o", "out.png"], "missing.png"),
         (["text.png", "-o", "out.png"], "text.png"),
         (["grey.png", "-o", "out.png"], "grey"),
-        (["good.png", "-o", "out.bmp"], "out.bmp"),
+        (["good.png", "-o", "out.gif"], "out.gif"),
         (["good.png", "-o", "text.png"], "--overwrite"),
         (["good.png", "-o", "out.png", "--method", "magic"], "magic"),
         (["good.png", "-o", "out.png", "--radius", "3"], "--radius does not apply"),
