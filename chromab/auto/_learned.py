@@ -7,14 +7,17 @@ from typing import Self
 import numpy as np
 
 from .._shared.cpu import dispatch
-from . import _network, _network_cy
+from . import _draft_cy, _network, _network_cy
 from ._draft import Draft
 from ._stage import Stage, Survey, check_flag, graded
 
-_ODDS = 1.0, 3.0  # logarithmic, that the frame has a visible fringe
+_ODDS = 2.0, 3.8  # logarithmic, that the frame has a visible fringe
+_AFTER_HALO = 2.0  # added to them; a lens with a halo has fringes that the purple stage misses
 _PRIOR = 10.0  # the weight of even odds, as in training
 _MAX_LOG_WEIGHT = 12.0  # as in training
-_DEAD_ZONE = 1.0  # levels
+_DEAD_ZONE = 0.7  # levels; a smaller change is mostly noise
+_STRONG_COLOR = 15.0, 45.0  # levels; such true colour may change its hue, but must not fade
+_COLOR_POOLING = 1.0  # quarter-size pixels
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Learned(Stage):
             weights = np.exp(np.minimum(log_weights, _MAX_LOG_WEIGHT), dtype=float)
             total, mass = total + np.sum(weights * odds), mass + weights.sum()
             draft.memo = features
-        share = graded(total / (mass + _PRIOR), _ODDS)
+        share = graded(total / (mass + _PRIOR) + _AFTER_HALO * survey.halo, _ODDS)
         return cls(share, purple_only) if share else None
 
     def apply(self, draft: Draft) -> None:
@@ -55,10 +58,10 @@ class Learned(Stage):
         halves = draft.halves() + draft.original_chroma
         features, draft.memo = draft.memo or _network.encode(halves, draft.workers), []
         fringe = _network.decode(features, halves, draft.workers)
-        formula = dispatch(_network_cy).temper
-        draft.evaluate(
-            formula, [*fringe, np.ones_like(fringe[0][:1])], self.share, _DEAD_ZONE, out=fringe
-        )
+        left = draft.evaluate(dispatch(_draft_cy).subtract, halves[1:3] + fringe, 1, shrink=2)
+        inputs = fringe + [draft.blur(plane, _COLOR_POOLING) for plane in left]
+        constants = self.share, _DEAD_ZONE, *_STRONG_COLOR
+        draft.evaluate(dispatch(_network_cy).temper, inputs, *constants, out=fringe)
         (draft.lower if self.purple_only else draft.take)(fringe)
 
     @property

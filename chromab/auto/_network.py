@@ -56,7 +56,6 @@ def encode(halves: list[Array], workers: int) -> list[Array]:
     """Return features at three sizes, from luma, chroma, and the chroma before any stage."""
     values = np.empty((6, *halves[0].shape), np.float32)
     planes.evaluate(dispatch(_network_cy).inputs, halves, workers, out=list(values))
-    values = _run(values, "stem", workers) if "stem" in _layers() else values
     fine = _run(values, "fine", workers)
     del values
     middle = _run(fine, "down middle", workers)

@@ -4,9 +4,9 @@
 from libc.string cimport memcpy, memset
 
 from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.formula cimport formula, luma_of, positive, ramp, square
+from chromab._shared.formula cimport formula, luma_of, positive, ramp, square, within
 from chromab._shared.vector cimport (
-    LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vfloat, vfma, vmax, vmin
+    LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vfloat, vfma, vmax, vmin, vsqrt
 )
 
 cdef enum:
@@ -215,13 +215,19 @@ cdef void fringe_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
 
 
 cdef void temper_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """Scale a fringe by k[0] and by x[2], and let it vanish where it is well under k[1]."""
-    cdef vfloat size = square(x[0]) + square(x[1])
+    """Scale a fringe by k[0], and let it vanish where it is well under k[1].
+
+    As the true colour x[2:] rises from k[2] to k[3], give up the part that would fade it.
+    """
+    cdef vfloat size = square(x[0]) + square(x[1]), color = square(x[2]) + square(x[3]) + splat(1)
+    cdef vfloat share = k[0] * size / (size + square(k[1]))
+    cdef vfloat fading = positive(x[0] * x[2] + x[1] * x[3]) / color
+    fading = fading * within((vsqrt(color) - k[2]) / (k[3] - k[2]), 0, 1)
     for c in range(2):
-        y[c] = x[c] * (k[0] * x[2] * size / (size + square(k[1])))
+        y[c] = share * (x[c] - fading * x[2 + c])
 
 
 inputs = formula(inputs_, 5, 0, 6)
 join = formula(join_, 16, 0, 8)
 fringe = formula(fringe_, 8, 0, 2)
-temper = formula(temper_, 3, 2, 2)
+temper = formula(temper_, 4, 4, 2)

@@ -23,7 +23,7 @@ _CELL = 32  # px; each is fitted with its own background
 _MAX_DRAFTS = 4  # those with the most outline of highlights
 _COMMON = 0.25, 0.42  # the share of cells beside highlights that show the halo clearly
 _PROOF = 2.0, 4.5  # the number of cells that it explains wholly, or the equivalent
-_TRUSTED_SCATTER = 0.35  # with no more, the halo is taken at its word
+_TRUSTED_SCATTER = 0.5  # with no more, the halo is taken at its word
 _DISAGREEMENT = 0.7, 1.5  # scatter
 _NARROWING = 0.35  # the share of sigma that is given up at worst
 
@@ -159,6 +159,7 @@ class Purple(Stage):
         scatter = (high - low) / typical + 1 - float(clear.mean()) + 1 / int(clear.sum())
         # Where highlights disagree, the scene's own colour has had a part in the width.
         sigma *= 1 - _NARROWING * graded(scatter, _DISAGREEMENT)
+        survey.halo = share
         strength = max(redness, 0) * typical, typical
         return cls(top, *_SOURCES[kind], sigma, strength, min(max(scatter, 0.1), 1.5), share)
 

@@ -33,6 +33,7 @@ class Survey:
     options: Options
     workers: int
     model: LensModel | None = None
+    halo: float = 0.0  # the share of one that was applied
     measured: bool = False  # whether a fringe would have shown
 
 
