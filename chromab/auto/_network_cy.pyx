@@ -217,10 +217,12 @@ cdef void fringe_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
 cdef void temper_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
     """Scale a fringe by k[0], and let it vanish where it is well under k[1].
 
-    As the true colour x[2:] rises from k[2] to k[3], give up the part that would fade it.
+    As the true colour x[2:4] rises from k[2] to k[3], give up the part that would fade it. Keep
+    nothing where the brightest luma nearby, x[4], is under k[4], and all where it is over k[5].
     """
     cdef vfloat size = square(x[0]) + square(x[1]), color = square(x[2]) + square(x[3]) + splat(1)
-    cdef vfloat share = k[0] * size / (size + square(k[1]))
+    cdef vfloat lit = within((x[4] - k[4]) / (k[5] - k[4]), 0, 1)
+    cdef vfloat share = lit * k[0] * size / (size + square(k[1]))
     cdef vfloat fading = positive(x[0] * x[2] + x[1] * x[3]) / color
     fading = fading * within((vsqrt(color) - k[2]) / (k[3] - k[2]), 0, 1)
     for c in range(2):
@@ -230,4 +232,4 @@ cdef void temper_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
 inputs = formula(inputs_, 5, 0, 6)
 join = formula(join_, 16, 0, 8)
 fringe = formula(fringe_, 8, 0, 2)
-temper = formula(temper_, 4, 4, 2)
+temper = formula(temper_, 5, 6, 2)

@@ -74,7 +74,7 @@ class Report:
         parts = [f"{_NAMES[c]} shifted {shift:+.2f} px" for c, shift in self.lateral.items()]
         parts += [f"{_NAMES[c]} blurred {sigma:+.2f} px" for c, sigma in self.axial.items()]
         if self.residue is not None:
-            parts.append(f"residue {self.residue:.0%} of chroma detail")
+            parts.append(f"residue {max(self.residue, 0.01):.0%} of chroma detail")
         if self.purple:
             parts.append(f"purple halo of {self.purple[0]:.1f} px")
         if self.learned:

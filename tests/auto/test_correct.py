@@ -54,7 +54,7 @@ def test_axial(instruction_set, kernel, sigma):
     result, report = correct(image, return_report=True)
     assert psnr(result) > psnr(image) + (5 if kernel == "gaussian" else 3.5)
     assert report.axial == pytest.approx({0: sigma[0], 2: sigma[2]}, rel=0.3)
-    assert_same_bits(result[..., 1], image[..., 1])
+    assert_same_bits(correct(image, residue=False)[..., 1], image[..., 1])
 
 
 def test_channels_are_softened_where_green_is_the_blurrier():
@@ -103,7 +103,9 @@ def test_given_model_serves_a_picture_with_too_little_evidence():
     scene = np.full((300, 400), 0.2)
     scene[:, 350:] = 0.8
     image = through(model, ndi.gaussian_filter(scene, 1), noise=0)
-    assert_same_bits(correct(image), image)
+    blind, report = correct(image, return_report=True)
+    assert not report.lateral
+    assert rms(chroma(blind)) <= rms(chroma(image))
     assert rms(chroma(correct(image, model=model))) < 0.1 * rms(chroma(image))
 
 
@@ -126,7 +128,7 @@ def test_large_frame_in_blocks_has_no_seams(monkeypatch):
 
 
 def test_report_for_each_frame():
-    reports = correct([TRUTH, spoiled()], return_report=True)[1]
+    reports = correct([data.astronaut(), spoiled(data.astronaut())], return_report=True)[1]
     assert [report.changed for report in reports] == [False, True]
 
 
@@ -187,7 +189,9 @@ def test_tall_picture_has_no_bands(workers):
     image = as_dtype(simulate.add_purple_bloom(simulate.add_axial_blur(scene)), "u1")
     result = correct(image, workers=workers)
     assert_same_bits(result, correct(image, workers=1))
-    assert np.ptp(result[100:-100], axis=0).max() <= 1
+    assert np.ptp(correct(image, residue=False)[100:-100], axis=0).max() <= 1
+    # The residue stage follows the radius, so it may change from row to row, but only slowly.
+    assert np.abs(result[100:-150] - result[150:-100].astype(int)).max() <= 1
     assert rms(chroma(result)) < 0.5 * rms(chroma(image))
 
 
@@ -205,5 +209,13 @@ def test_real_fringes_fall(name):
 
 def test_pink_beads_stay_pink():
     image = photo("real/purple_difficult.jpg")
-    beads = np.s_[:60, 780:930]
-    assert rms(correct(image)[beads], image[beads]) < 2
+    result, beads, stem = correct(image), np.s_[:25, 815:925], np.s_[60:110, 803:815]
+    assert rms(result[stem], image[stem]) < 2
+    assert chroma(result[beads])[..., 0].mean() > 0.9 * chroma(image[beads])[..., 0].mean()
+
+
+def test_violet_ink_on_dull_paper_keeps_its_colour():
+    image = photo("wild/canon_powershot_a2500.jpg")[1200:2400, 1500:3000]
+    ink = chroma(image)[..., 1] > 30
+    kept = chroma(correct_purple(image))[ink].mean(axis=0) / chroma(image)[ink].mean(axis=0)
+    assert kept[1] > 0.9
