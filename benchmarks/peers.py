@@ -5,12 +5,13 @@ import struct
 import subprocess
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
-from .common import Array
+from .common import Array, best_times
 
 # darktable's "chromatic aberrations" module: guide (green), radius, strength, mode and refinement.
 _DARKTABLE = f"""<x:xmpmeta xmlns:x="adobe:ns:meta/">
@@ -42,6 +43,21 @@ def _darktable(folder: Path) -> None:
 def _rawtherapee(folder: Path) -> None:
     (folder / "in.pp3").write_text("[Version]\nVersion=349\n[Defringing]\nEnabled=true\n")
     _run(folder, "rawtherapee-cli", "-o", "out.tif", "-p", "in.pp3", "-t", "-b8", "-c", "in.tif")
+
+
+def rawtherapee_mosaic_step(raw: Path, rounds: int = 5) -> float:
+    """Return the seconds that RawTherapee's automatic correction adds to developing a RAW file."""
+    with tempfile.TemporaryDirectory() as name:
+        calls = []
+        for on in "true", "false":
+            profile = Path(name) / f"{on}.pp3"
+            profile.write_text(
+                f"[Version]\nVersion=349\n[RAW]\nCA={on}\n[RAW Bayer]\nMethod=fast\n"
+            )
+            words = "rawtherapee-cli", "-o", "out.tif", "-Y", "-p", str(profile), "-t", "-c"
+            calls.append(partial(_run, Path(name), *words, str(raw.resolve())))
+        with_it, without = best_times(*calls, rounds=rounds)
+    return with_it - without
 
 
 def _through_files(command: Callable[[Path], None]) -> Callable[[Array], Array]:

@@ -11,6 +11,8 @@ from .lens._estimate import estimate
 from .lens._model import ChannelModel, LensModel
 from .lens._parametric import correct_parametric, estimate_parametric
 from .lens._radial import correct_radial, estimate_radial
+from .mosaic._correct import correct_mosaic
+from .mosaic._estimate import estimate_mosaic
 
 __version__: str
 
@@ -24,12 +26,14 @@ __all__ = [
     "correct",
     "correct_color_difference",
     "correct_fc",
+    "correct_mosaic",
     "correct_parametric",
     "correct_poisson",
     "correct_purple",
     "correct_radial",
     "data",
     "estimate",
+    "estimate_mosaic",
     "estimate_parametric",
     "estimate_radial",
     "io",

@@ -23,6 +23,7 @@ kernels = {
   'lens/_parametric_cy': false,
   'lens/_radial_cy': false,
   'lens/_remap_cy': true,
+  'mosaic/_sites_cy': true,
 }
 
 cython = meson.get_compiler('cython').cmd_array()
@@ -79,7 +80,7 @@ py.install_sources(
   subdir: 'chromab',
 )
 
-foreach folder : ['_shared', 'auto', 'cli', 'data', 'filters', 'io', 'lens', 'metrics', 'plot', 'profiles', 'simulate']
+foreach folder : ['_shared', 'auto', 'cli', 'data', 'filters', 'io', 'lens', 'metrics', 'mosaic', 'plot', 'profiles', 'simulate']
   install_subdir(
     folder,
     install_dir: py.get_install_dir() / 'chromab',

@@ -62,7 +62,7 @@ cdef const float* line_of(
 ) noexcept nogil:
     """Return an input's values for one row. They are in `out` unless they can be read in place."""
     cdef const float* line = source.values + inside(row + source.down, source.rows) * source.cols
-    cdef Py_ssize_t i, cols = job.cols, across = source.across
+    cdef Py_ssize_t i, rim, cols = job.cols, across = source.across
     if source.cols == 1 and source.rows == job.rows:
         for i in range(cols):
             out[i] = line[0]
@@ -71,8 +71,10 @@ cdef const float* line_of(
     elif across == 0 and cols % LANES == 0:
         return line
     else:
-        out[0], out[cols - 1] = line[0], line[cols - 1]
-        memcpy(out + (across < 0), line + (across > 0), (cols - (across != 0)) * sizeof(float))
+        rim = min(across if across > 0 else -across, cols)
+        for i in range(rim):
+            out[i], out[cols - 1 - i] = line[0], line[cols - 1]
+        memcpy(out + rim * (across < 0), line + rim * (across > 0), (cols - rim) * sizeof(float))
     return out
 
 
@@ -141,7 +143,7 @@ def evaluate(bytes described, inputs, constants, outputs, shape, Py_ssize_t shri
     job.shrink, job.band = shrink, max(<Py_ssize_t>BAND, shrink)
     for i, (plane, down, across) in enumerate(inputs):
         source, factor = plane, job.cols // plane.shape[1]
-        assert abs(across) <= 1 and factor > 0
+        assert factor > 0
         assert plane.shape in ((job.rows, 1), (1, job.cols)) or (
             factor & (factor - 1) == 0 and tuple(factor * n for n in plane.shape) == shape
         )

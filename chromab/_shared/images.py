@@ -16,6 +16,7 @@ Array = NDArray[Any]
 
 WHITE = 255  # data_range in the levels that kernels work in
 MAX_CHANNELS = 64
+BAYER_PATTERNS = "RGGB", "BGGR", "GRBG", "GBRG"
 
 _SAMPLE_SIZE = 2**16
 _CACHED_VALUES = 2**17
@@ -92,6 +93,14 @@ def as_channels(
             "image, not a grey one, and set channel_axis to the axis of its channels."
         )
     return _as_stack(array, axis, data_range, uses_range)
+
+
+def as_single_channel(image: ArrayLike, data_range: float | None) -> Stack:
+    """Check frames without channels, and give them a last axis of one. A dask array stays one."""
+    array = _as_numbers(image, lazy=True)
+    if array.ndim < 2:
+        raise ValueError(f"image has shape {array.shape}, but needs rows and columns.")
+    return _as_stack(array[..., None], array.ndim, data_range, uses_range=False)
 
 
 def _find_channels(image: ArrayLike, channel_axis: int, lazy: bool) -> tuple[Array, int]:

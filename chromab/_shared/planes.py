@@ -10,7 +10,7 @@ from . import _formula_cy, _planes_cy, _window_cy
 from .cpu import dispatch
 from .images import WHITE, Array
 
-# A plane, or a plane with the rows down and columns across (-1 to 1) of the neighbour to read.
+# A plane, or a plane with the rows down and columns across of the neighbour to read.
 Input = Array | tuple[Array, int, int]
 
 _LEAST_COARSE_SIGMA = 1.5  # px of the smaller plane; a narrower blur would show its grid

@@ -38,3 +38,8 @@ cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
 cdef inline float clamp(float value, float low, float high) noexcept nogil:
     value = value if value > low else low
     return value if value < high else high
+
+
+cdef inline vfloat vfloor(vfloat x) noexcept nogil:
+    cdef vfloat nearest = (x + splat(12582912)) - splat(12582912)
+    return nearest - keep(less(x, nearest), splat(1))

@@ -12,7 +12,7 @@ from .._shared.images import WHITE
 from .._shared.tiles import Tile, origin_of
 from ..lens._estimate import estimate_tiles
 from ..lens._field import grid_over, rms_length
-from ..lens._model import LensModel, field_of
+from ..lens._model import LensModel, channel_of, field_of
 from ..lens._model_file import from_document, to_document
 from ..lens._remap import remap
 from ..lens._restore import reach_of
@@ -37,6 +37,15 @@ def _share(model: LensModel, channel: int) -> float:
     size = rms_length(model.displacement(channel, grid_over(model.shape)))
     doubt = (model.channels[channel].uncertainty or 0) + 1e-9
     return graded(size, _SHIFT) * graded(size / doubt, _CERTAINTY)
+
+
+def worth_applying(model: LensModel) -> LensModel:
+    """Return the share of each channel's displacement that its size and certainty justify."""
+    channels = {
+        index: channel_of(field_of(model, index).scaled(_share(model, index)), trusted=own.trusted)
+        for index, own in model.channels.items()
+    }
+    return LensModel(model.shape, channels, reference=model.reference)
 
 
 @dataclass(frozen=True)

@@ -34,13 +34,18 @@ def absurdity(model: LensModel) -> str | None:
     return None
 
 
+def warn_if_absurd(model: LensModel) -> None:
+    """Pass `absurdity` on to the caller."""
+    if fault := absurdity(model):
+        warn(f"{fault}. Check its values: the first term is 1 where there is no shift.")
+
+
 def place(model: LensModel, stack: Stack, origin: Shape | None) -> tuple[LensModel, Shape]:
     """Return the model at the image's scale, and where the image lies in its frame."""
     count, needed = stack.array.shape[stack.channel_axis], max(model.reference, *model.channels, 0)
     if needed >= count:
         raise ValueError(f"the model uses channel {needed}, but image has only {count} channels.")
-    if fault := absurdity(model):
-        warn(f"{fault}. Check its values: the first term is 1 where there is no shift.")
+    warn_if_absurd(model)
     if origin is None:
         return model.resized(stack.frame_shape), (0, 0)
     top, left = check_each(check_integer, "origin", origin, 2, 0, MAX_SIDE)

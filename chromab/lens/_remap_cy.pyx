@@ -12,7 +12,7 @@ from chromab._shared._threads_cy cimport run_tasks
 from chromab._shared.frame cimport Frame, frame_of
 from chromab._shared.transfer cimport from_linear, to_linear
 from chromab._shared.vector cimport (
-    LANES, WIDEST, any_lane, ceil_div, keep, less, load, padded, splat, store, vabs, vfloat, vfma,
+    LANES, WIDEST, any_lane, ceil_div, less, load, padded, splat, store, vabs, vfloat, vfloor, vfma,
     vmax, vmin, vsqrt, where,
 )
 
@@ -44,11 +44,6 @@ cdef struct Job:
 
 cdef struct Box:
     Py_ssize_t top, left, rows, cols
-
-
-cdef inline vfloat vfloor(vfloat x) noexcept nogil:
-    cdef vfloat nearest = (x + splat(12582912)) - splat(12582912)
-    return nearest - keep(less(x, nearest), splat(1))
 
 
 cdef inline void displace(const Job* job, vfloat y, vfloat x, vfloat* shift) noexcept nogil:

@@ -12,7 +12,7 @@ from scipy import special
 from .._shared import planes
 from .._shared.checks import check_choice, check_each, check_integer, check_number
 from .._shared.encoding import LUMA
-from .._shared.images import WHITE, Array, as_rgb
+from .._shared.images import BAYER_PATTERNS, WHITE, Array, as_rgb
 from ..lens._field import Pair
 from ._lens import BLUE, GREEN, RED, WAVELENGTHS, Lens, image_through, log_uniform
 
@@ -123,6 +123,40 @@ def _sensitivities(camera: Camera) -> Array:
     curves *= 1 - violet[:, None]
     curves[:, 0] += violet
     return np.asarray(curves, np.float32)
+
+
+def bayer(image: ArrayLike, *, pattern: str = "RGGB") -> Array:
+    """Keep one colour in each pixel, as a sensor behind a Bayer filter does [1]_.
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, 3)
+        Red, green and blue, usually in linear light.
+    pattern : {"RGGB", "BGGR", "GRBG", "GBRG"}, optional
+        The colours of the first two rows and columns.
+
+    Returns
+    -------
+    mosaic : ndarray of shape (..., M, N)
+
+    References
+    ----------
+    .. [1] B. E. Bayer, "Color Imaging Array", US patent 3,971,065, 1976.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from chromab import simulate
+    >>> simulate.bayer(np.full((2, 3, 3), (7, 8, 9)))
+    array([[7, 8, 7],
+           [8, 9, 8]])
+    """
+    pixels = as_rgb(image, -1, None, uses_range=False).array
+    mosaic = pixels[..., 1].copy()
+    for site, color in enumerate(check_choice("pattern", pattern, BAYER_PATTERNS)):
+        place = np.s_[..., site // 2 :: 2, site % 2 :: 2]
+        mosaic[place] = pixels[..., "RGB".index(color)][place]
+    return mosaic
 
 
 def _demosaic(channels: Array) -> Array:

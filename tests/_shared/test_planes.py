@@ -20,7 +20,7 @@ def as_seen(value, shape, **options):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 5), (40, 64), (17, 70)])
-@pytest.mark.parametrize("step", [(0, 0), (0, 1), (0, -1), (1, 0), (-1, 1)])
+@pytest.mark.parametrize("step", [(0, 0), (0, 1), (0, -1), (1, 0), (-1, 1), (2, -2), (0, 2)])
 def test_neighbours_repeat_the_border(shape, step):
     plane = noise(*shape)
     expected = ndi.shift(plane, np.negative(step), order=0, mode="nearest")

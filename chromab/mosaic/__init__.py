@@ -1,0 +1,1 @@
+"""Correct a Bayer mosaic before it is demosaicked."""

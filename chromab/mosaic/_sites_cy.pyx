@@ -1,0 +1,200 @@
+# cython: infer_types=True
+"""Work on a mosaic that is held as four half-size planes, one for each site of its pattern."""
+
+from chromab._shared._threads_cy cimport run_tasks
+from chromab._shared.formula cimport formula, positive, square
+from chromab._shared.frame cimport inside
+from chromab._shared.vector cimport (
+    LANES, WIDEST, any_lane, ceil_div, keep, less, load, splat, store, vabs, vfloat, vfloor, vfma,
+    vmax, vmin, vsqrt, where,
+)
+
+cdef enum:
+    BAND = 16  # rows in a task
+
+# The root is straight below this share of white, so that noise below black survives.
+cdef float TOE = 0.002
+cdef float ROOT_OF_TOE = TOE ** 0.5
+
+
+cdef struct Job:
+    const float* planes[4]  # NULL stands for zeros
+    const float* down
+    const float* across
+    float* out
+    Py_ssize_t rows, cols, site_row, site_col
+    float sign
+
+
+cdef inline vfloat cubic_of(vfloat u, float a, float b, float c) noexcept nogil:
+    return u * vfma(vfma(splat(c / 209), u, splat(b / 209)), u, splat(a / 209))
+
+
+cdef inline void weigh(int taps, vfloat t, vfloat* weights) noexcept nogil:
+    """Give the linear weights, or those of the natural cubic spline through six points."""
+    cdef vfloat u
+    cdef Py_ssize_t side
+    if taps == 2:
+        weights[0], weights[1] = splat(1) - t, t
+        return
+    for side in range(2):
+        u = splat(1) - t if side else t
+        weights[2 + side] = splat(1) + cubic_of(u, -3, -453, 247)
+        weights[1 + 3 * side] = cubic_of(u, -156, 270, -114)
+        weights[5 * side] = cubic_of(u, 26, -45, 19)
+
+
+cdef inline vfloat sample(
+    const Job* job, int taps, Py_ssize_t top, Py_ssize_t left, const vfloat* down,
+    const vfloat* across,
+) noexcept nogil:
+    """`top` and `left` are the first lane's first tap, in the mosaic's own pixels."""
+    cdef vfloat total = splat(0), line
+    cdef const float* plane
+    cdef Py_ssize_t i, j, start
+    left = min(max(left, 0), 2 * (job.cols - LANES) - taps + 1)
+    for i in range(taps):
+        line, start = splat(0), inside((top + i) >> 1, job.rows) * job.cols
+        for j in range(taps):
+            plane = job.planes[2 * ((top + i) & 1) + ((left + j) & 1)]
+            if plane != NULL:
+                line = vfma(across[j], load(plane + start + ((left + j) >> 1)), line)
+        total = vfma(down[i], line, total)
+    return total
+
+
+cdef inline void gather_row(const Job* job, int taps, Py_ssize_t row) noexcept nogil:
+    """Neighbouring sites almost always share the whole part of their shift."""
+    cdef vfloat[6] down, across
+    cdef float[WIDEST] tops, lefts
+    cdef vfloat y, x, top, left, gap, result
+    cdef Py_ssize_t vector, col, lane
+    for vector in range(job.cols // LANES):
+        col = vector * LANES
+        y = load(job.down + row * job.cols + col) * splat(job.sign)
+        x = load(job.across + row * job.cols + col) * splat(job.sign)
+        top, left, result = vfloor(y), vfloor(x), splat(0)
+        weigh(taps, y - top, down)
+        weigh(taps, x - left, across)
+        store(tops, top)
+        store(lefts, left)
+        for lane in range(LANES):
+            if lane == 0 or tops[lane] != tops[lane - 1] or lefts[lane] != lefts[lane - 1]:
+                gap = vabs(top - splat(tops[lane])) + vabs(left - splat(lefts[lane]))
+                y = sample(
+                    job, taps, 2 * row + job.site_row + <Py_ssize_t>tops[lane] + 1 - taps // 2,
+                    2 * col + job.site_col + <Py_ssize_t>lefts[lane] + 1 - taps // 2, down, across,
+                )
+                result = where(less(gap, splat(0.5)), y, result)
+                if not any_lane(less(splat(0.5), gap)):
+                    break
+        store(job.out + row * job.cols + col, result)
+
+
+cdef void linear_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    for row in range(band * BAND, min((band + 1) * BAND, job.rows)):
+        gather_row(job, 2, row)
+
+
+cdef void cubic_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    for row in range(band * BAND, min((band + 1) * BAND, job.rows)):
+        gather_row(job, 6, row)
+
+
+def gather(planes, int site, shifts, float sign, bint cubic, int workers):
+    """Interpolate the mosaic at the places of one site plus `sign` times their (down, across).
+
+    Results whose taps would lie beyond the left or right side, and their neighbours, are wrong.
+    """
+    import numpy as np
+    cdef const float[:, ::1] plane
+    cdef Job job
+    result = np.empty(shifts[0].shape, np.float32)
+    cdef float[:, ::1] out = result
+    assert all(each is None or each.shape == result.shape for each in (*planes, *shifts))
+    assert out.shape[1] % WIDEST == 0 and out.shape[1] > WIDEST
+    for i in range(4):
+        job.planes[i] = NULL
+        if planes[i] is not None:
+            plane = planes[i]
+            job.planes[i] = &plane[0, 0]
+    plane = shifts[0]
+    job.down = &plane[0, 0]
+    plane = shifts[1]
+    job.across, job.out, job.sign = &plane[0, 0], &out[0, 0], sign
+    job.rows, job.cols, job.site_row, job.site_col = out.shape[0], out.shape[1], site // 2, site % 2
+    run_tasks(cubic_band if cubic else linear_band, &job, ceil_div(job.rows, BAND), 0, workers)
+    return result
+
+
+cdef void to_root_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    """From counts, with black at k[0] and white k[1] above it."""
+    cdef vfloat light = vmin(vmax((x[0] - k[0]) / k[1], splat(-1e3)), splat(1e6))
+    y[0] = vsqrt(positive(light) + splat(TOE)) + vmin(light, splat(0)) * splat(0.5 / ROOT_OF_TOE)
+
+
+cdef void from_root_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    cdef vfloat below = vmin(x[0] - splat(ROOT_OF_TOE), splat(0))
+    y[0] = square(x[0] - below) - splat(TOE) + below * splat(2 * ROOT_OF_TOE)
+    y[0] = k[0] + k[1] * vmin(y[0], splat(1))
+
+
+cdef void steps_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    """From the four greens above and below, and the four to the left and right."""
+    y[0], y[1] = vabs(x[1] - x[2]), vabs(x[5] - x[6])
+
+
+cdef void fill_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    """From those and their blurred steps: green, more along the smoother direction."""
+    cdef vfloat down = splat(9.0 / 16) * (x[1] + x[2]) - splat(1.0 / 16) * (x[0] + x[3])
+    cdef vfloat across = splat(9.0 / 16) * (x[5] + x[6]) - splat(1.0 / 16) * (x[4] + x[7])
+    cdef vfloat rough = square(x[8] + splat(2e-4))
+    y[0] = down + (across - down) * rough / (rough + square(x[9] + splat(2e-4)))
+
+
+cdef void slope_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    """From the local means of the channel and green: how far green's detail is the channel's."""
+    y[0] = vmin(vmax(x[0], splat(ROOT_OF_TOE)) / vmax(x[1], splat(ROOT_OF_TOE)), splat(2))
+
+
+cdef void unexplained_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    """From the channel, green and their blurs, and the slope: the detail that green has missed."""
+    y[0] = ((x[0] - x[2]) - x[4] * (x[1] - x[3])) * x[4] / vmax(square(x[4]), splat(0.3))
+    y[0] = keep(less(vmax(x[0], x[1]), k[0]), k[1] * y[0])
+
+
+cdef void add_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    y[0] = x[0] + x[1]
+
+
+cdef void sharpen_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    """From the moved channel, green, green moved in the same way, and the slope."""
+    y[0] = x[0] + x[3] * (x[1] - x[2])
+
+
+cdef void limit_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    """Keep x[0] between x[1] and x[2] wherever x[3] reaches k[0]."""
+    y[0] = where(less(x[3], k[0]), x[0], vmin(vmax(x[0], x[1]), x[2]))
+
+
+cdef void largest_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    y[0] = vmax(x[0], vmax(x[1], x[2]))
+
+
+cdef void enlarge_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+    y[0], y[1] = x[1], x[2]
+
+
+to_root = formula(to_root_, 1, 2, 1)
+from_root = formula(from_root_, 1, 2, 1)
+steps = formula(steps_, 8, 0, 2)
+fill = formula(fill_, 10, 0, 1)
+slope = formula(slope_, 2, 0, 1)
+unexplained = formula(unexplained_, 5, 2, 1)
+add = formula(add_, 2, 0, 1)
+sharpen = formula(sharpen_, 4, 0, 1)
+limit = formula(limit_, 4, 1, 1)
+largest = formula(largest_, 3, 0, 1)
+enlarge = formula(enlarge_, 3, 0, 2)
