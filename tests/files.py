@@ -19,6 +19,14 @@ XMP = (
     "</rdf:RDF></x:xmpmeta>"
 ).encode()
 MAKER_NOTE = b"private \x00\xff bytes"
+X_TRANS = [
+    [1, 1, 0, 1, 1, 2],
+    [1, 1, 2, 1, 1, 0],
+    [2, 0, 1, 0, 2, 1],
+    [1, 1, 2, 1, 1, 0],
+    [1, 1, 0, 1, 1, 2],
+    [0, 2, 1, 2, 0, 1],
+]
 
 
 def exif(orientation=1, focal_length=35, lens="Acme 18-55mm f/3.5"):
@@ -45,7 +53,7 @@ def save(path, pixels=FRINGED, tags=None, **options):
     )
 
 
-def save_dng(path, pattern=((0, 1), (1, 2)), colors=(0, 1, 2), orientation=1):
+def save_dng(path, pattern=((0, 1), (1, 2)), colors=(0, 1, 2), orientation=1, extra=()):
     """Photograph an orange wall."""
     pattern = np.array(pattern)
     mosaic = np.array([30000, 15000, 5000, 9000], np.uint16)[
@@ -63,4 +71,4 @@ def save_dng(path, pattern=((0, 1), (1, 2)), colors=(0, 1, 2), orientation=1):
         (50721, "2i", matrix.size, [n for value in matrix.ravel().tolist() for n in (value, 1)]),
         (50728, "2I", len(colors), [1, 1] * len(colors)),
     ]
-    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)
+    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=[*tags, *extra], metadata=None)

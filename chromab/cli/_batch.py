@@ -14,12 +14,15 @@ import click
 from .._shared.files import refuse_existing, refuse_read_only
 from .._shared.workers import resolve_workers
 from ..io import _files, _mark, _stream
+from ..io._formats import FORMATS, format_of_file
+from ..io._mosaic import Mosaic, read_mosaic
 from ..io._picture import Picture
 from ._jobs import Job
 from ._messages import EXPECTED_ERRORS, collect_warnings, complain, complain_of_file, describe, say
 from ._methods import Corrector
 from ._options import open_picture
 from ._progress import Progress
+from ._raw import correct_raw
 from ._scan import identity
 
 _MAX_AT_ONCE = 8  # files, since each takes memory; further cores share the work on them
@@ -30,7 +33,7 @@ class _Task:
     job: Job
     status: str = "corrected"
     message: str = ""
-    picture: Picture | None = None
+    picture: Picture | Mosaic | None = None
     fingerprint: str = ""
     report: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -56,14 +59,21 @@ class Batch:
         if not overwrite:
             refuse_existing(job.output)
         task.fingerprint = _mark.fingerprint(job.source) if job.source.is_file() else ""
-        task.picture = open_picture(job.source, self.options)
+        if job.source.is_file() and format_of_file(job.source) is FORMATS["raw"]:
+            task.picture = read_mosaic(job.source, max_pixels=self.options["max_pixels"])
+        else:
+            task.picture = open_picture(job.source, self.options)
         if task.picture.metadata.corrected and not force:
             return task.skip("it is marked as corrected (--force corrects it again)")
         refuse_read_only(job.output)
 
     def _correct(self, task: _Task) -> None:
         assert task.picture
-        picture, task.report = self.corrector(task.picture, self._workers)
+        if isinstance(task.picture, Mosaic):
+            as_dng = task.job.format == "dng"
+            picture, task.report = correct_raw(task.picture, self.corrector, as_dng, self._workers)
+        else:
+            picture, task.report = self.corrector(task.picture, self._workers)
         xmp = _mark.add_mark(
             picture.metadata.xmp, _mark.Mark(task.report["method"], task.fingerprint)
         )
@@ -74,7 +84,7 @@ class Batch:
         assert picture
         status = job.source.stat()
         job.output.parent.mkdir(parents=True, exist_ok=True)
-        if job.format == "zarr":
+        if job.format == "zarr" and isinstance(picture, Picture):
             _stream.write_zarr(job.output, picture, self.options["overwrite"])
         else:
             _files.write(
@@ -115,7 +125,7 @@ class Batch:
 
     def _work(self, job: Job) -> _Task:
         task = self._attempt(self._correct, self._attempt(self._read, _Task(job)))
-        streamed = task.picture and not task.picture.in_memory
+        streamed = isinstance(task.picture, Picture) and not task.picture.in_memory
         return task if streamed else self._attempt(self._write, task)
 
     def _finish(self, task: _Task, progress: Progress) -> None:

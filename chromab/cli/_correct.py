@@ -26,7 +26,7 @@ from ._methods import METHODS
 @click.option(
     "--format",
     type=click.Choice([*WRITTEN, "zarr"]),
-    help="[default: the input's; tiff for RAW and HEIC]",
+    help="[default: the input's; tiff for RAW and HEIC]  dng is for RAW files alone.",
 )
 @_options.overwrite
 @click.option("--force", is_flag=True, help="Also correct marked files, or apply an absurd model.")
@@ -68,6 +68,11 @@ from ._methods import METHODS
     help="[default: the file's own curve; else srgb, but linear for floats and channels]",
 )
 @click.option("--data-range", type=click.FloatRange(1e-30, 1e30), help="The value of white.")
+@click.option(
+    "--brightness",
+    type=click.FloatRange(1 / 1024, 1024),
+    help="RAW: the factor on the light; 1 keeps the sensor's white.  [default: automatic]",
+)
 @_options.reading
 @_options.workers
 @click.option("--scheduler", metavar="ADDRESS", help="Send streamed pictures to this dask cluster.")

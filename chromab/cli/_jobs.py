@@ -41,6 +41,7 @@ def _format(path: Path) -> str | None:
 
 def _job_in_folder(source: Path, output: Path, wanted: str | None) -> Job:
     own = _format(source)
+    wanted = None if wanted == "dng" and own != "raw" else wanted  # a card has JPEG files too
     name = wanted or (own in FORMATS and FORMATS[own].instead) or own or "tiff"
     if name == own or not (own or wanted):
         return Job(source, output, name)

@@ -11,7 +11,7 @@ from .._shared.warn import warn
 from . import _options
 
 if TYPE_CHECKING:
-    from ..io import Picture
+    from ..io import Mosaic, Picture
     from ..lens._model import LensModel
 
 # Each method's function, and the options that it takes.
@@ -58,11 +58,23 @@ class Corrector:
             self.own["order"] = int(self.own["order"])
         self.model = chromab.LensModel.load(given["model"]) if "model" in given else None
 
-    def _find_model(self, picture: "Picture") -> "tuple[LensModel | None, str]":
+    def find_model(self, picture: "Picture | Mosaic") -> "tuple[LensModel | None, str]":
+        """Return the model that the options supply, if any, and where it is from."""
+        from ..lens._apply import absurdity
+
+        model, origin = self._look_up(picture)
+        if model and not self.options["force"] and (fault := absurdity(model)):
+            raise ValueError(f"{fault}; --force applies it all the same")
+        return model, origin
+
+    def _look_up(self, picture: "Picture | Mosaic") -> "tuple[LensModel | None, str]":
+        from ..lens._crop import on_sensor
+
         options, shape, profiles = self.options, picture.frame_shape, chromab.profiles
+        sensor = picture.metadata.format == "raw"
         if options["profile"]:
             shot = _options.shot_of(picture, options)
-            match = profiles.Database(options["database"]).find(shot, shape)
+            match = profiles.Database(options["database"]).find(shot, shape, sensor=sensor)
             return match.model, f"profile: {match.description}"
         if options["lensfun"] or options["lensfun_file"]:
             shot = _options.shot_of(picture, options)
@@ -72,7 +84,7 @@ class Corrector:
             return model, f"lensfun: {shot}"
         if options["hugin"]:
             return profiles.from_hugin(options["hugin"], shape), ""
-        return self.model, ""
+        return on_sensor(self.model, shape) if self.model and sensor else self.model, ""
 
     def _method_for(self, picture: "Picture") -> tuple[str, dict[str, Any]]:
         if picture.is_color:
@@ -88,17 +100,19 @@ class Corrector:
         self, pixels: Any, picture: "Picture", keywords: dict[str, Any], report: dict[str, Any]
     ) -> Any:
         """Call the library, and add what it found to `report`."""
-        from ..lens._apply import absurdity
-
         method, found = report["method"], ""
-        model, origin = self._find_model(picture)
-        if model and not self.options["force"] and (fault := absurdity(model)):
-            raise ValueError(f"{fault}; --force applies it all the same")
+        # A model without channels moves nothing, and keeps `correct` from measuring one.
+        in_register = keywords.pop("in_register")
+        model, origin = (
+            (chromab.LensModel(picture.frame_shape, reference=1), "")
+            if in_register
+            else self.find_model(picture)
+        )
         if method == "auto":
             keywords |= dict.fromkeys(keywords.pop("skip", ()), False)
             result, reports = chromab.correct(pixels, model=model, return_report=True, **keywords)
             first = reports[0] if isinstance(reports, list) else reports
-            model, found = first.model, str(first)
+            model, found = first.model, str(first) if first.changed or not in_register else ""
         elif method == "lateral":
             reference = _options.reference_of(picture, keywords.pop("reference", None))
             measured = pixels[..., :3] if picture.is_color else pixels
@@ -109,12 +123,12 @@ class Corrector:
         else:
             result = getattr(chromab, METHODS[method][0])(pixels, **keywords)
         report["found"] = "; ".join(filter(None, [origin, found]))
-        if model:
-            report["corner_shift_px"] = {c: model.corner_shift(c) for c in model.channels}
-            report["trusted"] = model.trusted
+        report |= facts_of(model) if model else {}
         return result
 
-    def __call__(self, picture: "Picture", workers: int | None) -> "tuple[Picture, dict[str, Any]]":
+    def __call__(
+        self, picture: "Picture", workers: int | None, in_register: bool = False
+    ) -> "tuple[Picture, dict[str, Any]]":
         """Return the corrected picture, and what to report of it."""
         from .._shared.images import default_range
         from ..io._curves import Curve, curve_of
@@ -125,6 +139,7 @@ class Corrector:
         # However dark a RAW file's exposure, its white is known.
         white = self.options["data_range"] or (65535 if metadata.format == "raw" else None)
         keywords |= {"channel_axis": picture.channel_axis, "workers": workers, "data_range": white}
+        keywords["in_register"] = in_register
         curve: Curve = "linear"
         if picture.is_color and "encoding" in METHODS[method][1]:
             metadata = replace(metadata, encoding=keywords.get("encoding", metadata.encoding))
@@ -154,6 +169,12 @@ class Corrector:
         except (ValueError, LookupError) as error:  # a slide's label, say, which fits no model
             warn(f"a further picture of shape {picture.pixels.shape} is left as it is: {error}")
             return picture
+
+
+def facts_of(model: "LensModel") -> dict[str, Any]:
+    """Return what ``--json`` says of a model."""
+    shifts = {channel: model.corner_shift(channel) for channel in model.channels}
+    return {"corner_shift_px": shifts, "trusted": model.trusted}
 
 
 def _colors(picture: "Picture") -> Any:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
-    from ..io import Picture
+    from ..io import Mosaic, Picture
     from ..profiles import Shot
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -65,7 +65,7 @@ shot = _together(
 )
 
 
-def shot_of(picture: "Picture | None", options: dict[str, Any]) -> "Shot":
+def shot_of(picture: "Picture | Mosaic | None", options: dict[str, Any]) -> "Shot":
     """Return what EXIF says of a shot, overruled by the options."""
     from ..profiles import Shot
 

@@ -1,5 +1,17 @@
-from ._files import MAX_PIXELS, read, write
+from ._develop import develop
+from ._files import read, write
+from ._mosaic import Mosaic, demosaic, read_mosaic
 from ._picture import Metadata, Picture
-from ._raw import develop
+from ._reading import MAX_PIXELS
 
-__all__ = ["MAX_PIXELS", "Metadata", "Picture", "develop", "read", "write"]
+__all__ = [
+    "MAX_PIXELS",
+    "Metadata",
+    "Mosaic",
+    "Picture",
+    "demosaic",
+    "develop",
+    "read",
+    "read_mosaic",
+    "write",
+]

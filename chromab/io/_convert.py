@@ -75,6 +75,8 @@ def fit(picture: Picture, row: Format, lose: Losses) -> Picture:
         for extra in metadata.extras:
             if extra not in kept:
                 lose(extra.name, precious=extra.precious)
+    if metadata.iptc and not row.iptc:
+        lose("IPTC data")
     metadata = replace(metadata, extras=kept, storage=metadata.storage if same else None)
     picture = replace(picture, metadata=metadata)
     if row.dtypes:

@@ -1,34 +1,18 @@
 """Tell a file's format, and hand it to that format's reader or writer."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from .._shared.checks import check_choice, check_integer
 from .._shared.files import atomic_file
-from . import _convert, _exif, _raw
+from . import _convert, _exif
+from ._develop import develop
 from ._formats import FORMATS, WRITTEN, format_of_file, format_to_write
 from ._losses import Losses
+from ._mosaic import Mosaic, demosaic
 from ._picture import Picture, Source, checksum_of
-
-MAX_PIXELS = 10**9
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn whatever a decoder raises on a damaged file into one `ValueError`."""
-    try:
-        yield
-    except (ImportError, MemoryError):
-        raise
-    except Exception as error:
-        if isinstance(error, OSError) and error.filename:
-            raise
-        cause = error.args[0].decode() if error.args and isinstance(error.args[0], bytes) else error
-        reason = cause if str(cause).startswith("it") else f"it is damaged or truncated ({cause})"
-        raise ValueError(f"cannot read {path}: {reason}") from error
+from ._reading import MAX_PIXELS, reading
 
 
 def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Picture:
@@ -70,7 +54,7 @@ def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Pictu
     with reading(path):
         source = Source.of(path)
         if (row := format_of_file(path)) is None:
-            titles = ", ".join(each.title for each in FORMATS.values())
+            titles = ", ".join(each.title for each in FORMATS.values() if not each.mosaic)
             raise ValueError(f"it is not a {titles} file" if path.stat().st_size else "it is empty")
         picture: Picture = row.module.read(path, max_pixels)
     source = source._replace(checksum=None if row.instead else checksum_of(picture))
@@ -79,7 +63,7 @@ def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Pictu
 
 def write(
     path: str | os.PathLike[str],
-    picture: Picture,
+    picture: Picture | Mosaic,
     *,
     format: str | None = None,
     overwrite: bool = False,
@@ -94,9 +78,9 @@ def write(
     ----------
     path : path-like
         The file.
-    picture : Picture
-        What to write.
-    format : {"jpeg", "png", "webp", "tiff", "avif", "jxl", "exr", "bmp"}, optional
+    picture : Picture or Mosaic
+        What to write. DNG takes only a mosaic, and for any other format a mosaic is demosaicked.
+    format : {"jpeg", "png", "webp", "tiff", "avif", "jxl", "exr", "bmp", "dng"}, optional
         By default the one that the suffix names.
     overwrite : bool, optional
         Replace an existing file, where otherwise `FileExistsError` is raised.
@@ -126,14 +110,18 @@ def write(
     >>> corrected = dataclasses.replace(picture, pixels=chromab.correct(picture.pixels))
     >>> chromab.io.write("board.tif", corrected, overwrite=True)
     """
-    if not isinstance(picture, Picture):
+    if not isinstance(picture, Picture | Mosaic):
         raise TypeError(f"picture must be a Picture, but got {type(picture).__name__}.")
     path, lose = Path(path), Losses()
     row = FORMATS[check_choice("format", format, WRITTEN)] if format else format_to_write(path)
     source = picture.metadata.source
-    if picture.metadata.format in ("raw", "tiff") and row.name != "tiff":
-        _exif.check_maker_note(picture.metadata.exif, lose)
-    picture = _convert.fit(_raw.develop(picture), row, lose)
+    if row.mosaic and not isinstance(picture, Mosaic):
+        raise ValueError(f"{row.title} holds a RAW file's mosaic, and this picture has none")
+    if not row.mosaic:
+        picture = demosaic(picture) if isinstance(picture, Mosaic) else picture
+        if picture.metadata.format in ("raw", "tiff") and row.name != "tiff":
+            _exif.check_maker_note(picture.metadata.exif, lose)
+        picture = _convert.fit(develop(picture), row, lose)
     with atomic_file(path, overwrite=overwrite) as file:
         row.module.write(file, picture, lose)
         lose.settle(row.title, path, bool(source and source.is_at(path)))

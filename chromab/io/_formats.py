@@ -26,6 +26,8 @@ class Format:
     premultiplied: bool | None = False  # how alpha is stored; None means either way
     linear: bool = False  # whether values must be linear light
     cicp: bool = False  # whether colours can be stated by code points, and not only by a profile
+    iptc: bool = False
+    mosaic: bool = False  # whether it holds a sensor's counts, and no picture
     instead: str = ""  # the format to write, if this one is only read
 
     @property
@@ -49,11 +51,14 @@ _RAW_SUFFIXES = (
 )
 # RAW comes before TIFF, which many RAW files look like, and AVIF before HEIC for the same reason.
 _ROWS = (
-    Format("jpeg", "JPEG", ".jpg .jpeg .jpe .jfif .mpo", "u1", samples=3, max_side=65500),
+    Format(
+        "jpeg", "JPEG", ".jpg .jpeg .jpe .jfif .mpo", "u1", samples=3, max_side=65500, iptc=True
+    ),
     Format("png", "PNG", ".png", "u1 u2", max_side=10**6, cicp=True),
     Format("webp", "WebP", ".webp", "u1", max_side=16383),
     Format("raw", "RAW", _RAW_SUFFIXES, instead="tiff"),
-    Format("tiff", "TIFF", ".tif .tiff .btf", premultiplied=None),
+    Format("dng", "DNG", ".dng", mosaic=True),
+    Format("tiff", "TIFF", ".tif .tiff .btf", premultiplied=None, iptc=True),
     Format("avif", "AVIF", ".avif", "u1 u2", max_side=16384, cicp=True),
     Format("heic", "HEIC", ".heic .heif .hif", instead="tiff"),
     Format("jxl", "JPEG XL", ".jxl", "u1 u2 f2 f4", premultiplied=None),
@@ -73,7 +78,7 @@ def format_of_file(path: Path) -> Format | None:
 
 def format_of_suffix(path: Path) -> Format | None:
     """Return the format that a suffix names."""
-    return next((row for row in _ROWS if row.names(path)), None)
+    return next((row for row in reversed(_ROWS) if row.names(path)), None)
 
 
 def format_to_write(path: Path) -> Format:

@@ -115,6 +115,17 @@ def _xmp(xmp: bytes | None, lose: Losses) -> list[bytes]:
     return [short] if short and len(short) <= room else []
 
 
+def _iptc(records: bytes | None, lose: Losses) -> list[Segment]:
+    """Wrap them as Photoshop's resource 0x0404."""
+    if not records:
+        return []
+    head = b"Photoshop 3.0\0" + b"8BIM" + struct.pack(">HHI", 0x0404, 0, len(records))
+    if len(payload := head + records + bytes(len(records) % 2)) > MAX_PAYLOAD:
+        lose(f"IPTC data of {len(records)} bytes")
+        return []
+    return [Segment(APP13, payload)]
+
+
 def _own_segments(metadata: Metadata, old: list[Segment], lose: Losses) -> dict[str, list[Segment]]:
     exif = _exif.within(metadata.exif, MAX_PAYLOAD - len(EXIF_PREFIX), lose)
     icc, step = metadata.icc or b"", MAX_PAYLOAD - len(_KINDS["icc"][1]) - 2
@@ -164,7 +175,7 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
         own["adobe"] = [Segment(APP14, each.payload[:11] + _YCBCR) for each in own["adobe"]]
     trailer = source.trailer if source and source.trailer in contents else b""
     own["mpf"] *= bool(trailer)
-    segments = _in_order(own, old, contents)
+    segments = _in_order(own, old, contents) + _iptc(metadata.iptc, lose)
     if source and trailer:
         segments = _jpeg_trailer.mended(segments, coded, source)
     file.writelines([put_together(segments, coded), trailer])

@@ -74,6 +74,8 @@ class Metadata:
         How the values are stored. If it is given, it outranks all that the file states.
     premultiplied : bool
         Whether the colours are multiplied by alpha.
+    iptc : bytes or None
+        A RAW file's IPTC records. Those of other files are among the `extras`.
     implied_icc, source
         A profile for what the file states in other ways, and where it was read from.
 
@@ -97,6 +99,7 @@ class Metadata:
     cicp: tuple[int, int] | None = None
     encoding: Literal["srgb", "linear"] | None = None
     premultiplied: bool = False
+    iptc: bytes | None = field(default=None, repr=False)
     implied_icc: bytes | None = field(default=None, repr=False, compare=False)
     source: Source | None = field(default=None, repr=False, compare=False)
 

@@ -13,10 +13,10 @@ from .._shared.extras import require
 from .._shared.files import atomic_path
 from .._shared.images import MAX_CHANNELS, Array
 from . import _tiff_read
-from ._files import reading
 from ._mark import Mark, add_mark, find_mark
 from ._parts import parts
 from ._picture import Metadata, Picture, Source
+from ._reading import reading
 
 STREAM_BYTES = 2**28  # a tiled TIFF with more than this is not read into memory
 _SIDE = 2048  # px; about the side of a chunk

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ._ifd import EXIF, GPS, Directory, build_exif
 from ._picture import Extra
 
-DESCRIPTION, XMP, ICC = 270, 700, 34675
+DESCRIPTION, XMP, IPTC, ICC = 270, 700, 33723, 34675
 RESOLUTION = 283, 282, 296  # down, across and the unit
 
 # The writer makes these anew.
@@ -16,7 +16,7 @@ STORAGE = {
 }
 # These belong in EXIF's main directory too.
 _SHARED = {270, 271, 272, 274, *RESOLUTION, 301, 305, 306, 315, 318, 319, 33432, EXIF, GPS}
-_NAMES = {33723: "IPTC data", 34377: "Photoshop data", 37724: "Photoshop layers"}
+_NAMES = {IPTC: "IPTC data", 34377: "Photoshop data", 37724: "Photoshop layers"}
 _NAMES |= {50839: "ImageJ metadata"}
 _TRIVIAL = {254, 297, 50838, XMP, ICC}
 

@@ -61,6 +61,8 @@ def _first_page_tags(picture: Picture, order: ByteOrder) -> Directory:
         page.tags.pop(tag, None)
         if data:
             page.tags[tag] = Entry(kind, len(data), data)
+    if metadata.iptc:
+        page.tags[tags.IPTC] = Entry(UNDEFINED, len(metadata.iptc), metadata.iptc)
     if metadata.dpi and metadata.dpi != tags.dpi_of(page):
         for tag, value in zip(tags.RESOLUTION, metadata.dpi, strict=False):
             ratio = Fraction(min(value, 1e6)).limit_denominator(1000).as_integer_ratio()

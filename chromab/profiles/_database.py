@@ -167,11 +167,12 @@ class Database:
                 if not _has_schema(connection) or not connection.execute(delete, (id,)).rowcount:
                     raise LookupError(f"there is no entry {id} in {self.path}")
 
-    def find(self, shot: Shot, shape: Shape) -> Match:
+    def find(self, shot: Shot, shape: Shape, *, sensor: bool = False) -> Match:
         """Return the model for a shot with frames of `shape`, or raise `LookupError`.
 
         Only entries of the same camera and lens count. Between their settings the displacement
-        is interpolated; outside them the nearest entry is used.
+        is interpolated; outside them the nearest entry is used. With `sensor`, the frame is a RAW
+        file's, so a profile of another shape is cropped about its middle, and not resized.
         """
         entries = self.entries()
         cameras = matching(shot.camera, {entry.shot.camera for entry in entries})
@@ -182,7 +183,9 @@ class Database:
             raise LookupError(f"no profile for {shot} in {self.path}")
         if not shot.lens:
             warn(f"no lens is named, so the profile was matched by the camera alone ({shot}).")
-        return interpolate([(entry.id, entry.shot, entry.model) for entry in entries], shot, shape)
+        return interpolate(
+            [(entry.id, entry.shot, entry.model) for entry in entries], shot, shape, bool(sensor)
+        )
 
     def to_json(self, *ids: int) -> str:
         """Return these entries, or all, as text that `add_json` reads."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..lens._crop import on_sensor
 from ..lens._field import Shape, grid_over, middle_of
 from ..lens._fit import fit_radial, fit_vectors
 from ..lens._model import ChannelModel, LensModel, channel_of, field_of
@@ -83,7 +84,7 @@ def _is_turned(model: LensModel, shape: Shape) -> bool:
     return (model.shape[0] - model.shape[1]) * (shape[0] - shape[1]) < 0
 
 
-def _on_frame(model: LensModel, shape: Shape) -> LensModel:
+def _on_frame(model: LensModel, shape: Shape, sensor: bool) -> LensModel:
     """Scale a model to a frame. A turned one gets the radial part, which needs no direction."""
     if _is_turned(model, shape):
         turned = model.shape[::-1]
@@ -101,7 +102,7 @@ def _on_frame(model: LensModel, shape: Shape) -> LensModel:
             for index, own in model.channels.items()
         }
         model = replace(model, shape=turned, channels=channels)
-    return model.resized(shape)
+    return on_sensor(model, shape) if sensor else model.resized(shape)
 
 
 def _blend(models: Sequence[LensModel], weights: Sequence[float]) -> LensModel:
@@ -118,14 +119,16 @@ def _blend(models: Sequence[LensModel], weights: Sequence[float]) -> LensModel:
     return replace(heaviest, channels=channels)
 
 
-def interpolate(entries: Sequence[tuple[int, Shot, LensModel]], shot: Shot, shape: Shape) -> Match:
+def interpolate(
+    entries: Sequence[tuple[int, Shot, LensModel]], shot: Shot, shape: Shape, sensor: bool
+) -> Match:
     """Return the model for `shot`, from entries of its camera and lens."""
     models, shots = {}, {}
     reference = Counter(model.reference for _, _, model in entries).most_common(1)[0][0]
     for id, own, model in entries:
         try:
             if model.reference == reference:
-                models[id], shots[id] = _on_frame(model, shape), own
+                models[id], shots[id] = _on_frame(model, shape, sensor), own
         except ValueError:
             continue
     if not models:

@@ -31,7 +31,7 @@ def card(run):
 
 
 def test_second_run_changes_no_byte(run):
-    for name in WRITTEN:
+    for name in set(WRITTEN) - {"dng"}:
         io.write(f"card/sub/b{FORMATS[name].suffix}", io.Picture(files.FRINGED))
     files.save_dng("card/c.dng")
     shutil.copy(Path(__file__).parents[1] / "io/samples/turned.heic", "card/d.HEIC")

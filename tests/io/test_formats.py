@@ -26,7 +26,7 @@ from support import as_dtype, assert_same_bits, rms, run_python
 
 pytestmark = pytest.mark.usefixtures("empty_folder")
 SAMPLES = Path(__file__).with_name("samples")
-SUFFIXES = [FORMATS[name].suffix for name in WRITTEN]
+SUFFIXES = [FORMATS[name].suffix for name in WRITTEN if not FORMATS[name].mosaic]
 SMOOTH = np.dstack([*np.indices((40, 60)) / 70, np.full((40, 60), 0.5), np.full((40, 60), 0.8)])
 METADATA = io.Metadata(exif=files.exif(6).tobytes()[6:], icc=files.ICC, xmp=files.XMP)
 
@@ -47,6 +47,8 @@ def test_short_write_replaces_nothing():
         pixels = chromab.io.read("a.png").pixels
         writers = {"m.json": chromab.estimate(pixels).save}
         writers["p.json"] = chromab.plan_correction(pixels).save
+        mosaic = chromab.io.Mosaic(pixels[..., 1], "RGGB", (0,) * 4, 255)
+        writers["b.dng"] = functools.partial(chromab.io.write, picture=mosaic, overwrite=True)
         for path in pathlib.Path().glob("a.*"):
             old = chromab.io.read(path)
             changed = dataclasses.replace(old, pixels=old.pixels[::-1])
@@ -67,7 +69,7 @@ def test_short_write_replaces_nothing():
                 resource.setrlimit(resource.RLIMIT_FSIZE, (-1, -1))
     """
     done = run_python(code)
-    assert (done.stderr, done.stdout.count("kept")) == ("", 4 * (2 + 2 * len(SUFFIXES)))
+    assert (done.stderr, done.stdout.count("kept")) == ("", 4 * (3 + 2 * len(SUFFIXES)))
     assert not list(Path().glob(".chromab*"))
 
 

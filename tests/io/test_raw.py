@@ -13,18 +13,10 @@ from support import data_file, rms
 
 rawpy = pytest.importorskip("rawpy")
 
-X_TRANS = [
-    [1, 1, 0, 1, 1, 2],
-    [1, 1, 2, 1, 1, 0],
-    [2, 0, 1, 0, 2, 1],
-    [1, 1, 2, 1, 1, 0],
-    [1, 1, 0, 1, 1, 2],
-    [0, 2, 1, 2, 0, 1],
-]
-
 
 @pytest.mark.parametrize(
-    "pattern", [[[0, 1], [1, 2]], [[2, 1], [1, 0]], [[1, 0], [2, 1]], [[1, 2], [0, 1]], X_TRANS]
+    "pattern",
+    [[[0, 1], [1, 2]], [[2, 1], [1, 0]], [[1, 0], [2, 1]], [[1, 2], [0, 1]], files.X_TRANS],
 )
 def test_each_mosaic_has_the_right_colours(tmp_path, pattern):
     files.save_dng(tmp_path / "a.tif", pattern, orientation=6)
@@ -33,10 +25,9 @@ def test_each_mosaic_has_the_right_colours(tmp_path, pattern):
     np.testing.assert_allclose(picture.pixels[20:-20, 20:-20] / (30000, 15000, 5000), 1, atol=0.01)
 
 
-def test_four_colour_sensor_is_named(tmp_path):
+def test_four_colour_sensor_gives_three_channels(tmp_path):
     files.save_dng(tmp_path / "a.dng", [[0, 1], [3, 2]], colors=(0, 1, 2, 3))
-    with pytest.raises(ValueError, match="four-colour"):
-        io.read(tmp_path / "a.dng")
+    assert io.read(tmp_path / "a.dng").pixels.shape == (240, 240, 3)
 
 
 @pytest.mark.parametrize("name", ["canon_30d_IMG_5952.CR2", "canon_550d_colorchart.dng"])
@@ -68,3 +59,12 @@ def test_canon_30d_red_shift_goes():
         )
 
     assert forest_shift(after) < 0.15 < 1 < forest_shift(before)
+
+
+@pytest.mark.parametrize("shape", [(512, 512), (100, 100), (301, 203), (50, 257), (513, 1030)])
+def test_dng_gives_its_counts_back(tmp_path, shape):
+    counts = np.random.default_rng(0).integers(0, 2**16, shape, np.uint16)
+    io.write(tmp_path / "a.dng", io.Mosaic(counts, "GBRG", (1, 2, 3, 4), 60000))
+    mosaic = io.read_mosaic(tmp_path / "a.dng")
+    assert (mosaic.pattern, mosaic.black_level, mosaic.white_level) == ("GBRG", (1, 2, 3, 4), 60000)
+    np.testing.assert_array_equal(mosaic.pixels, counts)

@@ -1,0 +1,67 @@
+"""Correct a RAW file: on its mosaic first, and after demosaicking whatever is left."""
+
+from dataclasses import replace
+from typing import Any
+
+import chromab
+
+from .._shared.workers import resolve_workers
+from ..auto._lateral import worth_applying
+from ..io import Mosaic, Picture
+from ..mosaic._estimate import measure
+from ..mosaic._sensor import as_mosaic
+from ._methods import Corrector, facts_of
+
+_NAMES = {0: "red", 2: "blue"}
+
+
+def _in_register(
+    mosaic: Mosaic, corrector: Corrector, workers: int | None
+) -> tuple[Mosaic, dict[str, Any]]:
+    assert mosaic.pattern
+    white = mosaic.clipping_level
+    model, origin = corrector.find_model(mosaic)
+    measured = model
+    if model is None:
+        stack, sensor = as_mosaic(mosaic.pixels, mosaic.pattern, mosaic.black_level, white)
+        model = worth_applying(measured := measure(stack, sensor, resolve_workers(workers)))
+    assert measured
+    pixels = chromab.correct_mosaic(
+        mosaic.pixels,
+        pattern=mosaic.pattern,
+        model=model,
+        black_level=mosaic.black_level,
+        white_level=white,
+        workers=workers,
+    )
+    shifts = {name: model.corner_shift(c) for c, name in _NAMES.items()}
+    moved = ", ".join(f"{name} shifted {size:+.2f} px" for name, size in shifts.items() if size)
+    nothing = "no lateral shift" if measured.trusted else "could not measure the lateral shift"
+    found = "; ".join(filter(None, [origin, f"{moved} on the mosaic" if moved else nothing]))
+    return replace(mosaic, pixels=pixels), {"method": corrector.method, "found": found} | facts_of(
+        measured
+    )
+
+
+def correct_raw(
+    mosaic: Mosaic, corrector: Corrector, as_dng: bool, workers: int | None
+) -> tuple[Mosaic | Picture, dict[str, Any]]:
+    """Return the corrected mosaic, or the picture made from it, and what to report."""
+    method, brightness = corrector.method, corrector.options["brightness"]
+    lateral = method == "lateral" or (
+        method == "auto" and "lateral" not in corrector.options["skip"]
+    )
+    lateral &= corrector.options["reference"] in (None, "1", "green")
+    if as_dng and not (mosaic.pattern and lateral):
+        need = "a lateral correction against green" if mosaic.pattern else "a Bayer sensor"
+        raise ValueError(f"a DNG needs {need}; write TIFF instead")
+    if not (mosaic.pattern and lateral):
+        return corrector(chromab.io.demosaic(mosaic, brightness=brightness), workers)
+    mosaic, report = _in_register(mosaic, corrector, workers)
+    if as_dng:
+        return mosaic, report
+    picture = chromab.io.demosaic(mosaic, brightness=brightness)
+    if method == "auto":
+        picture, later = corrector(picture, workers, in_register=True)
+        report["found"] += f"; then {later['found']}" if later["found"] else ""
+    return picture, report
