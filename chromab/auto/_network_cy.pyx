@@ -6,7 +6,8 @@ from libc.string cimport memcpy, memset
 from chromab._shared._threads_cy cimport run_tasks
 from chromab._shared.formula cimport formula, luma_of, positive, ramp, square, within
 from chromab._shared.vector cimport (
-    LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vfloat, vfma, vmax, vmin, vsqrt
+    LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vfloat, vfma, vmax,
+    vmin, vsqrt,
 )
 
 cdef enum:

@@ -16,7 +16,7 @@ from ._stage import Stage, Survey
 _FINE = 1.5  # px; the sigma that parts detail from the rest
 _POOLING = 0.9  # half-size pixels
 _NOISE = 8.0  # squared levels of luma's detail that say nothing about its colour
-_LEFTOVER = 0.12  # of the correction's energy; at most this much is removed
+_LEFTOVER = 0.3  # of the correction's energy; at most this much is removed
 
 
 @dataclass(frozen=True)

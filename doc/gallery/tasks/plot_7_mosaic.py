@@ -3,8 +3,9 @@ Correcting before or after demosaicking
 =======================================
 
 Good demosaicking assumes that the channels are in register. Where a lens has displaced them, it
-makes mazes and false colour, and no later correction can undo those. `chromab.correct_mosaic` brings
-the channels together first. The lens and the sensor here are simulated, and LibRaw demosaics.
+makes mazes and false colour, and no later correction can undo those. `chromab.correct_mosaic`
+brings the channels together first. The lens and the sensor here are simulated, and LibRaw
+demosaics.
 """
 
 import dataclasses
