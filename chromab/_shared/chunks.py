@@ -29,61 +29,95 @@ def map_frames(
     `reach` is how far a result depends on the input, or None if on the whole frame. Tiles
     start at multiples of `align`.
     """
-    if is_chunked(stack.array):
-        # dask already keeps every core busy.
-        return _map_chunks(
-            stack, kernel, resolve_workers(1 if workers is None else workers), reach, align
+    if reach is None and splits_frames(stack):
+        sizes: Any = stack.channels_last()
+        raise ValueError(
+            f"this method needs whole frames, but the dask array cuts them into chunks of "
+            f"{sizes.chunksize[-3:-1]}. Rechunk rows and columns to -1, or use correct, correct_fc "
+            "or apply_model, which work on any chunks."
         )
-    result, workers = stack.empty(), resolve_workers(workers)
-    source, target = stack.channels_last(), stack.channels_last(result)
-    for index in np.ndindex(source.shape[:-3]):
-        kernel(Tile(source[index], (0, 0), stack.data_range, index), target[index], workers)
+    margins = [(reach or 0) + align - 1] * 2
+    return _map(stack, [stack.channel_axis], [-1], kernel, workers, margins, align)
+
+
+def map_volumes(
+    stack: Stack, z_axis: int, kernel: Kernel, workers: int | None, *, reach: int, z_reach: int
+) -> Array:
+    """Do as `map_frames` does, with tiles of several planes. An index ends with the first one's."""
+    axes = [z_axis, stack.channel_axis]
+    return _map(stack, axes, [-4, -1], kernel, workers, [z_reach, reach, reach], 1)
+
+
+def _map(
+    stack: Stack,
+    axes: list[int],
+    places: list[int],
+    kernel: Kernel,
+    workers: int | None,
+    margins: list[int],
+    align: int,
+) -> Array:
+    source = np.moveaxis(stack.array, axes, places)
+    if is_chunked(source):
+        threads = resolve_workers(1 if workers is None else workers)  # dask uses all cores
+        lazy = _map_chunks(source, stack.data_range, kernel, threads, margins, align)
+        return np.moveaxis(lazy, places, axes)
+    result, starts = stack.empty(), [0] * (source.ndim - 1)
+    target = np.moveaxis(result, axes, places)
+    _fill(source, target, starts, len(margins), stack.data_range, kernel, resolve_workers(workers))
     return result
 
 
-def _map_chunks(stack: Stack, kernel: Kernel, workers: int, reach: int | None, align: int) -> Array:
+def _fill(
+    source: Array,
+    target: Array,
+    starts: list[int],
+    dimensions: int,
+    white: float,
+    kernel: Kernel,
+    workers: int,
+) -> None:
+    """Run the kernel on each frame or volume of an array that begins at `starts`."""
+    for own in np.ndindex(source.shape[: -1 - dimensions]):
+        index = tuple(start + i for start, i in zip(starts[:-2], (*own, 0), strict=False))
+        kernel(Tile(source[own], (starts[-2], starts[-1]), white, index), target[own], workers)
+
+
+def _map_chunks(
+    array: Any, white: float, kernel: Kernel, workers: int, margins: list[int], align: int
+) -> Array:
     from dask.array import overlap
 
-    array: Any = stack.channels_last()
-    if reach is None and splits_frames(stack):
-        raise ValueError(
-            f"this method needs whole frames, but the dask array cuts them into chunks of "
-            f"{array.chunksize[-3:-1]}. Rechunk rows and columns to -1, or use correct, correct_fc "
-            "or apply_model, which work on any chunks."
-        )
-    margin, spatial = (reach or 0) + align - 1, (array.ndim - 3, array.ndim - 2)
+    spatial = dict(enumerate(margins, array.ndim - 1 - len(margins)))
     sizes = {
         axis: overlap.ensure_minimum_chunksize(min(margin, array.shape[axis]), array.chunks[axis])
-        for axis in spatial
+        for axis, margin in spatial.items()
     }
     array = array.rechunk({**sizes, array.ndim - 1: -1})
-    depth = {axis: margin if array.numblocks[axis] > 1 else 0 for axis in spatial}
+    depth = {axis: margin * (array.numblocks[axis] > 1) for axis, margin in spatial.items()}
     edges = [[0, *itertools.accumulate(lengths)] for lengths in array.chunks]
 
     def run(block: Array, block_id: tuple[int, ...]) -> Array:
         check_finite(block)
-        starts = [edges[axis][i] for axis, i in enumerate(block_id)]
-        origin, outer, inner = [], [], []
-        for axis in spatial:
-            first = max(starts[axis] - margin, 0)
-            origin.append(first + -first % align)
-            outer.append(slice(origin[-1] - first, None))
+        starts = [edges[axis][i] for axis, i in enumerate(block_id[:-1])]
+        outer: list[Any] = []
+        inner: list[Any] = []
+        for axis, margin in spatial.items():
+            start, first = starts[axis], max(starts[axis] - margin, 0)
+            starts[axis] = first + -first % align
+            outer.append(slice(starts[axis] - first, None))
             inner.append(
-                slice(starts[axis] - origin[-1], edges[axis][block_id[axis] + 1] - origin[-1])
+                slice(start - starts[axis], edges[axis][block_id[axis] + 1] - starts[axis])
             )
-        block = block[..., outer[0], outer[1], :]
-        out = np.empty(block.shape, block.dtype)
-        for own in np.ndindex(block.shape[:-3]):
-            index = tuple(i + start for i, start in zip(own, starts, strict=False))
-            tile = Tile(block[own], (origin[0], origin[1]), stack.data_range, index)
-            kernel(tile, out[own], workers)
-        return np.ascontiguousarray(out[..., inner[0], inner[1], :])
+        block = block[..., *outer, :]
+        out = np.empty_like(block)
+        _fill(block, out, starts, len(margins), white, kernel, workers)
+        return out[..., *inner, :].copy(order="K")
 
-    result = overlap.overlap(array, depth, "none").map_blocks(
+    result: Array = overlap.overlap(array, depth, "none").map_blocks(
         run,
         chunks=array.chunks,
         meta=np.empty((0,) * array.ndim, array.dtype),
         name=f"chromab-{uuid.uuid4().hex}",
     )
-    moved: Array = np.moveaxis(result, -1, stack.channel_axis)
-    return moved
+    return result

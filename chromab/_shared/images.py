@@ -103,6 +103,20 @@ def as_single_channel(image: ArrayLike, data_range: float | None) -> Stack:
     return _as_stack(array[..., None], array.ndim, data_range, uses_range=False)
 
 
+def check_z_axis(z_axis: object, stack: Stack) -> int | None:
+    """Settle the argument `z_axis`, which must be one of the axes of a stack's frames."""
+    if z_axis is None:
+        return None
+    count = stack.array.ndim
+    axis = check_integer("z_axis", z_axis, -count, count - 1) % count
+    if axis not in [each for each in range(count) if each != stack.channel_axis][:-2]:
+        raise ValueError(
+            f"z_axis={z_axis} is the axis of the channels, rows or columns of an image of shape "
+            f"{stack.array.shape}. Rows and columns must be the last two axes beside the channels."
+        )
+    return axis
+
+
 def _find_channels(image: ArrayLike, channel_axis: int, lazy: bool) -> tuple[Array, int]:
     array = _as_numbers(image, lazy)
     if array.ndim < 3 or channel_axis is None:

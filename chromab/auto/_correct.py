@@ -10,8 +10,8 @@ from .._shared.encoding import Encoding, is_srgb
 from .._shared.images import Array, Stack, as_rgb, is_chunked
 from .._shared.tiles import Tile
 from .._shared.workers import resolve_workers
-from ..lens._apply import place
 from ..lens._model import LensModel, check_model
+from ..lens._placing import place
 from . import _stages
 from ._draft import Draft
 from ._plan import Plan

@@ -12,8 +12,7 @@ from .._shared.images import WHITE
 from .._shared.tiles import Tile, origin_of
 from ..lens._estimate import estimate_tiles
 from ..lens._field import grid_over, rms_length
-from ..lens._model import LensModel, channel_of, field_of
-from ..lens._model_file import from_document, to_document
+from ..lens._model import LensModel, channel_of, field_of, from_document, to_document
 from ..lens._remap import remap
 from ..lens._restore import reach_of
 from . import _lateral_cy

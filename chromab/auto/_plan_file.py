@@ -8,8 +8,7 @@ from typing import Any
 
 from .._shared.checks import check_choice, check_each, check_integer
 from .._shared.files import atomic_file, check_format, check_keys, read_json
-from ..lens import _model_file
-from ..lens._model import MAX_SIDE
+from ..lens._model import MAX_SIDE, from_document, to_document
 from ._lateral import Lateral
 from ._plan import Plan
 from ._stage import Stage, check_flag
@@ -39,7 +38,7 @@ def _from_document(document: Any) -> Plan:
         (rows, cols),
         check_choice("encoding", document["encoding"], ("srgb", "linear")),
         stages,
-        None if document["model"] is None else _model_file.from_document(document["model"]),
+        None if document["model"] is None else from_document(document["model"]),
         check_flag("measured", document["measured"]),
     )
 
@@ -52,7 +51,7 @@ def save(plan: Plan, path: str | os.PathLike[str]) -> None:
         "shape": plan.shape,
         "encoding": plan.encoding,
         "measured": plan.measured,
-        "model": plan.model and _model_file.to_document(plan.model),
+        "model": plan.model and to_document(plan.model),
         "stages": {stage.name: stage.to_members() for stage in plan.stages},
     }
     with atomic_file(Path(path)) as file:

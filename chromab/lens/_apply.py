@@ -1,61 +1,53 @@
 """Undo a `LensModel`."""
 
-from dataclasses import replace
+import functools
+from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._shared.checks import check_choice, check_each, check_integer
-from .._shared.chunks import map_frames, splits_frames
+from .._shared.checks import check_choice
+from .._shared.chunks import map_frames, map_volumes, splits_frames
 from .._shared.encoding import Encoding, is_srgb
-from .._shared.images import WHITE, Array, Stack, as_channels
-from .._shared.tiles import Tile
-from .._shared.warn import warn
-from ._field import NO_AFFINE, Shape, grid_over, radius_of
-from ._model import MAX_SIDE, LensModel, check_model, field_of
-from ._remap import ORDERS, Order, remap
-from ._restore import needs_restoring, reach_of, restore
-
-_ABSURD = 0.05  # of half the diagonal; the worst lenses reach a tenth of this
-_ABSURD_PIXELS = 10  # at least, so that a tiny picture can have a plain fringe
+from .._shared.images import WHITE, Array, Stack, as_channels, check_z_axis, is_chunked
+from .._shared.tiles import Tile, area_at, within
+from ._borders import MODES, Mode, check_cval, common_area, common_planes
+from ._model import LensModel, check_model
+from ._placing import place
+from ._remap import ORDERS, Order
+from ._resampler import SPOT_RADIUS, Resampler, Settings, z_reach_of
+from ._restore import reach_of
 
 
-def absurdity(model: LensModel) -> str | None:
-    """Name a channel that the radial terms move farther than any lens does."""
-    grid = grid_over(model.shape)
-    for channel in model.channels:
-        shifts = replace(field_of(model, channel), affine=NO_AFFINE)(grid)
-        size = float(np.hypot(*(shifts - shifts.mean(axis=0)).T).max())
-        if size > max(_ABSURD * radius_of(model.shape), _ABSURD_PIXELS):
-            return (
-                f"the model's radial terms move channel {channel} by {size:.0f} px in a frame of "
-                f"{model.shape[0]} x {model.shape[1]}, which is far more than any lens does"
-            )
-    return None
+def _undo(stack: Stack, z_axis: int | None, settings: Settings, workers: int | None) -> Array:
+    model, (rows, cols) = settings.model, settings.frame
+    channels = [*model.channels, *([model.reference] if model.sharpening else [])]
+    reach = reach_of(model) + SPOT_RADIUS * model.calibration if splits_frames(stack) else 0
+    # The frames of a stack in memory share their maps.
+    make = Resampler if is_chunked(stack.array) else functools.cache(Resampler)
+
+    def run(tile: Tile, out: Array, threads: int) -> None:
+        out[...] = tile.pixels
+        corner = rows.start + tile.origin[0], cols.start + tile.origin[1]
+        for channel in channels:
+            resampler = make(settings, channel, corner, out.shape[-3:-1], threads)
+            source, target = tile.pixels[..., channel], out[..., channel]
+            if z_axis is None:
+                resampler.plane(source, target)
+            else:
+                resampler.volume(source, target, tile.index[-1], stack.array.shape[z_axis])
+
+    if z_axis is None:
+        return map_frames(stack, run, workers, reach=reach)
+    return map_volumes(stack, z_axis, run, workers, reach=reach, z_reach=z_reach_of(model))
 
 
-def warn_if_absurd(model: LensModel) -> None:
-    """Pass `absurdity` on to the caller."""
-    if fault := absurdity(model):
-        warn(f"{fault}. Check its values: the first term is 1 where there is no shift.")
-
-
-def place(model: LensModel, stack: Stack, origin: Shape | None) -> tuple[LensModel, Shape]:
-    """Return the model at the image's scale, and where the image lies in its frame."""
-    count, needed = stack.array.shape[stack.channel_axis], max(model.reference, *model.channels, 0)
-    if needed >= count:
-        raise ValueError(f"the model uses channel {needed}, but image has only {count} channels.")
-    warn_if_absurd(model)
-    if origin is None:
-        return model.resized(stack.frame_shape), (0, 0)
-    top, left = check_each(check_integer, "origin", origin, 2, 0, MAX_SIDE)
-    rows, cols = stack.frame_shape
-    if top + rows > model.shape[0] or left + cols > model.shape[1]:
-        raise ValueError(
-            f"a crop of {rows} x {cols} pixels at origin={(top, left)} reaches outside the model's "
-            f"frame of {model.shape}. For a crop of a resized picture, use model.resized first."
-        )
-    return model, (top, left)
+def _cropped(result: Array, stack: Stack, z_axis: int | None, settings: Settings) -> Array:
+    area, cuts = common_area(settings.model, settings.frame), [slice(None)] * result.ndim
+    *_, down, across = (axis for axis in range(result.ndim) if axis != stack.channel_axis)
+    cuts[down], cuts[across] = within(area, settings.frame)
+    if z_axis is not None:
+        cuts[z_axis] = common_planes(settings.model, area, result.shape[z_axis])
+    return result[tuple(cuts)].copy()
 
 
 def apply_model(
@@ -63,7 +55,14 @@ def apply_model(
     model: LensModel,
     *,
     order: Order = 3,
+    mode: Mode = "edge",
+    cval: float = 0,
+    crop: bool = False,
     origin: tuple[int, int] | None = None,
+    binning: float | None = None,
+    channel_names: Sequence[str] | None = None,
+    pixel_size: float | Sequence[float] | None = None,
+    z_axis: int | None = None,
     encoding: Encoding = None,
     data_range: float | None = None,
     channel_axis: int = -1,
@@ -79,13 +78,30 @@ def apply_model(
     image : array_like of shape (..., M, N, C)
         Two or more channels of any integer or float dtype. Further axes are a stack of frames.
     model : LensModel
-        From an estimator, a file or a profile. It is scaled to a frame of another size, provided
-        that the aspect ratio is the same.
+        From an estimator, a file or a profile. Unless it is a calibration, it is scaled to a frame
+        of another size that has the same aspect ratio.
     order : {1, 3, "lanczos"}, optional
         Bilinear, cubic spline or four-lobed Lanczos interpolation. The last two are limited so
         that they do not ring at edges.
+    mode : {"edge", "constant", "reflect", "symmetric"}, optional
+        How to fill what a channel did not see, as in `numpy.pad`. Only "constant" makes up no data.
+    cval : float, optional
+        The value for "constant". In floats it may be NaN.
+    crop : bool, optional
+        Return only the part of the frame, and the planes, that every channel saw.
     origin : (int, int), optional
-        If `image` is a crop: (row, column) of its first pixel in the model's frame.
+        If `image` is a crop: (row, column) of its corner, in pixels of the model's frame.
+    binning : float, optional
+        The width of the image's pixels over that of the model's. By default it follows from
+        `pixel_size`.
+    channel_names : sequence of str, optional
+        A name for each channel. If the model has names too, channels are matched by them, and an
+        unknown name is refused. A channel with an empty name stays in place.
+    pixel_size : float, (float, float) or (float, float, float), optional
+        In micrometres. Three values start with the distance between planes, to which the model's
+        shift along Z is then scaled.
+    z_axis : int, optional
+        The axis of a volume's planes. Without it, nothing moves along Z.
     encoding : {"srgb", "linear", None}, optional
         With "srgb", resample in linear light. Otherwise use the values as they are stored.
     data_range : float, optional
@@ -98,12 +114,18 @@ def apply_model(
     Returns
     -------
     corrected : ndarray
-        A new array with the shape and dtype of `image`. Channels that the model does not cover
-        are unchanged, and so is the reference unless the model has sharpening.
+        A new array with the dtype of `image`, and unless it is cropped, its shape. Channels that
+        the model does not cover are unchanged, and so is the reference unless it has sharpening.
 
     See Also
     --------
     estimate : Measure a model.
+
+    Notes
+    -----
+    With the displacement d, the result at p is the channel's value at ``p + d(p)``. Under a
+    calibration, what rises above the local background is multiplied by ``|det(1 + ∇d)|`` too, so
+    that a spot keeps its summed intensity and a flat area its level.
 
     References
     ----------
@@ -122,26 +144,12 @@ def apply_model(
     model, order = check_model(model), check_choice("order", order, ORDERS)
     srgb = is_srgb(encoding)
     stack = as_channels(image, channel_axis, data_range, uses_range=srgb, lazy=True)
-    model, (top, left) = place(model, stack, origin)
+    z_axis, mode = check_z_axis(z_axis, stack), check_choice("mode", mode, MODES)
+    model, corner = place(
+        model, stack, origin, channel_names=channel_names, pixel_size=pixel_size, binning=binning
+    )
     white = stack.data_range if srgb else WHITE  # without a curve, values need no scaling
-
-    def undo(tile: Tile, out: Array, threads: int) -> None:
-        out[...] = tile.pixels
-        at = top + tile.origin[0], left + tile.origin[1]
-        for channel in (model.reference, *model.channels):
-            source, target = tile.pixels[..., channel], out[..., channel]
-            if needs_restoring(model, channel):
-                restore(source, target, model, channel, order, at, white, srgb, threads)
-            elif (field := field_of(model, channel)).moves:
-                remap(
-                    source,
-                    field,
-                    threads,
-                    out=target,
-                    order=order,
-                    origin=at,
-                    data_range=white,
-                    srgb=srgb,
-                )
-
-    return map_frames(stack, undo, workers, reach=reach_of(model) if splits_frames(stack) else 0)
+    frame, cval = area_at(corner, stack.frame_shape), check_cval(cval, stack.array.dtype)
+    settings = Settings(model, frame, order, mode, cval, white, srgb)
+    result = _undo(stack, z_axis, settings, workers)
+    return _cropped(result, stack, z_axis, settings) if crop else result

@@ -3,17 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import fft
 
-from .._shared.encoding import Encoding, is_srgb
-from .._shared.tiles import Tile, sample_tiles
+from .._shared.tiles import Tile
 from .._shared.warn import warn
-from .._shared.workers import resolve_workers
 from ._blocks import Pyramid, Shifts, measure, pyramids
 from ._field import Field, Shape, grid_over, middle_of, radius_of, rms_length
 from ._fit import FieldFit, fit_field, recentered
-from ._inputs import as_pictures, choose_reference
 from ._model import ChannelModel, LensModel, channel_of
 
 _MIN_BLOCKS = 8
@@ -43,7 +39,7 @@ def is_enough(shifts: Shifts) -> bool:
     return len(shifts.values) >= _MIN_BLOCKS
 
 
-def _align(
+def align(
     references: Sequence[Pyramid], channels: Sequence[Pyramid], shape: Shape, workers: int
 ) -> tuple[FieldFit | None, Shifts]:
     """Return the fit at the finest level, and the shifts that it rests on."""
@@ -102,14 +98,14 @@ def _has_detail(tiles: Sequence[Pyramid]) -> bool:
 def estimate_tiles(
     tiles: Sequence[Tile], shape: Shape, reference: int, srgb: bool, workers: int
 ) -> LensModel:
-    """Do the work of `estimate`, with no warning."""
+    """Measure a photograph's lens, with no warning."""
     references = pyramids(tiles, reference, srgb, workers)
     count, models = tiles[0].pixels.shape[-1], {}
     for index in sorted(set(range(count)) - {reference}):
         channels = pyramids(tiles, index, srgb, workers)
         if _has_detail(references) and not _has_detail(channels):
             continue  # a constant beside a real picture: alpha, or an unused channel
-        fit, shifts = _align(references, channels, shape, workers)
+        fit, shifts = align(references, channels, shape, workers)
         del channels
         if fit and is_trusted(fit, shifts):
             field = recentered(fit.field, shape)
@@ -117,69 +113,3 @@ def estimate_tiles(
         else:
             models[index] = untrusted(fit)
     return LensModel(shape, models, reference=reference)
-
-
-def estimate(
-    image: ArrayLike,
-    *,
-    reference: int | None = None,
-    encoding: Encoding = None,
-    data_range: float | None = None,
-    channel_axis: int = -1,
-    workers: int | None = None,
-) -> LensModel:
-    """Measure how far each channel is displaced from the reference channel.
-
-    Shifts are measured in small blocks of band-passed planes, from coarse to fine [1]_, and one
-    field is fitted to them with robust weights. It covers offset, rotation, shear, and radial
-    terms about a centre that may lie anywhere, so it serves crops and microscopes too.
-
-    Parameters
-    ----------
-    image : array_like of shape (..., M, N, C), or a list of such arrays
-        Two or more channels of any integer or float dtype. All frames, and all arrays of a list,
-        go into one fit. About 6 megapixels are read at most, spread over them.
-    reference : int, optional
-        The channel that stays in place. By default green of three channels, else the first.
-    encoding : {"srgb", "linear", None}, optional
-        With "srgb", measure in linear light. Otherwise use the values as they are stored.
-    data_range : float, optional
-        The value of white, which only "srgb" needs. By default the dtype's maximum, or 1.
-    channel_axis : int, optional
-        The axis that holds the channels.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
-
-    Returns
-    -------
-    model : LensModel
-        It has no entry for a constant channel.
-
-    Warns
-    -----
-    UserWarning
-        If a channel gives too little evidence. The model leaves that channel as it is, and its
-        `trusted` is False.
-
-    See Also
-    --------
-    apply_model : Undo what was measured.
-
-    References
-    ----------
-    .. [1] B. D. Lucas and T. Kanade, "An Iterative Image Registration Technique with an
-           Application to Stereo Vision", IJCAI 1981.
-
-    Examples
-    --------
-    >>> import chromab
-    >>> board = chromab.simulate.checkerboard(angle=10)
-    >>> model = chromab.estimate(chromab.simulate.add_lateral_shift(board, shift=(2, -1)))
-    >>> round(model.corner_shift(0), 1), round(model.corner_shift(2), 1), model.trusted
-    (2.0, -1.0, True)
-    """
-    srgb, workers = is_srgb(encoding), resolve_workers(workers)
-    stacks = as_pictures(image, channel_axis, data_range, uses_range=srgb)
-    reference = choose_reference(reference, stacks[0])
-    tiles = sample_tiles(stacks)
-    return warn_if_untrusted(estimate_tiles(tiles, stacks[0].frame_shape, reference, srgb, workers))

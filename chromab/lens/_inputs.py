@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 from numpy.typing import ArrayLike
 
-from .._shared.checks import check_integer
 from .._shared.images import Stack, as_channels
 
 
@@ -29,9 +28,7 @@ def as_pictures(
     return stacks
 
 
-def choose_reference(reference: int | None, stack: Stack) -> int:
-    """Settle the argument `reference`: by default green of three channels, else the first."""
-    count = stack.array.shape[stack.channel_axis]
-    if reference is None:
-        return 1 if count == 3 else 0
-    return check_integer("reference", reference, 0, count - 1)
+def choose_reference(stack: Stack, named: bool) -> int:
+    """Return green of RGB or RGBA, and else the first channel."""
+    count, last = stack.channels_last().shape[-1], stack.channel_axis == stack.array.ndim - 1
+    return 1 if count == 3 or (count == 4 and last and not named) else 0

@@ -1,102 +1,29 @@
 """What a lens does to each channel, relative to a reference channel."""
 
+import math
 import os
 import reprlib
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from dataclasses import field as default
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval2d
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_each, check_integer, check_number
 from .._shared.images import MAX_CHANNELS, Array
-from ._field import NO_AFFINE, Affine, Field, Pair, Shape, grid_over, middle_of, radius_of
+from . import _model_file
+from ._channel_model import MAX_SIDE as MAX_SIDE
+from ._channel_model import ChannelModel as ChannelModel
+from ._channel_model import as_numbers, settle
+from ._field import Field, Pair, Shape, as_square, grid_over, middle_of, radius_of
+from ._names import check_names, index_of
 
-MAX_SIDE = 2**24  # float32 holds every whole position up to here
 MAX_SHARPENING_SIGMA = 50
-NO_RADIAL = (1.0, 0.0, 0.0, 0.0)
-
-
-def _numbers(name: str, values: Any, length: int, limit: float) -> Any:
-    if isinstance(values, str | Mapping) or not np.iterable(values):
-        raise TypeError(f"{name} must be {length} numbers, but got {reprlib.repr(values)}.")
-    return check_each(check_number, name, values, length, -limit, limit)
-
-
-def _settle(instance: object, **values: object) -> None:
-    for name, value in values.items():
-        object.__setattr__(instance, name, value)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChannelModel:
-    """How one channel departs from the reference channel.
-
-    Let ``p`` be a position's offset from `center`, and ``r`` its length in units of half the
-    frame's diagonal. The channel's content for that position lies at::
-
-        center + p * (a0 + a1 * r + a2 * r**2 + a3 * r**3) + affine @ (*p, 1)
-
-    This is the magnification of [1]_, and Eq. 2.8 of [2]_.
-
-    Parameters
-    ----------
-    radial : (float, float, float, float), optional
-        ``(a0, a1, a2, a3)``.
-    center : (float, float), optional
-        (Row, column) of the optical centre, which may be outside the frame. By default the middle.
-    affine : array_like of shape (2, 3), optional
-        Rotation and shear, with an offset in pixels as the last column.
-    defocus : (float, float, float), optional
-        The radius in pixels of the channel's extra blur is ``d0 + d1 * r + d2 * r**2``.
-    residual : float, optional
-        Of a fit: the typical distance in pixels between a local measurement and the model.
-    uncertainty : float, optional
-        Of a fit: the expected error of the displacement in pixels, as RMS over the frame.
-    trusted : bool, optional
-        Whether the evidence was enough to rely on the fit.
-
-    References
-    ----------
-    .. [1] S. B. Kang, "Automatic Removal of Chromatic Aberration from a Single Image", CVPR 2007.
-           :DOI:`10.1109/CVPR.2007.383214`
-    .. [2] D. J. Blueman, "Chromatic Aberration Recovery on Arbitrary Images", Master of Research
-           dissertation, University of Bristol, 2011.
-
-    Examples
-    --------
-    >>> from chromab import ChannelModel
-    >>> ChannelModel(radial=(1.001, 0, 0, 0)).radial
-    (1.001, 0.0, 0.0, 0.0)
-    """
-
-    radial: tuple[float, ...] = NO_RADIAL
-    center: Pair | None = None
-    affine: Affine = NO_AFFINE
-    defocus: tuple[float, ...] = (0.0, 0.0, 0.0)
-    residual: float | None = None
-    uncertainty: float | None = None
-    trusted: bool = True
-
-    def __post_init__(self) -> None:
-        rows: Any = self.affine
-        if isinstance(rows, str | Mapping) or not np.iterable(rows) or len(list(rows)) != 2:
-            raise ValueError(f"affine must be 2 rows of 3 numbers, but got {reprlib.repr(rows)}.")
-        if not isinstance(self.trusted, bool | np.bool_):
-            raise TypeError(f"trusted must be True or False, but got {reprlib.repr(self.trusted)}.")
-        _settle(
-            self,
-            radial=_numbers("radial", self.radial, 4, 10),
-            center=None if self.center is None else _numbers("center", self.center, 2, 1e9),
-            affine=tuple(_numbers("a row of affine", row, 3, MAX_SIDE) for row in self.affine),
-            defocus=_numbers("defocus", self.defocus, 3, 1e4),
-            trusted=bool(self.trusted),
-        )
-        for name in ("residual", "uncertainty"):
-            if getattr(self, name) is not None:
-                _settle(self, **{name: check_number(name, getattr(self, name), 0, 1e12)})
+_STILL = ChannelModel()
+_NANOMETRES = 1000  # in a micrometre
 
 
 class _Channels(Mapping[int, ChannelModel]):
@@ -137,6 +64,19 @@ class LensModel:
         The channel that the others are measured against.
     sharpening : (float, float), optional
         The camera's unsharp mask: its Gaussian's sigma in pixels, and its amount.
+    calibration : bool, optional
+        Whether it calibrates an instrument, such as a microscope. `apply_model` then keeps the
+        summed intensity of spots, and never takes a frame of another size for a resized one.
+    channel_names : sequence of str, optional
+        A name for each channel, by which those of an image are matched.
+    pixel_size : (float, float), optional
+        Height and width of a pixel, in micrometres.
+    z_step : float, optional
+        The distance between planes, in micrometres.
+    sensor_origin : (int, int), optional
+        (Row, column) of the frame's corner on the camera's sensor, in unbinned pixels.
+    binning : int, optional
+        How many of the sensor's pixels make the side of one of the frame's.
 
     References
     ----------
@@ -160,9 +100,15 @@ class LensModel:
     _: KW_ONLY
     reference: int = 1
     sharpening: Pair | None = None
+    calibration: bool = False
+    channel_names: tuple[str, ...] = ()
+    pixel_size: Pair | None = None
+    z_step: float | None = None
+    sensor_origin: Shape | None = None
+    binning: int | None = None
 
     def __post_init__(self) -> None:
-        _numbers("shape", self.shape, 2, MAX_SIDE)
+        as_numbers("shape", self.shape, 2, MAX_SIDE)
         rows, cols = check_each(check_integer, "shape", self.shape, 2, 1, MAX_SIDE)
         reference = check_integer("reference", self.reference, 0, MAX_CHANNELS - 1)
         if not isinstance(self.channels, Mapping) or not all(
@@ -179,12 +125,29 @@ class LensModel:
         }
         if reference in channels:
             raise ValueError(f"channel {reference} is the reference, so it cannot have a model.")
-        _settle(self, shape=(rows, cols), reference=reference, channels=_Channels(channels))
+        settle(self, shape=(rows, cols), reference=reference, channels=_Channels(channels))
         if self.sharpening is not None:
-            sigma, amount = _numbers("sharpening", self.sharpening, 2, 1e9)
+            sigma, amount = as_numbers("sharpening", self.sharpening, 2, 1e9)
             check_number("sharpening's sigma", sigma, 0.01, MAX_SHARPENING_SIGMA)
             check_number("sharpening's amount", amount, 0, 2)
-            _settle(self, sharpening=(sigma, amount))
+            settle(self, sharpening=(sigma, amount))
+        self._check_instrument()
+
+    def _check_instrument(self) -> None:
+        if not isinstance(self.calibration, bool):
+            raise TypeError(f"calibration must be a bool, not {reprlib.repr(self.calibration)}.")
+        settle(self, channel_names=check_names(self.channel_names))
+        if 0 < len(self.channel_names) <= max(self.reference, *self.channels, 0):
+            raise ValueError(f"channel_names {list(self.channel_names)} are too few for the model.")
+        if (size := self.pixel_size) is not None:
+            settle(self, pixel_size=check_each(check_number, "pixel_size", size, 2, 1e-9, 1e9))
+        if self.z_step is not None:
+            settle(self, z_step=check_number("z_step", self.z_step, 1e-9, 1e9))
+        if (corner := self.sensor_origin) is not None:
+            checked = check_each(check_integer, "sensor_origin", corner, 2, 0, MAX_SIDE)
+            settle(self, sensor_origin=checked)
+        if self.binning is not None:
+            settle(self, binning=check_integer("binning", self.binning, 1, MAX_SIDE))
 
     @property
     def trusted(self) -> bool:
@@ -198,55 +161,75 @@ class LensModel:
         return max((value for value in values if value is not None), default=None)
 
     @property
+    def residual_nm(self) -> float | None:
+        """That residual in nanometres, or None if the pixel size is not known."""
+        return self.in_nanometres(self.residual)
+
+    def in_nanometres(self, pixels: float | None) -> float | None:
+        """Convert a distance within the plane, or return None if the pixel size is not known."""
+        if pixels is None or self.pixel_size is None:
+            return None
+        return float(_NANOMETRES * pixels * np.sqrt(np.prod(self.pixel_size)))
+
+    @property
     def uncertainty(self) -> float | None:
         """The largest uncertainty of any channel in pixels, or None if there is none."""
         values = [channel.uncertainty for channel in self.channels.values()]
         return max((value for value in values if value is not None), default=None)
 
-    def displacement(self, channel: int, coords: ArrayLike) -> Array:
+    def displacement(self, channel: int | str, coords: ArrayLike) -> Array:
         """Return where a channel's content for each position lies, minus the position.
 
         Parameters
         ----------
-        channel : int
-            Index of the channel. One that the model does not cover gets zeros.
-        coords : array_like of shape (N, 2)
-            (Row, column) positions in the reference channel.
+        channel : int or str
+            Index or name of the channel. One that the model does not cover gets zeros.
+        coords : array_like of shape (N, 2) or (N, 3)
+            (Row, column) or (plane, row, column) positions in the reference channel.
 
         Returns
         -------
-        displacement : ndarray of shape (N, 2)
-            In pixels.
+        displacement : ndarray
+            In pixels and planes, with the shape of `coords`.
         """
-        return field_of(self, channel)(_as_points(coords))
+        points = _as_points(coords)
+        flat = points[..., -2:]
+        shifts = field_of(self, channel)(flat)
+        if points.shape[-1] == 2:
+            return shifts
+        return np.concatenate([z_shift_of(self, channel, flat)[..., None], shifts], axis=-1)
 
-    def correct_points(self, channel: int, coords: ArrayLike) -> Array:
+    def correct_points(self, channel: int | str, coords: ArrayLike) -> Array:
         """Move positions that were found in one channel to where the reference has them.
 
         Parameters
         ----------
-        channel : int
-            Index of the channel in which the points were found.
-        coords : array_like of shape (N, 2)
-            (Row, column) in pixels, with (0, 0) at the centre of the first pixel.
+        channel : int or str
+            Index or name of the channel in which the points were found.
+        coords : array_like of shape (N, 2) or (N, 3)
+            (Row, column) or (plane, row, column), with 0 at the centre of the first pixel.
 
         Returns
         -------
-        corrected : ndarray of shape (N, 2)
+        corrected : ndarray
             Positions in the corrected image. A row with NaN stays NaN.
         """
         field, found = field_of(self, channel), _as_points(coords)
-        points = found
-        for _ in range(100):
-            points, last = found - field(points), points
+        # With the slopes at the middle, this converges for a turned or mirrored channel too.
+        slopes, points = np.eye(found.shape[-1]), found
+        slopes[-2:, -2:] = field.slopes(np.array(middle_of(self.shape)))
+        inverse = np.linalg.pinv(slopes).T
+        for _ in range(100 if np.linalg.det(slopes) else 0):
+            missed = points + self.displacement(channel, points) - found
+            points, last = points - missed @ inverse, points
             if not np.any(np.abs(points - last) > 1e-8):
-                return points
+                return np.asarray(points)
         raise ValueError(
             f"the model of channel {channel} cannot be inverted at these points. Check that they "
             f"are in pixels, and within the frame of {self.shape}."
         )
 
-    def corner_shift(self, channel: int) -> float:
+    def corner_shift(self, channel: int | str) -> float:
         """Return a channel's largest shift at any corner in pixels; negative if it is inward."""
         field, corners = field_of(self, channel), grid_over(self.shape, 2)
         shifts = field(corners)
@@ -265,12 +248,17 @@ class LensModel:
                 f"a frame of {rows} x {cols} pixels has another aspect ratio than the model's "
                 f"{height} x {width}. For a crop, pass origin. Turn a rotated picture back first."
             )
-        zoom = radius_of((rows, cols)) / radius_of(self.shape)
-        zooms = np.divide((rows, cols), self.shape)
+        return self._zoomed((rows, cols), np.divide((rows, cols), self.shape), np.zeros(2))
+
+    def _zoomed(self, shape: Shape, zooms: Array, shift: Array) -> "LensModel":
+        """Scale the frame about its corner, and then add `shift` to positions."""
+        zoom = radius_of(shape) / radius_of(self.shape)
         channels = {
             index: replace(
                 channel,
-                center=tuple((np.array(channel.center) + 0.5) * zooms - 0.5),
+                center=tuple((np.array(channel.center) + 0.5) * zooms - 0.5 + shift),
+                polynomial=tuple(np.multiply(channel.polynomial, zoom)),
+                residual_map=tuple(np.multiply(channel.residual_map, zoom)),
                 affine=tuple(np.multiply(channel.affine, (1, 1, zoom))),
                 defocus=tuple(zoom * term for term in channel.defocus),
                 residual=channel.residual and zoom * channel.residual,
@@ -282,26 +270,33 @@ class LensModel:
             min(max(zoom * self.sharpening[0], 0.01), MAX_SHARPENING_SIGMA),
             self.sharpening[1],
         )
-        return replace(self, shape=(rows, cols), channels=channels, sharpening=sharpening)
+        return replace(
+            self,
+            shape=shape,
+            channels=channels,
+            sharpening=sharpening,
+            pixel_size=self.pixel_size and tuple(self.pixel_size / zooms),
+            sensor_origin=None,
+            binning=None,
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON. An existing file is replaced, whole or not at all."""
-        from ._model_file import save
-
-        save(self, path)
+        _model_file.save(to_document(self), path)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "LensModel":
         """Read a file that `save` wrote. A damaged or newer one raises `ValueError`."""
-        from ._model_file import load
-
-        return load(path)
+        return _model_file.load(path, from_document)
 
     def __repr__(self) -> str:
         rows, cols = self.shape
         lines = [f"<LensModel for {rows} x {cols} pixels, reference channel {self.reference}"]
         for index, channel in self.channels.items():
-            line = f"  channel {index}: {self.corner_shift(index):+.2f} px at the corner"
+            name = f" ({self.channel_names[index]})" if self.channel_names else ""
+            line = f"  channel {index}{name}: {self.corner_shift(index):+.2f} px at the corner"
+            if channel.z_shift:
+                line += f", {channel.z_shift[0]:+.2f} planes along Z"
             if any(channel.defocus):
                 line += f", defocus {max(sum(channel.defocus), 0):.2f} px"
             if channel.uncertainty is not None:
@@ -314,23 +309,53 @@ class LensModel:
 
 def _as_points(coords: ArrayLike) -> Array:
     points = np.asarray(coords, float)
-    if points.shape[-1:] != (2,):
-        raise ValueError(f"coords must be (N, 2) rows and columns, but has shape {points.shape}.")
+    if points.shape[-1:] not in ((2,), (3,)):
+        raise ValueError(
+            f"coords must be (N, 2) rows and columns, or (N, 3) with the plane first, but has "
+            f"shape {points.shape}."
+        )
     return points
 
 
-def field_of(model: LensModel, channel: int) -> Field:
+def field_of(model: LensModel, channel: int | str) -> Field:
     """Return a channel's displacement field."""
-    channel = check_integer("channel", channel, 0, MAX_CHANNELS - 1)
-    own = model.channels.get(channel, ChannelModel())
-    radial = (own.radial[0] - 1, *own.radial[1:])
-    return Field(own.center or middle_of(model.shape), radius_of(model.shape), radial, own.affine)
+    own = model.channels.get(index_of("channel", channel, model.channel_names), _STILL)
+    radial, center = (own.radial[0] - 1, *own.radial[1:]), own.center or middle_of(model.shape)
+    return Field(center, radius_of(model.shape), radial, own.affine, polynomial=own.polynomial)
+
+
+def z_shift_of(model: LensModel, channel: int | str, coords: Array) -> Array:
+    """Return a channel's displacement in planes, at (row, column) positions."""
+    own = model.channels.get(index_of("channel", channel, model.channel_names), _STILL)
+    offsets = (coords - (own.center or middle_of(model.shape))) / radius_of(model.shape)
+    return np.asarray(polyval2d(offsets[..., 0], offsets[..., 1], as_square(own.z_shift)))
+
+
+def binned(model: LensModel, factor: float, shift: Array) -> LensModel:
+    """Return the model for pixels that are `factor` times as wide, and moved by `shift` of them."""
+    rows, cols = (max(math.ceil(length / factor), 1) for length in model.shape)
+    return model._zoomed((rows, cols), np.full(2, 1 / factor), shift)
+
+
+def to_document(model: LensModel) -> dict[str, Any]:
+    """Return the model as plain data."""
+    members = {each.name: getattr(model, each.name) for each in fields(model)}
+    return _model_file.encode(members)
+
+
+def from_document(document: Any) -> LensModel:
+    """Undo `to_document`, and raise `ValueError` on any fault."""
+    try:
+        return LensModel(**_model_file.decode(document))
+    except TypeError as error:
+        raise ValueError(str(error)) from None
 
 
 def channel_of(field: Field, **others: Any) -> ChannelModel:
     """Undo `field_of`, for a field with no quadratic term."""
     radial = (field.radial[0] + 1, *field.radial[1:])
-    return ChannelModel(radial=radial, center=field.center, affine=field.affine, **others)
+    own: dict[str, Any] = {"affine": field.affine, "polynomial": field.polynomial}
+    return ChannelModel(radial=radial, center=field.center, **own, **others)
 
 
 def check_model(model: object) -> LensModel:

@@ -1,63 +1,75 @@
-"""A `LensModel` as versioned JSON. doc/formats.md describes the format."""
+"""The members of a lens model as versioned JSON. doc/formats.md describes the format."""
 
 import json
 import os
-from dataclasses import asdict, fields
+from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .._shared.files import atomic_file, check_format, check_keys, read_json
-from ._model import ChannelModel, LensModel
+from ._channel_model import ChannelModel
 
 FORMAT = "chromab lens model"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**20
 
+Model = TypeVar("Model")
 
-def to_document(model: LensModel) -> dict[str, Any]:
-    """Return the model as plain data."""
+# What each version added.
+_KEYS = (
+    ["shape", "reference", "sharpening", "channels"],
+    ["calibration", "channel_names", "pixel_size", "z_step", "sensor_origin", "binning"],
+)
+_CHANNEL_KEYS = (
+    ["radial", "center", "affine", "defocus", "residual", "uncertainty", "trusted"],
+    ["polynomial", "z_shift", "z_residual", "residual_map"],
+)
+
+
+def _up_to(version: int, additions: tuple[list[str], ...]) -> list[str]:
+    return [key for keys in additions[:version] for key in keys]
+
+
+def encode(members: dict[str, Any]) -> dict[str, Any]:
+    """Use the oldest version that holds the model, so that older releases can read it too."""
+    channels = {str(index): asdict(own) for index, own in members["channels"].items()}
+    added = [members[key] for key in _KEYS[1]]
+    added += [own[key] for own in channels.values() for key in _CHANNEL_KEYS[1]]
+    version = 1 if all(value is None or value is False or value == () for value in added) else 2
+    keys = _up_to(version, _CHANNEL_KEYS)
     return {
         "format": FORMAT,
-        "version": VERSION,
-        "shape": model.shape,
-        "reference": model.reference,
-        "sharpening": model.sharpening,
-        "channels": {str(index): asdict(channel) for index, channel in model.channels.items()},
+        "version": version,
+        **{key: members[key] for key in _up_to(version, _KEYS)},
+        "channels": {index: {key: own[key] for key in keys} for index, own in channels.items()},
     }
 
 
-def from_document(document: Any) -> LensModel:
-    """Undo `to_document`, and raise `ValueError` on any fault."""
+def decode(document: Any) -> dict[str, Any]:
+    """Undo `encode`."""
     check_format(document, FORMAT, VERSION)
-    check_keys(document, ["format", "version", "shape", "reference", "sharpening", "channels"])
+    version, channels = int(document["version"]), {}
+    check_keys(document, ["format", "version", *_up_to(version, _KEYS)])
     if not isinstance(document["channels"], dict):
         raise ValueError("'channels' is not an object")
-    channels = {}
-    try:
-        for index, channel in document["channels"].items():
-            check_keys(channel, [field.name for field in fields(ChannelModel)])
-            if not index.isdecimal() or int(index) in channels:
-                raise ValueError(f"{index[:20]!r} is not the index of a new channel")
-            channels[int(index)] = ChannelModel(**channel)
-        return LensModel(
-            document["shape"],
-            channels,
-            reference=document["reference"],
-            sharpening=document["sharpening"],
-        )
-    except TypeError as error:
-        raise ValueError(str(error)) from None
+    for index, channel in document["channels"].items():
+        check_keys(channel, _up_to(version, _CHANNEL_KEYS))
+        if not index.isdecimal() or int(index) in channels:
+            raise ValueError(f"{index[:20]!r} is not the index of a new channel")
+        channels[int(index)] = ChannelModel(**channel)
+    return {key: document[key] for key in _up_to(version, _KEYS)} | {"channels": channels}
 
 
-def save(model: LensModel, path: str | os.PathLike[str]) -> None:
-    """Write `model` to `path`."""
+def save(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write a model's document to `path`."""
     with atomic_file(Path(path)) as file:
-        file.write(json.dumps(to_document(model), indent=2).encode() + b"\n")
+        file.write(json.dumps(document, indent=2).encode() + b"\n")
 
 
-def load(path: str | os.PathLike[str]) -> LensModel:
+def load(path: str | os.PathLike[str], parse: Callable[[Any], Model]) -> Model:
     """Read the model in `path`."""
     try:
-        return from_document(read_json(Path(path), MAX_BYTES))
+        return parse(read_json(Path(path), MAX_BYTES))
     except ValueError as error:
         raise ValueError(f"cannot load a lens model from {path}: {error}") from None

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from .._shared.cpu import dispatch
 from .._shared.images import WHITE, Array
 from . import _remap_cy
-from ._field import Field, Shape
+from ._field import Field, Shape, as_square
 
 Order = Literal[1, 3, "lanczos"]
 ORDERS = (1, 3, "lanczos")
@@ -38,6 +38,14 @@ def _kernel(order: Order) -> Array:
     return np.asarray(np.linalg.lstsq(t ** np.arange(1, 4 if order == 3 else 7), weights)[0].T)
 
 
+def tap_weights(order: Order, fractions: Array) -> dict[int, Array]:
+    """Return the weight of each pixel, by its distance from the one just before the position."""
+    kernel = _kernel(order).astype(np.float32)
+    taps = enumerate(kernel, 1 - len(kernel) // 2)
+    weights = {tap: fractions * np.polyval(terms[::-1], fractions) for tap, terms in taps if tap}
+    return weights | {0: np.asarray(1 - sum(weights.values()))}
+
+
 def remap(
     source: Array,
     field: Field,
@@ -56,7 +64,17 @@ def remap(
     """
     out = np.empty(source.shape, source.dtype) if out is None else out
     source_origin = origin if source_origin is None else source_origin
+    squares = [as_square(terms) for terms in field.polynomial]
     dispatch(_remap_cy).remap(
-        source, out, field, _kernel(order), origin, source_origin, data_range, srgb, workers
+        source,
+        out,
+        field,
+        squares,
+        _kernel(order),
+        origin,
+        source_origin,
+        data_range,
+        srgb,
+        workers,
     )
     return out

@@ -5,6 +5,7 @@ def remap(
     source: Array,
     target: Array,
     field: Field,
+    squares: list[Array],
     kernel: Array,
     origin: tuple[int, int],
     source_origin: tuple[int, int],

@@ -23,6 +23,7 @@ cdef enum:
     BOX = 4 * TILE  # room for the part of the source that a tile needs
     MAX_TAPS = 8
     DEGREE = 6  # of the polynomials that give Lanczos weights
+    POWERS = 9  # of each coordinate in a polynomial field
     KNOT_BITS = 2
     KNOT_GAP = 1 << KNOT_BITS  # rows; a gentle field is as good as straight between them
     NO_KNOT = -(1 << 30)
@@ -37,13 +38,26 @@ cdef struct Job:
     float[4] radial
     float[2][3] affine
     float inverse_radius
-    int taps
+    int taps, powers
+    float[2][POWERS][POWERS] polynomial
     float[MAX_TAPS][DEGREE] kernel
     bint srgb, gentle
 
 
 cdef struct Box:
     Py_ssize_t top, left, rows, cols
+
+
+cdef vfloat bend(const Job* job, int axis, vfloat y, vfloat x) noexcept nogil:
+    cdef vfloat total = splat(0), line
+    cdef int i, j
+    y, x = y * splat(job.inverse_radius), x * splat(job.inverse_radius)
+    for i in range(job.powers - 1, -1, -1):
+        line = splat(0)
+        for j in range(job.powers - 1 - i, -1, -1):
+            line = vfma(line, x, splat(job.polynomial[axis][i][j]))
+        total = vfma(total, y, line)
+    return total
 
 
 cdef inline void displace(const Job* job, vfloat y, vfloat x, vfloat* shift) noexcept nogil:
@@ -58,6 +72,8 @@ cdef inline void displace(const Job* job, vfloat y, vfloat x, vfloat* shift) noe
         value = vfma(splat(job.affine[k][0]), y, splat(job.affine[k][2]))
         value = vfma(splat(job.affine[k][1]), x, vfma(splat(job.quadratic[k]), squared, value))
         value = vfma(gain, x if k else y, value)
+        if job.powers:
+            value = value + bend(job, k, y, x)
         shift[k] = vmin(vmax(value, splat(-2e6)), splat(2e6))
 
 
@@ -328,9 +344,13 @@ cdef void remap_task(const void* shared, Py_ssize_t index, float* scratch) noexc
 
 
 def remap(
-    source, target, field, kernel, origin, source_origin, double data_range, bint srgb, int workers
+    source, target, field, squares, kernel, origin, source_origin, double data_range, bint srgb,
+    int workers,
 ):
-    """Fill the 2-D `target` from `source`. ``kernel[tap, k]`` multiplies ``t ** (k + 1)``."""
+    """Fill the 2-D `target` from `source`. ``kernel[tap, k]`` multiplies ``t ** (k + 1)``.
+
+    `squares` are the field's polynomials, by the powers of y and x.
+    """
     cdef Job job
     job.source = frame_of(source[..., None], data_range)
     job.target = frame_of(target[..., None], data_range)
@@ -339,6 +359,12 @@ def remap(
     job.quadratic, job.affine = list(field.quadratic), [list(row) for row in field.affine]
     job.inverse_radius, job.taps, job.srgb = 1 / field.radius, len(kernel), srgb
     job.gentle = job.taps > 2 and field.steepness < MAX_GENTLE
+    job.powers = len(squares[0]) if squares else 0
+    assert job.powers <= POWERS
+    for axis, square in enumerate(squares):
+        for i in range(job.powers):
+            for j in range(job.powers):
+                job.polynomial[axis][i][j] = square[i, j]
     for tap, polynomial in enumerate(kernel):
         for k, coefficient in enumerate(polynomial):
             job.kernel[tap][k] = coefficient

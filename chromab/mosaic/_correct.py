@@ -9,8 +9,8 @@ from .._shared.images import Array, Stack
 from .._shared.tiles import Tile, grown, origin_of, split, within
 from .._shared.workers import resolve_workers
 from ..auto._lateral import worth_applying
-from ..lens._apply import warn_if_absurd
 from ..lens._model import LensModel, check_model, field_of
+from ..lens._placing import warn_if_absurd
 from ..lens._restore import reach_of
 from ._block import ALIGN, Block
 from ._estimate import measure

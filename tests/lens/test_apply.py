@@ -27,6 +27,7 @@ def with_defocus(model):
     return replace(model, channels={**model.channels, 2: blue}, sharpening=(1.5, 0.4))
 
 
+@pytest.mark.filterwarnings("ignore:.*far more than any lens")
 @given(
     shape=st.tuples(st.integers(1, 70), st.sampled_from([1, 3, 15, 16, 17, 255, 256, 257, 530])),
     terms=st.tuples(*[st.floats(-0.05, 0.05)] * 4),
@@ -128,6 +129,7 @@ def test_stack_and_channel_axis():
     assert_same_bits(np.moveaxis(result[1], 0, -1), apply_model(frame[::-1], model))
 
 
+@pytest.mark.filterwarnings("ignore:.*far more than any lens")
 def test_wild_model_and_values_stay_finite():
     wild = ChannelModel(radial=(10, -10, 10, 10), center=(1e9, -1e9), defocus=(9, 0, 0))
     model = LensModel((20, 30), {0: wild, 2: ChannelModel(radial=(-9, 9, 9, 9))}, sharpening=(1, 2))

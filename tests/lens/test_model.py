@@ -41,7 +41,7 @@ def test_displacement_and_its_inverse():
     assert not MODEL.displacement(1, coords).any()
     assert np.isnan(MODEL.correct_points(0, [(np.nan, 1), (5, 5)])).sum() == 2
     with pytest.raises(ValueError, match=r"\(N, 2\)"):
-        MODEL.displacement(0, np.zeros((2, 3)))
+        MODEL.displacement(0, np.zeros((2, 4)))
 
 
 def test_value_semantics():
@@ -71,7 +71,7 @@ def test_version_1_however_it_was_saved(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "newer format version 2.*Upgrade"),
+        ('"version": 1', '"version": 3', "newer format version 3.*Upgrade"),
         ('"version": 1', '"version": "1"', "not a positive integer"),
         ("lens model", "other", "'format' is not"),
         ("1.001", "NaN", "radial must be a number"),

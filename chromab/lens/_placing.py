@@ -1,0 +1,137 @@
+"""Fit a model to an image: match its channels, its scale and its place in the frame."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._shared.checks import check_each, check_integer, check_number
+from .._shared.images import Stack
+from .._shared.warn import warn
+from ._field import NO_AFFINE, Pair, Shape, grid_over, radius_of
+from ._model import MAX_SIDE, LensModel, binned, field_of
+from ._names import as_strings, key_of
+
+_SAME_SIZE = 0.01  # files round a pixel's size, and differ by less than this share
+_ABSURD = 0.05  # of half the diagonal; the worst lenses reach a tenth of this
+_ABSURD_PIXELS = 10  # at least, so that a tiny picture can have a plain fringe
+
+
+def absurdity(model: LensModel) -> str | None:
+    """Name a channel that the radial terms move farther than any lens does."""
+    grid = grid_over(model.shape)
+    for channel in model.channels:
+        shifts = replace(field_of(model, channel), affine=NO_AFFINE)(grid)
+        size = float(np.hypot(*(shifts - shifts.mean(axis=0)).T).max())
+        if size > max(_ABSURD * radius_of(model.shape), _ABSURD_PIXELS):
+            return (
+                f"the model's radial terms move channel {channel} by {size:.0f} px in a frame of "
+                f"{model.shape[0]} x {model.shape[1]}, which is far more than any lens does"
+            )
+    return None
+
+
+def warn_if_absurd(model: LensModel) -> None:
+    """Pass `absurdity` on to the caller."""
+    if fault := absurdity(model):
+        warn(f"{fault}. Check its values: the first term is 1 where there is no shift.")
+
+
+def check_pixel_size(size: Any) -> tuple[float | None, Pair | None]:
+    """Return the distance between planes, and a pixel's height and width."""
+    if size is None:
+        return None, None
+    length = 3 if np.shape(size) == (3,) else 2
+    *step, height, width = check_each(check_number, "pixel_size", size, length, 1e-9, 1e9)
+    return step[0] if step else None, (height, width)
+
+
+def _by_name(model: LensModel, names: Sequence[str]) -> LensModel:
+    """Number the model's channels as the image does. One with an empty name stays in place."""
+    known = {key_of(name): index for index, name in enumerate(model.channel_names)}
+    if unknown := [name for name in names if key_of(name) and key_of(name) not in known]:
+        raise ValueError(
+            f"the model has no channel named {unknown[0]!r}; it has {list(model.channel_names)}. "
+            "Give the image's channel names as the model has them, and an empty one for a "
+            "channel that is to stay in place."
+        )
+    sources = [known.get(key_of(name), -1) for name in names]
+    channels = {i: model.channels[k] for i, k in enumerate(sources) if k in model.channels}
+    # The image need not have the reference itself.
+    reference = sources.index(model.reference) if model.reference in sources else len(names)
+    return replace(model, channels=channels, reference=reference, channel_names=())
+
+
+def _with_channels(model: LensModel, count: int, names: Sequence[str] | None) -> LensModel:
+    names = () if names is None else as_strings(names, count)
+    if model.channel_names and any(names):
+        return _by_name(model, names)
+    if len(model.channel_names) not in (0, count):
+        raise ValueError(
+            f"the model is for the channels {list(model.channel_names)}, but image has {count}. "
+            "Give their channel names."
+        )
+    if (needed := max(model.reference, *model.channels, 0)) >= count:
+        raise ValueError(f"the model uses channel {needed}, but image has only {count} channels.")
+    return model
+
+
+def _binning(model: LensModel, size: Pair | None, binning: float | None) -> float | None:
+    if binning is not None:
+        return check_number("binning", binning, 1 / 1024, 1024)
+    if not (size and model.pixel_size):
+        return None
+    ratios = np.divide(size, model.pixel_size)
+    factor: float = round(ratios[0]) if ratios[0] >= 1 else 1 / round(1 / ratios[0])
+    if np.abs(ratios / factor - 1).max() > _SAME_SIZE:
+        raise ValueError(
+            f"the image has pixels of {size[1]:g} µm and the model of {model.pixel_size[1]:g}, so "
+            "it seems to be from another objective. If it is not, give the binning."
+        )
+    return factor
+
+
+def _with_z_step(model: LensModel, z_step: float | None) -> LensModel:
+    if not (z_step and model.z_step):
+        return model
+    channels = {
+        index: replace(own, z_shift=tuple(np.multiply(own.z_shift, model.z_step / z_step)))
+        for index, own in model.channels.items()
+    }
+    return replace(model, channels=channels, z_step=z_step)
+
+
+def place(
+    model: LensModel,
+    stack: Stack,
+    origin: Shape | None,
+    *,
+    channel_names: Sequence[str] | None = None,
+    pixel_size: Any = None,
+    binning: float | None = None,
+) -> tuple[LensModel, Shape]:
+    """Return the model for the image's channels and scale, and where it lies in its frame."""
+    model = _with_channels(model, stack.array.shape[stack.channel_axis], channel_names)
+    warn_if_absurd(model)
+    z_step, size = check_pixel_size(pixel_size)
+    model, factor = _with_z_step(model, z_step), _binning(model, size, binning)
+    rows, cols = shape = stack.frame_shape
+    if origin is None and factor is None and not model.calibration:
+        return model.resized(shape), (0, 0)
+    factor = factor or 1
+    if origin is None and np.abs(np.multiply(shape, factor) - model.shape).max() >= max(factor, 1):
+        raise ValueError(
+            f"the model is for {model.shape[0]} x {model.shape[1]} pixels, but image has {rows} x "
+            f"{cols}. If it is a region of that field, give its origin; if it is binned or "
+            "resized, give the binning."
+        )
+    corner = check_each(check_integer, "origin", 0 if origin is None else origin, 2, 0, MAX_SIDE)
+    if np.any(corner + np.multiply(shape, factor) > np.add(model.shape, 1e-6)):
+        raise ValueError(
+            f"a crop of {rows} x {cols} pixels at origin={corner} reaches outside the model's "
+            f"frame of {model.shape}. For a crop of a resized picture, use model.resized first."
+        )
+    whole, fraction = np.divmod(np.divide(corner, factor), 1)
+    scaled = model if factor == 1 else binned(model, factor, -fraction)
+    return scaled, (int(whole[0]), int(whole[1]))

@@ -1,0 +1,180 @@
+"""Undo a model in one channel of a tile, within its planes and along Z."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polygrid2d
+
+from .._shared import planes
+from .._shared.images import Array
+from .._shared.tiles import Area, Shape, area_at
+from ._borders import Mode, rims, unseen
+from ._field import Field, as_square, grid_over
+from ._model import LensModel, field_of, z_shift_of
+from ._remap import REACH, Order, remap, tap_weights
+from ._restore import needs_restoring, reach_of, restore
+
+SPOT_RADIUS = 12  # px; the least value so near is a spot's background
+_KNOT_GAP = 8  # px; a smooth map is computed at such knots, which lie fixed in the frame
+
+
+def z_reach_of(model: LensModel) -> int:
+    """Return the farthest that a corrected plane depends on the input, or 0 if Z is untouched."""
+    grid = grid_over(model.shape, 33)
+    shift = max((np.abs(z_shift_of(model, c, grid)).max() for c in model.channels), default=0)
+    return math.ceil(shift + 0.01) + REACH - 1 if shift else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """What all channels and tiles of a call share. `frame` is the image's place in the model's."""
+
+    model: LensModel
+    frame: Area
+    order: Order
+    mode: Mode
+    cval: float
+    white: float
+    srgb: bool
+
+
+@dataclass
+class Resampler:
+    """For one channel in one area of the model's frame."""
+
+    settings: Settings
+    channel: int
+    corner: Shape
+    shape: Shape
+    workers: int
+
+    @property
+    def area(self) -> Area:
+        """Where the tile lies."""
+        return area_at(self.corner, self.shape)
+
+    @functools.cached_property
+    def _field(self) -> Field:
+        return field_of(self.settings.model, self.channel)
+
+    @functools.cached_property
+    def _knots(self) -> Array:
+        axes = [np.arange(s.start // _KNOT_GAP, s.stop // _KNOT_GAP + 1) for s in self.area]
+        corners = _KNOT_GAP * np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        return np.asarray(corners + (_KNOT_GAP - 1) / 2)
+
+    def _at_pixels(self, at_knots: Array) -> Array:
+        rows, cols = (
+            np.arange(s.start, s.stop) // _KNOT_GAP - s.start // _KNOT_GAP for s in self.area
+        )
+        return np.asarray(at_knots.astype(np.float32)[rows][:, cols])
+
+    @functools.cached_property
+    def _gain(self) -> Array | None:
+        """The area that a pixel covers in the source, less 1."""
+        model = self.settings.model
+        if not model.calibration or model.channels[self.channel].kind == "translation":
+            return None
+        return self._at_pixels(np.abs(np.linalg.det(self._field.slopes(self._knots))) - 1)
+
+    @functools.cached_property
+    def _unseen(self) -> Array:
+        return unseen(self._field, self.area, self.settings.frame, self.workers)
+
+    def _remap(self, source: Array, out: Array) -> None:
+        own, (top, left) = self.settings, self.corner
+        sides = [(0, 0), (0, 0)]
+        if own.mode in ("reflect", "symmetric"):
+            sides = rims(self.area, own.frame, min(reach_of(own.model), 2 * max(source.shape)))
+            source = np.pad(source, sides, own.mode)
+        corner = top - sides[0][0], left - sides[1][0]
+        remap(
+            source,
+            self._field,
+            self.workers,
+            out=out,
+            order=own.order,
+            origin=(top, left),
+            source_origin=corner,
+            data_range=own.white,
+            srgb=own.srgb,
+        )
+
+    def _move(self, source: Array, out: Array) -> None:
+        own = self.settings
+        if needs_restoring(own.model, self.channel):
+            at = self.corner
+            restore(
+                source,
+                out,
+                own.model,
+                self.channel,
+                own.order,
+                at,
+                own.white,
+                own.srgb,
+                self.workers,
+            )
+        elif self._gain is None:
+            self._remap(source, out)
+        else:
+            # Shrinking a spot would lose some of its light, but a camera's offset is no light.
+            self._remap(source, moved := np.empty(source.shape, np.float32))
+            excess = planes.minimum(moved, SPOT_RADIUS, self.workers)
+            np.subtract(moved, excess, out=excess)
+            moved += np.multiply(excess, self._gain, out=excess)
+            planes.write_plane(moved, out, self.workers)
+
+    def plane(self, source: Array, out: Array) -> None:
+        """Correct a 2-D array. `out` already holds a copy of it."""
+        if self._field.moves or needs_restoring(self.settings.model, self.channel):
+            self._move(source, out)
+        if self._field.moves and self.settings.mode == "constant":
+            out[self._unseen] = self.settings.cval
+
+    @functools.cached_property
+    def _along_z(self) -> tuple[Array, dict[int, Array]]:
+        """Each pixel's shift, and the weight that it gives each plane by its distance."""
+        offsets = [
+            (np.arange(part.start, part.stop) - at) / self._field.radius
+            for part, at in zip(self.area, self._field.center, strict=True)
+        ]
+        square = as_square(self.settings.model.channels[self.channel].z_shift)
+        shifts = polygrid2d(offsets[0], offsets[1], square).astype(np.float32)
+        whole, weights = np.floor(shifts), dict[int, Array]()
+        bases = {base: whole == base for base in range(int(whole.min()), int(whole.max()) + 1)}
+        for tap, weight in tap_weights(self.settings.order, shifts - whole).items():
+            for base, own in bases.items():
+                weights[base + tap] = weights.get(base + tap, 0) + weight * own
+        return shifts, dict(sorted(weights.items()))
+
+    def volume(self, source: Array, out: Array, first: int, count: int) -> None:
+        """Correct the planes from `first` on, of a volume that has `count`."""
+        own = self.settings
+        if self.channel not in own.model.channels or not any(
+            own.model.channels[self.channel].z_shift
+        ):
+            for each, target in zip(source, out, strict=True):
+                self.plane(each, target)
+            return
+        shifts, weights = self._along_z
+        rim = max(map(abs, weights))
+        indices = np.pad(np.arange(count), rim, "edge" if own.mode == "constant" else own.mode)
+        indices = (indices - first).clip(0, len(source) - 1)[first:]
+
+        @functools.lru_cache(len(weights) + 1)
+        def moved(index: int) -> Array:
+            self._move(source[index], values := np.empty(self.shape, np.float32))
+            return values
+
+        total, term = np.empty((2, *self.shape), np.float32)
+        for z, target in enumerate(out):
+            total[...] = 0
+            for step, weight in weights.items():
+                total += np.multiply(weight, moved(int(indices[rim + z + step])), out=term)
+            planes.write_plane(total, target, self.workers)
+            if own.mode == "constant":
+                beyond = np.abs(first + z + shifts - (count - 1) / 2) > count / 2
+                target[self._unseen | beyond] = own.cval
