@@ -3,11 +3,11 @@ from ._config import show_config
 from .auto._correct import correct, correct_purple, plan_correction
 from .auto._plan import Plan
 from .auto._report import Report
+from .calibration._estimate import estimate
 from .filters._color_difference import color_difference_regions, correct_color_difference
 from .filters._false_color import correct_fc
 from .filters._poisson import correct_poisson, poisson_regions
 from .lens._apply import apply_model
-from .lens._estimate import estimate
 from .lens._model import ChannelModel, LensModel
 from .lens._parametric import correct_parametric, estimate_parametric
 from .lens._radial import correct_radial, estimate_radial

@@ -14,6 +14,7 @@ kernels = {
   'auto/_purple_cy': true,
   'auto/_residue_cy': true,
   'auto/_speckle_cy': true,
+  'calibration/_artefacts_cy': true,
   'filters/_color_difference_cy': true,
   'filters/_false_color_cy': true,
   'filters/_multigrid_cy': true,
@@ -80,7 +81,7 @@ py.install_sources(
   subdir: 'chromab',
 )
 
-foreach folder : ['_shared', 'auto', 'cli', 'data', 'filters', 'io', 'lens', 'metrics', 'mosaic', 'plot', 'profiles', 'simulate']
+foreach folder : ['_shared', 'auto', 'calibration', 'cli', 'data', 'filters', 'io', 'lens', 'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'simulate']
   install_subdir(
     folder,
     install_dir: py.get_install_dir() / 'chromab',

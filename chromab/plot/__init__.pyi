@@ -1,5 +1,5 @@
 from ._curves import edge_profile, spectrum_change
-from ._lens import displacement_field, radial_curves
+from ._lens import displacement_field, radial_curves, residual_field
 from ._pictures import compare, find_crop, regions
 
 __all__ = [
@@ -9,5 +9,6 @@ __all__ = [
     "find_crop",
     "radial_curves",
     "regions",
+    "residual_field",
     "spectrum_change",
 ]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._shared.images import Array
 from ..lens._field import grid_over
 from ..lens._model import LensModel, check_model, field_of
 from ._axes import COLORS, one_axes
@@ -13,7 +14,9 @@ if TYPE_CHECKING:
 
 
 def _style(model: LensModel, channel: int) -> dict[str, Any]:
-    if model.reference == 1 and max(model.channels) <= 2:
+    if model.channel_names:
+        return {"color": f"C{channel}", "label": model.channel_names[channel].replace("$", r"\$")}
+    if model.reference == 1 and not model.calibration and max(model.channels) <= 2:
         return {"color": COLORS[channel], "label": ("Red", "", "Blue")[channel]}
     return {"color": f"C{channel}", "label": f"Channel {channel}"}
 
@@ -44,13 +47,58 @@ def displacement_field(model: LensModel, *, ax: "Axes | None" = None) -> "Axes":
     >>> chromab.plot.displacement_field(model).get_title()
     'Longest arrow: 1.00 px'
     """
-    (rows, cols), coords = check_model(model).shape, grid_over(model.shape, 9)
-    shifts = {channel: model.displacement(channel, coords) for channel in model.channels}
+    coords = grid_over(check_model(model).shape, 9)
+    arrows = {c: np.hstack([coords, model.displacement(c, coords)]) for c in model.channels}
+    return _draw_arrows(model, arrows, ax, "Longest arrow: {:.2f} px")
+
+
+def residual_field(model: LensModel, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw what a calibration left in each part of the field, when fitted without it [1]_.
+
+    Short arrows that point every way are noise. Long ones that agree show a bend that was missed,
+    and a part without arrows had no spots.
+
+    Parameters
+    ----------
+    model : LensModel
+        A calibration from `chromab.estimate`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+
+    References
+    ----------
+    .. [1] M. Stone, "Cross-Validatory Choice and Assessment of Statistical Predictions", Journal
+           of the Royal Statistical Society B 36(2), 1974. :DOI:`10.1111/j.2517-6161.1974.tb00994.x`
+
+    Examples
+    --------
+    >>> import chromab
+    >>> image = chromab.simulate.add_lateral_shift(chromab.simulate.checkerboard(angle=10))
+    >>> ax = chromab.plot.residual_field(chromab.estimate(image, pixel_size=0.1))
+    """
+    own = check_model(model).channels.items()
+    arrows = {c: np.array(channel.residual_map) for c, channel in own if channel.residual_map}
+    if not arrows:
+        return _draw_arrows(model, {}, ax, "This model has no map of its residual")
+    title = f"Residual {model.residual or 0:.3f} px"
+    title += "" if model.residual_nm is None else f" ({model.residual_nm:.1f} nm)"
+    return _draw_arrows(model, arrows, ax, title + "; longest arrow {:.3f} px")
+
+
+def _draw_arrows(
+    model: LensModel, arrows: dict[int, Array], ax: "Axes | None", title: str
+) -> "Axes":
+    """Each row of `arrows` is a place and a vector."""
+    (rows, cols), shifts = model.shape, {c: each[:, 2:] for c, each in arrows.items()}
     longest = max((np.hypot(*each.T).max() for each in shifts.values()), default=0)
     ax, room = one_axes(ax), min(rows, cols) / 9
     for channel, each in shifts.items():
         ax.quiver(
-            *coords.T[::-1],
+            *arrows[channel].T[1::-1],
             *each.T[::-1],
             angles="xy",
             scale_units="xy",
@@ -59,7 +107,7 @@ def displacement_field(model: LensModel, *, ax: "Axes | None" = None) -> "Axes":
             **_style(model, channel),
         )
     ax.set(xlim=(-room, cols + room), ylim=(rows + room, -room), aspect="equal")
-    ax.set(xlabel="Column", ylabel="Row", title=f"Longest arrow: {longest:.2f} px")
+    ax.set(xlabel="Column", ylabel="Row", title=title.format(longest))
     if shifts:
         ax.legend(loc="center", fontsize="small")
     return ax

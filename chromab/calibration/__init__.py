@@ -1,0 +1,1 @@
+"""`estimate`: measure a lens on a photograph, or calibrate a microscope on beads or a sample."""

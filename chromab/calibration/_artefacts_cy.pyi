@@ -1,0 +1,1 @@
+despike: bytes

@@ -1,0 +1,36 @@
+"""A bounded sample of a calibration's frames or volumes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._shared.images import Stack
+from .._shared.tiles import Tile, area_at, sample_tiles, spread, spread_origins
+
+_PIXELS = 17_000_000  # of each channel's frames: four of a scientific camera's
+_VOXELS = 2**28  # of each channel's volumes
+_SIDE = 512  # px of the parts of a larger volume
+_MAX_VOLUMES = 16
+
+
+def sample_volumes(stacks: Sequence[Stack], z_axes: Sequence[int | None] | None) -> list[Tile]:
+    """Return tiles of (plane, row, column, channel). Those of a dask volume are not yet loaded."""
+    if z_axes is None:
+        tiles = sample_tiles(stacks, _PIXELS)
+        return [Tile(tile.pixels[None], tile.origin, tile.data_range) for tile in tiles]
+    volumes = []
+    for stack, z_axis in zip(stacks, z_axes, strict=True):
+        array = np.moveaxis(stack.array, [z_axis or 0, stack.channel_axis], [-4, -1])
+        volumes += [(array, index, stack.data_range) for index in np.ndindex(array.shape[:-4])]
+    planes, rows, cols = volumes[0][0].shape[-4:-1]
+    count = min(_VOXELS // (planes * rows * cols), len(volumes), _MAX_VOLUMES)
+    size, origins = (rows, cols), [(0, 0)]
+    if not count:
+        size = min(rows, _SIDE), min(cols, _SIDE)
+        origins = spread_origins((rows, cols), size, max(_VOXELS // planes // math.prod(size), 1))
+    return [
+        Tile(array[*index, :, *area_at(origin, size)], origin, white)
+        for array, index, white in (volumes[i] for i in spread(len(volumes), count or 1))
+        for origin in origins
+    ]
