@@ -1,3 +1,4 @@
+from ._channel_files import read_channels
 from ._develop import develop
 from ._files import read, write
 from ._mosaic import Mosaic, demosaic, read_mosaic
@@ -12,6 +13,7 @@ __all__ = [
     "demosaic",
     "develop",
     "read",
+    "read_channels",
     "read_mosaic",
     "write",
 ]

@@ -79,7 +79,7 @@ def fit(picture: Picture, row: Format, lose: Losses) -> Picture:
         lose("IPTC data")
     metadata = replace(metadata, extras=kept, storage=metadata.storage if same else None)
     picture = replace(picture, metadata=metadata)
-    if row.dtypes:
+    if row.dtypes and not (same and picture.axes == "YX"):  # one channel's own file
         picture = _recoded(_one_page(picture, row, lose), metadata, row, lose)
     if not same and not (row.cicp and picture.metadata.cicp):
         metadata = replace(picture.metadata, icc=profile_of(picture.metadata), cicp=None)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._shared.checks import check_choice, check_integer
 from .._shared.files import atomic_file
-from . import _convert, _exif
+from . import _convert, _exif, _zarr
 from ._develop import develop
 from ._formats import FORMATS, WRITTEN, format_of_file, format_to_write
 from ._losses import Losses
@@ -16,11 +16,15 @@ from ._reading import MAX_PIXELS, reading
 
 
 def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Picture:
-    """Read a JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP or camera RAW file.
+    """Read a photograph, a camera's RAW file or a microscope's file.
+
+    That is JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP and RAW; and OME-TIFF, ImageJ,
+    Micro-Manager, ND2, CZI, LIF, DeltaVision, zarr and OME-Zarr. Zarr gives a dask array.
 
     The format is told by the content. Pixels keep their depth, and are not turned by the
     orientation tag [1]_, so they stay on the sensor's axes. A RAW file gives linear camera
-    channels. RAW, HEIC and OpenEXR need the extras ``raw``, ``heic`` and ``exr``.
+    channels. RAW, HEIC and OpenEXR need the extras ``raw``, ``heic`` and ``exr``,
+    and the microscopes' own formats ``microscopy``.
 
     Parameters
     ----------
@@ -51,6 +55,8 @@ def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Pictu
     array([40000, 40000, 40000], dtype=uint16)
     """
     path, max_pixels = Path(path), check_integer("max_pixels", max_pixels, 1, 1e18)
+    if _zarr.is_zarr(path):
+        return _zarr.read(path)
     with reading(path):
         source = Source.of(path)
         if (row := format_of_file(path)) is None:
@@ -81,7 +87,7 @@ def write(
     picture : Picture or Mosaic
         What to write. DNG takes only a mosaic, and for any other format a mosaic is demosaicked.
     format : {"jpeg", "png", "webp", "tiff", "avif", "jxl", "exr", "bmp", "dng"}, optional
-        By default the one that the suffix names.
+        Or "zarr", "ome-zarr" or "ome-zarr-0.4". By default the one that the suffix names.
     overwrite : bool, optional
         Replace an existing file, where otherwise `FileExistsError` is raised.
 
@@ -113,7 +119,11 @@ def write(
     if not isinstance(picture, Picture | Mosaic):
         raise TypeError(f"picture must be a Picture, but got {type(picture).__name__}.")
     path, lose = Path(path), Losses()
-    row = FORMATS[check_choice("format", format, WRITTEN)] if format else format_to_write(path)
+    format = format or _zarr.format_to_write(path)
+    if format and check_choice("format", format, [*WRITTEN, *_zarr.VERSIONS]) in _zarr.VERSIONS:
+        picture = develop(demosaic(picture) if isinstance(picture, Mosaic) else picture)
+        return _zarr.write(path, picture, format, overwrite)
+    row = FORMATS[format] if format else format_to_write(path)
     source = picture.metadata.source
     if row.mosaic and not isinstance(picture, Mosaic):
         raise ValueError(f"{row.title} holds a RAW file's mosaic, and this picture has none")

@@ -29,6 +29,7 @@ class Format:
     iptc: bool = False
     mosaic: bool = False  # whether it holds a sensor's counts, and no picture
     instead: str = ""  # the format to write, if this one is only read
+    instead_suffix: str = ""  # for that, if not its own
 
     @property
     def module(self) -> Any:
@@ -58,12 +59,17 @@ _ROWS = (
     Format("webp", "WebP", ".webp", "u1", max_side=16383),
     Format("raw", "RAW", _RAW_SUFFIXES, instead="tiff"),
     Format("dng", "DNG", ".dng", mosaic=True),
+    Format("micromanager", "Micro-Manager", "", instead="tiff"),
     Format("tiff", "TIFF", ".tif .tiff .btf", premultiplied=None, iptc=True),
     Format("avif", "AVIF", ".avif", "u1 u2", max_side=16384, cicp=True),
     Format("heic", "HEIC", ".heic .heif .hif", instead="tiff"),
     Format("jxl", "JPEG XL", ".jxl", "u1 u2 f2 f4", premultiplied=None),
     Format("exr", "OpenEXR", ".exr", "f2 f4", premultiplied=True, linear=True),
     Format("bmp", "BMP", ".bmp", "u1", max_side=30000),
+    Format("nd2", "ND2", ".nd2", instead="tiff", instead_suffix=".ome.tif"),
+    Format("czi", "CZI", ".czi", instead="tiff", instead_suffix=".ome.tif"),
+    Format("lif", "LIF", ".lif", instead="tiff", instead_suffix=".ome.tif"),
+    Format("dv", "DeltaVision", ".dv .r3d", instead="tiff", instead_suffix=".ome.tif"),
 )
 FORMATS = {row.name: row for row in _ROWS}
 WRITTEN = [row.name for row in _ROWS if not row.instead]

@@ -9,11 +9,15 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
+
 from .._shared.extras import require
+from .._shared.images import Array, is_chunked
 
 # Is told each share of a picture that has been computed.
 on_written: ContextVar[Callable[[float], object]] = ContextVar("on_written", default=lambda _: None)
 
+_LOCAL_BYTES = 2**27  # of a part, unless one chunk is larger
 _LOCAL_SIDE, _CLUSTER_SIDE = 4, 32  # chunks; a cluster needs more at once, and can spill to disk
 
 
@@ -24,6 +28,8 @@ def parts(array: Any, share: float = 1) -> Iterator[tuple[tuple[slice, ...], Any
         _CLUSTER_SIDE if dask.config.get("scheduler", None) == "dask.distributed" else _LOCAL_SIDE
     )
     room = side * side
+    if side == _LOCAL_SIDE:
+        room = min(room, max(_LOCAL_BYTES // (math.prod(array.chunksize) * array.itemsize), 2))
     spans: list[list[slice]] = []
     for chunks in reversed(array.chunks):
         count = min(len(chunks), side, room)
@@ -34,3 +40,21 @@ def parts(array: Any, share: float = 1) -> Iterator[tuple[tuple[slice, ...], Any
     for place in itertools.product(*spans):
         yield place, array[place]
         on_written.get()(share * math.prod(s.stop - s.start for s in place) / array.size)
+
+
+def in_order(array: Any, axes: int) -> Iterator[Array]:
+    """Yield an array in memory, piece by piece. It is cut only along its first so many axes."""
+    if not is_chunked(array):
+        yield array
+        return
+    if not axes:
+        whole = np.empty(array.shape, array.dtype)
+        for place, part in parts(array, 0):
+            whole[place] = part.compute()
+        yield whole
+        return
+    for index in np.ndindex(array.shape[: axes - 1]):
+        edges = [0, *itertools.accumulate(array.chunks[axes - 1])]
+        for start, stop in itertools.pairwise(edges):
+            yield from in_order(piece := array[*index, start:stop], 0)
+            on_written.get()(piece.size / array.size)

@@ -55,15 +55,21 @@ class Metadata:
     Attributes
     ----------
     format : str or None
-        The format that was read: one that `write` takes, or "heic" or "raw".
+        The format that was read: one that `write` takes, or one that is only read.
     exif, icc, xmp : bytes or None
         Each block as it was stored. EXIF starts at its TIFF header.
     dpi : (float, float) or None
         Resolution down and across.
     channel_names : tuple of str
-        From OME-TIFF or ImageJ.
+        From a microscope's file.
     pixel_size : (float, float) or None
-        Height and width of a pixel in micrometres, from OME-TIFF or ImageJ.
+        Height and width of a pixel in micrometres.
+    z_step : float or None
+        The distance between planes in micrometres.
+    sensor_origin, binning
+        (Row, column) of the frame's corner on the sensor in unbinned pixels, and the side of a bin.
+    name : str
+        The picture's name in a file that holds several.
     extras, storage
         Further metadata, and how the pixels were encoded. Only `write` needs them.
     bits : int or None
@@ -100,6 +106,10 @@ class Metadata:
     encoding: Literal["srgb", "linear"] | None = None
     premultiplied: bool = False
     iptc: bytes | None = field(default=None, repr=False)
+    z_step: float | None = None
+    sensor_origin: tuple[int, int] | None = None
+    binning: int | None = None
+    name: str = ""
     implied_icc: bytes | None = field(default=None, repr=False, compare=False)
     source: Source | None = field(default=None, repr=False, compare=False)
 
@@ -152,7 +162,7 @@ class Picture:
         for separate channels, and Z, T or I for a stack. By default "YXS", after a Q for each
         further axis.
     others : tuple of Picture
-        A TIFF's further pictures, of another size or kind.
+        The file's further pictures, of another size or kind.
 
     Examples
     --------
@@ -195,6 +205,11 @@ class Picture:
         return self.axes.index("S" if self.is_color else "C")
 
     @property
+    def z_axis(self) -> int | None:
+        """The axis that holds a volume's planes, if there is one."""
+        return self.axes.index("Z") if "Z" in self.axes else None
+
+    @property
     def frame_shape(self) -> tuple[int, int]:
         """Rows and columns."""
         return self.pixels.shape[self.axes.index("Y")], self.pixels.shape[self.axes.index("X")]
@@ -228,6 +243,11 @@ def check_size(rows: int, cols: int, max_pixels: int, frames: int = 1) -> None:
         raise ValueError(f"it claims {size} pixels, over the limit of {max_pixels} (max pixels)")
 
 
+class GreyError(ValueError):
+    """The file has one channel. It may be one of a set, with a file for each."""
+
+
 def refuse_colors(name: str) -> ValueError:
     """Return the error for a picture that is not RGB."""
-    return ValueError(f"it is a {name} picture, and chromab needs RGB or separate channels")
+    kind = GreyError if name == "grey" else ValueError
+    return kind(f"it is a {name} picture, and chromab needs RGB or separate channels")

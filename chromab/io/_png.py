@@ -70,7 +70,7 @@ def _implied_profile(colors: dict[bytes, bytes]) -> bytes | None:
     return _icc.make_profile(STEPS[::4] ** (1 / gamma), *space)
 
 
-def read(path: Path, max_pixels: int) -> Picture:
+def read(path: Path, max_pixels: int, grey: bool = False) -> Picture:
     """Read a PNG file. A palette becomes RGB, and a transparent colour alpha."""
     storage, extras = _Storage([], {}), []
     exif = icc = xmp = dpi = cicp = None
@@ -78,7 +78,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         if kind == b"IHDR":
             cols, rows, _, color_type = struct.unpack_from(">IIBB", data)
             check_size(rows, cols, max_pixels)
-            if not color_type & 2:
+            if not color_type & 2 and not (grey and color_type == 0):
                 raise refuse_colors("grey")
         if kind in _PIXEL_CHUNKS + _HINTS:
             storage.coded.append((kind, data))
@@ -113,7 +113,8 @@ def read(path: Path, max_pixels: int) -> Picture:
         cicp=cicp,
         implied_icc=_implied_profile(storage.colors),
     )
-    return Picture(imagecodecs.png_decode(b"".join([SIGNATURE, *chunks])), metadata)
+    pixels = imagecodecs.png_decode(b"".join([SIGNATURE, *chunks]))
+    return Picture(pixels, metadata, "YXS"[: pixels.ndim])
 
 
 def _descriptions(metadata: Metadata) -> list[tuple[bytes, bytes]]:
@@ -133,7 +134,7 @@ def _descriptions(metadata: Metadata) -> list[tuple[bytes, bytes]]:
 
 
 def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
-    """Write RGB or RGBA of 8 or 16 bits."""
+    """Write grey, RGB or RGBA of 8 or 16 bits."""
     metadata, chunks, trailer = picture.metadata, _descriptions(picture.metadata), b""
     if unchanged := bool(metadata.storage) and picture.is_as_read:
         header, *coded = metadata.storage.coded

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ._picture import GreyError
+
 MAX_PIXELS = 10**9
 
 
@@ -19,4 +21,5 @@ def reading(path: Path) -> Iterator[None]:
             raise
         cause = error.args[0].decode() if error.args and isinstance(error.args[0], bytes) else error
         reason = cause if str(cause).startswith("it") else f"it is damaged or truncated ({cause})"
-        raise ValueError(f"cannot read {path}: {reason}") from error
+        kind = GreyError if isinstance(error, GreyError) else ValueError
+        raise kind(f"cannot read {path}: {reason}") from error

@@ -6,7 +6,7 @@ import struct
 from pathlib import Path
 from typing import BinaryIO
 
-from . import _exif, _tiff_write
+from . import _exif, _ome_tiff, _tiff_write
 from . import _tiff_tags as tags
 from ._ifd import BYTE, Reader
 from ._losses import Losses
@@ -67,5 +67,9 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
         return
     if metadata.storage and _LAYERS in metadata.storage.pages[0].tags and not picture.is_as_read:
         lose("a correction of its Photoshop layers (only the flattened picture is corrected)")
+    if _tiff_write.needs_ome(picture):
+        if metadata.storage:
+            lose("the metadata that describe its former shape", precious=True)
+        return _ome_tiff.write(file, picture)
     _exif.check_maker_note(metadata.exif, lose)
     _tiff_write.write(file, picture)

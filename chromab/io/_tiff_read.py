@@ -10,7 +10,7 @@ import numpy as np
 import tifffile
 
 from .._shared.images import Array
-from . import _microscopy
+from . import _ome
 from . import _tiff_tags as tags
 from ._ifd import Reader
 from ._picture import Extra, Metadata, Picture, check_size, refuse_colors
@@ -81,13 +81,12 @@ def _metadata(tiff: Any, reader: Reader, index: int) -> Metadata:
     extras = tags.extras_of(pages[0])
     if len(series.levels) > 1 or key.subifds:
         extras.append(Extra("the TIFF's reduced-resolution copies"))
-    names: tuple[str, ...] = ()
-    size = None
+    described = {}
     if series.kind == "ome":
-        names, size = _microscopy.describe_ome(tiff.ome_metadata.encode(), index)
+        described = _ome.describe_ome(tiff.ome_metadata.encode(), index)
     elif series.kind == "imagej":
         down, across, _ = map(pages[0].number, tags.RESOLUTION)
-        names, size = _microscopy.describe_imagej(tiff.imagej_metadata, (down, across))
+        described = _ome.describe_imagej(tiff.imagej_metadata, (down, across))
     planar = key.planarconfig == 2 and key.samplesperpixel > 1
     samples = 3 if key.photometric == _PALETTE and "C" not in series.axes else key.samplesperpixel
     storage = tags.Storage(
@@ -107,15 +106,16 @@ def _metadata(tiff: Any, reader: Reader, index: int) -> Metadata:
         pages[0].data(tags.ICC),
         pages[0].data(tags.XMP),
         tags.dpi_of(pages[0]),
-        names,
-        size,
-        tuple(extras),
-        storage,
+        extras=tuple(extras),
+        storage=storage,
         premultiplied=_is_color(key) and storage.extra_samples[:1] == (1,),
+        **described,
     )
 
 
-def read_with(path: Path, max_pixels: int | None, load: Callable[[Any, int], Array]) -> Picture:
+def read_with(
+    path: Path, max_pixels: int | None, load: Callable[[Any, int], Array], grey: bool = False
+) -> Picture:
     """Read every series, whose pixels `load` gets from the series and its index."""
     with tifffile.TiffFile(path) as tiff, path.open("rb") as file:
         reader, pictures = Reader(file), []
@@ -123,7 +123,8 @@ def read_with(path: Path, max_pixels: int | None, load: Callable[[Any, int], Arr
             check_size(tiff.pages.first.imagelength, tiff.pages.first.imagewidth, max_pixels)
         if not tiff.series or (tiff.is_imagej and tiff.series[0].kind != "imagej"):
             raise ValueError("it is truncated, or has no pictures")
-        _check_colors(tiff.series[0])
+        if not grey:
+            _check_colors(tiff.series[0])
         # Up to four samples count as one pixel.
         total = sum(s.size // min(s.keyframe.samplesperpixel, 4) for s in tiff.series)
         if max_pixels:
@@ -140,6 +141,6 @@ def read_with(path: Path, max_pixels: int | None, load: Callable[[Any, int], Arr
     return replace(pictures[0], others=tuple(pictures[1:]))
 
 
-def read(path: Path, max_pixels: int) -> Picture:
+def read(path: Path, max_pixels: int, grey: bool = False) -> Picture:
     """Read a TIFF file into memory."""
-    return read_with(path, max_pixels, lambda series, _: np.asarray(series.asarray()))
+    return read_with(path, max_pixels, lambda series, _: np.asarray(series.asarray()), grey)

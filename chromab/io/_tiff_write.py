@@ -11,7 +11,7 @@ import numpy as np
 import tifffile
 
 from .._shared.images import Array, is_chunked
-from . import _microscopy
+from . import _ome
 from . import _tiff_tags as tags
 from ._ifd import (
     ASCII,
@@ -181,37 +181,25 @@ def _attach_directories(file: BinaryIO, pages: list[Directory], big: bool) -> No
         file.write(struct.pack(layout, tag, LONG8 if big else LONG, 1, offset))
 
 
-def _write_ome(file: BinaryIO, picture: Picture) -> None:
-    """Write separate channels that came from no TIFF, in a form that keeps their axes."""
-    metadata = picture.metadata
-    fields: dict[str, Any] = {"axes": picture.axes}
-    if metadata.channel_names:
-        fields["Channel"] = {"Name": list(metadata.channel_names)}
-    if metadata.pixel_size:
-        fields["PhysicalSizeY"], fields["PhysicalSizeX"] = metadata.pixel_size
-    xmp = [(tags.XMP, BYTE, len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else []
-    tifffile.imwrite(
-        file,
-        np.asarray(picture.pixels),
-        ome=True,
-        photometric="minisblack",
-        compression=_DEFLATE,
-        metadata=fields,
-        extratags=xmp,
+def needs_ome(picture: Picture) -> bool:
+    """Tell whether it has separate channels, and no TIFF layout of its own that still fits."""
+    separate = any(not each.is_color and "C" in each.axes for each in (picture, *picture.others))
+    return (
+        separate
+        and not _storage(picture)
+        and (picture.axes != "YXC" or not picture.metadata.storage)
     )
 
 
 def write(file: BinaryIO, picture: Picture) -> None:
     """Write any picture without loss. A dask array is computed in bands."""
     storage, pictures = _storage(picture), (picture, *picture.others)
-    if not storage and not picture.is_color and "C" in picture.axes[:-2]:
-        return _write_ome(file, picture)
     # Tags are copied as bytes, so the file takes their byte order.
     order = storage.pages[0].order if storage else parse_exif(picture.metadata.exif).order
     big = bool(storage and storage.big) or sum(each.pixels.nbytes for each in pictures) > _SMALL
     pages = [_page_tags(each, order) for each in pictures]
     if storage and storage.kind == "ome":
-        xml = _microscopy.renumber_ome(pages[0][0].text(tags.DESCRIPTION), list(map(len, pages)))
+        xml = _ome.renumber_ome(pages[0][0].text(tags.DESCRIPTION), list(map(len, pages)))
         pages[0][0].tags[tags.DESCRIPTION] = Entry(ASCII, len(xml.encode()), xml.encode())
     with tifffile.TiffWriter(file, bigtiff=big, byteorder=order, ome=False) as writer:
         for each, own in zip(pictures, pages, strict=True):

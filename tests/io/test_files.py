@@ -172,7 +172,8 @@ def test_hyperstack(kind):
     with tifffile.TiffFile("b.tif") as tiff:
         assert (tiff.series[0].kind, tiff.series[0].axes) == (kind, axes)
         assert_same_bits(tiff.asarray(), pixels)
-    io.write("c.tif", replace(picture, pixels=pixels[0, 0], axes="CYX"))
+    with pytest.warns(UserWarning, match="former shape"):
+        io.write("c.tif", replace(picture, pixels=pixels[0, 0], axes="CYX"))
     assert io.read("c.tif").metadata.channel_names == tuple(names)
 
 
