@@ -1,0 +1,1 @@
+"""Widgets for the napari viewer. They need the extra ``napari``."""
