@@ -40,7 +40,25 @@ def load(file: Any) -> Array:
 def lens_for(image: Array) -> LensModel:
     """Return a typical model for this frame."""
     red, blue = (ChannelModel(radial=(1 + k, 0, k, 0)) for k in (0.001, -0.001))
-    return LensModel(image.shape[:2], {0: red, 2: blue})
+    return LensModel(image.shape[-3:-1], {0: red, 2: blue})
+
+
+def opencv_remap(image: Array, order: int | str) -> Callable[[], object]:
+    """Return OpenCV's split, remap and merge for that model, with its maps ready."""
+    import cv2
+
+    kind = {1: cv2.INTER_LINEAR, 3: cv2.INTER_CUBIC, "lanczos": cv2.INTER_LANCZOS4}[order]
+    model, coords = lens_for(image), np.moveaxis(np.indices(image.shape[:2]), 0, -1)
+    places = {c: (coords + model.displacement(c, coords)).astype(np.float32) for c in (0, 2)}
+    maps = {c: (each[..., 1].copy(), each[..., 0].copy()) for c, each in places.items()}
+
+    def remap() -> object:
+        planes = list(cv2.split(image))
+        for c in maps:
+            planes[c] = cv2.remap(planes[c], *maps[c], kind, borderMode=cv2.BORDER_REPLICATE)
+        return cv2.merge(planes)
+
+    return remap
 
 
 def workload() -> Array:

@@ -21,7 +21,16 @@ from chromab import simulate
 
 sys.path.append(str(Path(__file__).parents[1]))  # last, so that the built chromab wins
 from benchmarks import peers
-from benchmarks.common import FUNCTIONS, Array, best_times, lens_for, load, unit, workload
+from benchmarks.common import (
+    FUNCTIONS,
+    Array,
+    best_times,
+    lens_for,
+    load,
+    opencv_remap,
+    unit,
+    workload,
+)
 
 
 def _jpeg(image: Array) -> Array:
@@ -61,22 +70,13 @@ def _estimate_and_apply(image: Array) -> Array:
 
 
 def beside_opencv(image: Array) -> None:
-    import cv2
-
-    model, coords = lens_for(image), np.moveaxis(np.indices(image.shape[:2]), 0, -1)
-    places = {c: (coords + model.displacement(c, coords)).astype(np.float32) for c in (0, 2)}
-    maps = {c: (each[..., 1].copy(), each[..., 0].copy()) for c, each in places.items()}
-
-    def remap(kind: int) -> Array:
-        planes = list(cv2.split(image))
-        for c in maps:
-            planes[c] = cv2.remap(planes[c], *maps[c], kind, borderMode=cv2.BORDER_REPLICATE)
-        return cv2.merge(planes)
-
     print("\n| `order` | `apply_model`, ms | OpenCV with its maps ready, ms |\n|---|---|---|")
-    for order, kind in (1, cv2.INTER_LINEAR), (3, cv2.INTER_CUBIC), ("lanczos", cv2.INTER_LANCZOS4):
-        ours = partial(chromab.apply_model, image, model, order=order)
-        row(order, *(f"{1000 * t:.0f}" for t in best_times(ours, partial(remap, kind), rounds=9)))
+    for order in 1, 3, "lanczos":
+        ours = partial(chromab.apply_model, image, lens_for(image), order=order)
+        row(
+            order,
+            *(f"{1000 * t:.0f}" for t in best_times(ours, opencv_remap(image, order), rounds=9)),
+        )
 
 
 def main() -> None:

@@ -1,0 +1,72 @@
+"""The time of each function in units, and of OpenCV's remap, for each instruction set.
+
+python -P benchmarks/speed.py [correct_fc ...] [--image photo.jpg] [--simd avx2]
+"""
+
+import argparse
+import importlib.util
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from chromab._shared import cpu
+
+sys.path.append(str(Path(__file__).parents[1]))  # last, so that the built chromab wins
+from benchmarks.common import FUNCTIONS, Array, best_times, bind, load, opencv_remap, unit, workload
+
+SMALL = 256
+_ESTIMATORS = "estimate_radial", "estimate_parametric"
+
+
+def on(instruction_set: str, call: Callable[[], object]) -> Callable[[], object]:
+    def run() -> object:
+        cpu.active = instruction_set
+        return call()
+
+    return run
+
+
+def small_cost(name: str, image: Array) -> str:
+    """Return the cost of a pixel in small crops over that in the picture, alone and as a stack."""
+    rows, cols = (length // SMALL for length in image.shape[:2])
+    image = np.ascontiguousarray(image[: rows * SMALL, : cols * SMALL])
+    crops = image.reshape(rows, SMALL, cols, SMALL, 3).swapaxes(1, 2).reshape(-1, SMALL, SMALL, 3)
+    calls = [bind(name, crop) for crop in crops]
+    each, stack, whole = best_times(
+        lambda: [call() for call in calls], bind(name, crops), bind(name, image), rounds=2
+    )
+    return f"{each / whole:.1f} | {stack / whole:.1f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("functions", nargs="*", default=[*FUNCTIONS, *_ESTIMATORS])
+    parser.add_argument("--image", help="an 8-bit photograph; by default a simulated one")
+    parser.add_argument("--simd", nargs="+", default=cpu.AVAILABLE[1:] or cpu.AVAILABLE)
+    parser.add_argument("--small", action="store_true", help=f"time crops of {SMALL} px instead")
+    args = parser.parse_args()
+    image = load(args.image) if args.image else workload()
+    if args.small:
+        for name in args.functions:
+            print(f"| `{name}` | {small_cost(name, image)} |", flush=True)
+        return
+    (blur,) = best_times(unit(image), rounds=5)
+    print(
+        f"A unit is {1000 * blur:.0f} ms.\n| Function |",
+        *(f"{s} uint8 | float32 |" for s in args.simd),
+    )
+    for name in args.functions:
+        calls = [on(s, bind(name, x)) for s in args.simd for x in (image, image / np.float32(255))]
+        rounds = 9 if best_times(calls[0], rounds=1)[0] < blur / 2 else 2
+        print(f"| `{name}` |", *(f"{t / blur:.2f} |" for t in best_times(*calls, rounds=rounds)))
+        if name == "apply_model" and importlib.util.find_spec("cv2"):
+            peers = [opencv_remap(x, 3) for x in (image, image / np.float32(255))]
+            *ours, as_bytes, as_floats = best_times(*calls, *peers, rounds=9)
+            ratios = np.reshape(ours, (-1, 2)) / (as_bytes, as_floats)
+            print("| over OpenCV's cubic remap |", *(f"{ratio:.2f} |" for ratio in ratios.flat))
+
+
+if __name__ == "__main__":
+    main()
