@@ -13,7 +13,7 @@ import click
 
 from .._shared.files import refuse_existing, refuse_read_only
 from .._shared.workers import resolve_workers
-from ..io import _files, _mark, _stream
+from ..io import _files, _mark
 from ..io._formats import FORMATS, format_of_file
 from ..io._mosaic import Mosaic, read_mosaic
 from ..io._picture import Picture
@@ -62,7 +62,8 @@ class Batch:
         if job.source.is_file() and format_of_file(job.source) is FORMATS["raw"]:
             task.picture = read_mosaic(job.source, max_pixels=self.options["max_pixels"])
         else:
-            task.picture = open_picture(job.source, self.options)
+            grey = bool(self.corrector.model and self.corrector.model.channel_names)
+            task.picture = open_picture(job.source, self.options, grey)
         if task.picture.metadata.corrected and not force:
             return task.skip("it is marked as corrected (--force corrects it again)")
         refuse_read_only(job.output)
@@ -84,12 +85,7 @@ class Batch:
         assert picture
         status = job.source.stat()
         job.output.parent.mkdir(parents=True, exist_ok=True)
-        if job.format == "zarr" and isinstance(picture, Picture):
-            _stream.write_zarr(job.output, picture, self.options["overwrite"])
-        else:
-            _files.write(
-                job.output, picture, format=job.format, overwrite=self.options["overwrite"]
-            )
+        _files.write(job.output, picture, format=job.format, overwrite=self.options["overwrite"])
         if self.options["keep_times"]:
             os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
 

@@ -34,18 +34,12 @@ _CHOICES = [name for name in METHODS if name != "lateral"]
 @_options.reading
 def compare(source: Path, output: Path, methods: tuple[str, ...], **options: Any) -> None:
     """Save an enlarged crop of a picture beside the same crop after each method."""
-    from .._shared.extras import require
-    from .._shared.files import atomic_file
+    from ._figures import figure_file
 
     names = list(dict.fromkeys(methods or _CHOICES))
     columns = min(len(names) + 1, 4)
     rows = -(-(len(names) + 1) // columns)
-    figure = require("matplotlib.figure", "plot").Figure(
-        (4 * columns, 4.3 * rows), layout="constrained"
-    )
-    if (format := output.suffix[1:].lower()) not in figure.canvas.get_supported_filetypes():
-        raise ValueError(f"cannot tell a figure's format from the name {output}; use .png")
-    with atomic_file(output, overwrite=options["overwrite"]) as file:
+    with figure_file(output, (4 * columns, 4.3 * rows), options["overwrite"]) as figure:
         picture = chromab.io.develop(_options.open_picture(source, options))
         if not picture.is_color:
             raise ValueError(f"{source} has separate channels, and compare needs a colour picture")
@@ -53,5 +47,4 @@ def compare(source: Path, output: Path, methods: tuple[str, ...], **options: Any
         axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(names) + 1)]
         functions = {name: getattr(chromab, METHODS[name][0]) for name in names}
         chromab.plot.compare(frame, functions, crop=options["crop"], axes=axes)
-        figure.savefig(file, format=format)
     say(f"{source} -> {output}")

@@ -25,7 +25,7 @@ from ._methods import METHODS
 @click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too.")
 @click.option(
     "--format",
-    type=click.Choice([*WRITTEN, "zarr"]),
+    type=click.Choice([*WRITTEN, "zarr", "ome-zarr", "ome-zarr-0.4"]),
     help="[default: the input's; tiff for RAW and HEIC]  dng is for RAW files alone.",
 )
 @_options.overwrite
@@ -49,6 +49,21 @@ from ._methods import METHODS
     help="auto: leave out a stage. Can be repeated.",
 )
 @_options.reference
+@_options.channel_names
+@_options.flat
+@click.option(
+    "--origin", type=(int, int), metavar="ROW COL", help="Of a region, in the model's frame."
+)
+@click.option(
+    "--binning", type=click.FloatRange(1 / 1024, 1024), help="The pixels' width over the model's."
+)
+@click.option(
+    "--mode",
+    type=click.Choice(["edge", "constant", "reflect", "symmetric"]),
+    help="lateral: how to fill what a channel did not see.  [default: edge]",
+)
+@click.option("--cval", type=float, help="lateral: the value for --mode constant.  [default: 0]")
+@click.option("--crop", is_flag=True, help="lateral: keep only what all channels saw.")
 @click.option(
     "--order", type=click.Choice(["1", "3", "lanczos"]), help="lateral, radial: the interpolation."
 )
@@ -79,7 +94,8 @@ from ._methods import METHODS
 def correct(sources: tuple[Path, ...], output: str, **options: Any) -> int:
     """Correct pictures, and keep their depth and metadata.
 
-    It reads JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP, RAW and zarr.
+    It reads JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP and RAW; and OME-TIFF,
+    Micro-Manager, ND2, CZI, LIF, DeltaVision, zarr and OME-Zarr.
     """
     from .._shared.extras import require
     from ._batch import Batch

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..io import _mark
+from ..io import _mark, _zarr
 from ..io._formats import FORMATS, format_of_file, format_to_write
-from ..io._stream import is_zarr
+from ..io._zarr import is_zarr
 from ._scan import Scan, identity
 
 
@@ -45,9 +45,14 @@ def _job_in_folder(source: Path, output: Path, wanted: str | None) -> Job:
     name = wanted or (own in FORMATS and FORMATS[own].instead) or own or "tiff"
     if name == own or not (own or wanted):
         return Job(source, output, name)
-    return Job(
-        source, output.with_suffix(".zarr" if name == "zarr" else FORMATS[name].suffix), name
-    )
+    if name in _zarr.VERSIONS:
+        suffix = ".zarr" if name == "zarr" else ".ome.zarr"
+    else:
+        suffix = (name == "tiff" and own in FORMATS and FORMATS[own].instead_suffix) or FORMATS[
+            name
+        ].suffix
+    stem = output.stem.removesuffix(".ome") if suffix.startswith(".ome") else output.stem
+    return Job(source, output.with_name(stem + suffix), name)
 
 
 def _check_apart(jobs: Sequence[Job]) -> None:
@@ -70,8 +75,7 @@ def plan_jobs(
     single = len(sources) == 1 and (not first.is_dir() or is_zarr(first))
     folder = output.endswith(("/", os.sep)) or (target.is_dir() and not is_zarr(target))
     if single and target.suffix and not folder:
-        zarr = target.suffix.lower() == ".zarr"
-        name = wanted or ("zarr" if zarr else format_to_write(target).name)
+        name = wanted or _zarr.format_to_write(target) or format_to_write(target).name
         return [Job(first, target, name)], Scan(sources, recursive)
     if target.exists() and not target.is_dir():
         raise NotADirectoryError(f"{target} is a file, but the output must be a folder")

@@ -8,7 +8,7 @@ import click
 import chromab
 
 from .._shared.warn import warn
-from . import _options
+from . import _channels, _options
 
 if TYPE_CHECKING:
     from ..io import Mosaic, Picture
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 # Each method's function, and the options that it takes.
 METHODS = {
     "auto": ("correct", {"encoding", "skip"}),
-    "lateral": ("apply_model", {"encoding", "order", "reference"}),
+    "lateral": (
+        "apply_model",
+        {"encoding", "order", "reference", "mode", "cval", "crop", "origin", "binning"},
+    ),
     "purple": ("correct_purple", {"encoding"}),
     "fc": ("correct_fc", {"radius"}),
     "color-difference": ("correct_color_difference", {"threshold"}),
@@ -43,7 +46,7 @@ class Corrector:
         given = {k: v for k, v in self.options.items() if v not in (None, ()) and v is not False}
         self.own = {name: value for name, value in given.items() if name in _OWN_OPTIONS}
         sources = [name for name in _MODEL_SOURCES if name in given]
-        geometric = sources or ("reference" in given)
+        geometric = sources or given.keys() & {"reference", "mode", "cval", "crop"}
         self.method = given.get("method") or ("lateral" if geometric else "auto")
         if len(sources) > 1:
             raise click.UsageError(f"give only one of {' and '.join(map(_flag, sources))}")
@@ -60,7 +63,7 @@ class Corrector:
 
     def find_model(self, picture: "Picture | Mosaic") -> "tuple[LensModel | None, str]":
         """Return the model that the options supply, if any, and where it is from."""
-        from ..lens._apply import absurdity
+        from ..lens._placing import absurdity
 
         model, origin = self._look_up(picture)
         if model and not self.options["force"] and (fault := absurdity(model)):
@@ -113,13 +116,22 @@ class Corrector:
             result, reports = chromab.correct(pixels, model=model, return_report=True, **keywords)
             first = reports[0] if isinstance(reports, list) else reports
             model, found = first.model, str(first) if first.changed or not in_register else ""
+        elif not picture.is_color:
+            model = model or _channels.calibrate(
+                [picture], self.options | {"workers": keywords["workers"]}
+            )
+            own = {k: v for k, v in keywords.items() if k not in ("reference", "channel_axis")}
+            result = _channels.align(picture, model, self.options, **own)
+            found = ", ".join(describe_shifts(model, picture))
         elif method == "lateral":
             reference = _options.reference_of(picture, keywords.pop("reference", None))
-            measured = pixels[..., :3] if picture.is_color else pixels
             common = {name: keywords[name] for name in ("channel_axis", "workers")}
-            model = model or chromab.estimate(measured, reference=reference, **common)
+            model = model or chromab.estimate(pixels[..., :3], reference=reference, **common)
             result = chromab.apply_model(pixels, model, **keywords)
-            found = ", ".join(describe_shifts(model.resized(picture.frame_shape), picture))
+            placed = model.calibration or "origin" in keywords or "binning" in keywords
+            found = ", ".join(
+                describe_shifts(model if placed else model.resized(picture.frame_shape), picture)
+            )
         else:
             result = getattr(chromab, METHODS[method][0])(pixels, **keywords)
         report["found"] = "; ".join(filter(None, [origin, found]))
@@ -134,11 +146,14 @@ class Corrector:
         from ..io._curves import Curve, curve_of
         from ..io._light import in_straight_light
 
+        if picture.others and not (picture.is_color or "C" in picture.axes):  # an overview, say
+            first, *rest = (self._correct_other(each, workers) for each in picture.others)
+            return replace(picture, others=(first, *rest)), {"method": "lateral", "found": ""}
         method, keywords = self._method_for(picture)
         metadata, pixels, report = picture.metadata, _colors(picture), {"method": method}
         # However dark a RAW file's exposure, its white is known.
         white = self.options["data_range"] or (65535 if metadata.format == "raw" else None)
-        keywords |= {"channel_axis": picture.channel_axis, "workers": workers, "data_range": white}
+        keywords |= {"channel_axis": -1, "workers": workers, "data_range": white}
         keywords["in_register"] = in_register
         curve: Curve = "linear"
         if picture.is_color and "encoding" in METHODS[method][1]:
@@ -148,6 +163,10 @@ class Corrector:
                 (stated, curve) if isinstance(stated, str) else (curve, stated)
             )
         premultiplied = metadata.premultiplied and pixels.shape[-1] == 4
+        if keywords.get("crop") and (
+            premultiplied or not isinstance(curve, str) or pixels is not picture.pixels
+        ):
+            raise ValueError("--crop cannot be combined with this file's curve, alpha or samples")
         if premultiplied or not isinstance(curve, str):
             result = in_straight_light(
                 lambda light: self._run(light, picture, keywords | {"data_range": 1}, report),
@@ -174,26 +193,29 @@ class Corrector:
 def facts_of(model: "LensModel") -> dict[str, Any]:
     """Return what ``--json`` says of a model."""
     shifts = {channel: model.corner_shift(channel) for channel in model.channels}
-    return {"corner_shift_px": shifts, "trusted": model.trusted}
+    residuals = {"residual_px": model.residual, "residual_nm": model.residual_nm}
+    return {"corner_shift_px": shifts, "trusted": model.trusted} | (
+        residuals if model.calibration else {}
+    )
 
 
 def _colors(picture: "Picture") -> Any:
-    return picture.pixels[..., :4] if picture.is_color else picture.pixels
+    further = picture.is_color and picture.pixels.shape[-1] > 4
+    return picture.pixels[..., :4] if further else picture.pixels
 
 
 def _with_colors(picture: "Picture", colors: Any) -> Any:
     import numpy as np
 
-    if colors.shape == picture.pixels.shape:
+    if not picture.is_color or picture.pixels.shape[-1] <= 4:
         return colors
     return np.concatenate([colors, picture.pixels[..., 4:]], axis=-1)
 
 
 def describe_shifts(model: "LensModel", picture: "Picture | None" = None) -> list[str]:
     """Return a line for each channel of a model."""
-    names: tuple[str, ...] = ()
-    size = picture and picture.metadata.pixel_size
-    if picture:
+    names, size = model.channel_names, model.pixel_size or (picture and picture.metadata.pixel_size)
+    if picture and not names:
         names = ("red", "green", "blue") if picture.is_color else picture.metadata.channel_names
     lines = []
     for index, channel in model.channels.items():
@@ -204,5 +226,12 @@ def describe_shifts(model: "LensModel", picture: "Picture | None" = None) -> lis
             line += f" ({shift * (size[0] * size[1]) ** 0.5:+.3f} µm)"
         if channel.uncertainty is not None:
             line += f" ± {channel.uncertainty:.2f} px"
-        lines.append(f"{line} at the corner" if channel.trusted else f"{name} not measured")
+        line += " at the corner"
+        if channel.z_shift:
+            line += f" and {channel.z_shift[0]:+.2f} planes along Z"
+        if model.calibration and channel.residual is not None:
+            nanometres = model.in_nanometres(channel.residual)
+            line += f" ({channel.kind}; residual {channel.residual:.3f} px"
+            line += ")" if nanometres is None else f", {nanometres:.1f} nm)"
+        lines.append(line if channel.trusted else f"{name} not measured")
     return lines

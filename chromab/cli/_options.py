@@ -1,6 +1,6 @@
 """Options that several commands share, and the reading that they steer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -28,6 +28,13 @@ reference = click.option(
     metavar="CHANNEL",
     help="The channel that stays in place: an index from 0, or a name.",
 )
+channel_names = click.option(
+    "--channel-names",
+    metavar="A,B,...",
+    callback=lambda _, __, text: None if text is None else tuple(map(str.strip, text.split(","))),
+    help="In place of the file's. A channel with an empty name stays where it is.",
+)
+flat = click.option("--flat", is_flag=True, help="Take the Z axis for a stack of 2-D frames.")
 estimator = click.option(
     "--method",
     type=click.Choice(["lateral", "radial", "parametric"]),
@@ -73,22 +80,33 @@ def shot_of(picture: "Picture | Mosaic | None", options: dict[str, Any]) -> "Sho
     return replace(picture.metadata.shot if picture else Shot(), **given)
 
 
-def open_picture(path: Path, options: dict[str, Any]) -> "Picture":
-    """Read a file, or open it as a dask array if it is one to stream."""
-    from ..io import _files, _formats, _stream
+def _open(path: Path, options: dict[str, Any]) -> "Picture":
+    from ..io import _files, _formats, _stream, _zarr
 
-    if _stream.is_zarr(path):
-        return _stream.open_zarr(path, options["channel_axis"])
-    if _formats.format_of_file(path) is _formats.FORMATS["tiff"] and _stream.is_large_tiled_tiff(
-        path
-    ):
+    if _zarr.is_zarr(path):
+        return _zarr.read(path, options["channel_axis"])
+    tiff = _formats.format_of_file(path) is _formats.FORMATS["tiff"]
+    if tiff and _stream.is_large_tiled_tiff(path):
         return _stream.open_tiff(path)
     return _files.read(path, max_pixels=options["max_pixels"])
 
 
-def reference_of(picture: "Picture", wanted: str | None) -> int | None:
+def open_picture(path: Path, options: dict[str, Any], grey: bool = False) -> "Picture":
+    """Read a file, or open it as a dask array. With `grey`, it may be one channel's."""
+    from ..io._channel_files import read_grey
+    from ..io._picture import GreyError
+
+    try:
+        return _open(path, options)
+    except GreyError:
+        if not grey:
+            raise
+    return read_grey(path, options["max_pixels"])
+
+
+def reference_of(picture: "Picture", wanted: str | None, names: Sequence[str] = ()) -> int | None:
     """Settle ``--reference``. A colour picture defaults to green, even with alpha."""
-    names = picture.metadata.channel_names or (("red", "green", "blue") * picture.is_color)
+    names = names or picture.metadata.channel_names or (("red", "green", "blue") * picture.is_color)
     if wanted is None:
         return 1 if picture.is_color else None
     if wanted.isdecimal() and (

@@ -87,12 +87,9 @@ def test_fluorescence_gets_geometry_only(run):
     assert "0.20" in out.partition(" µm")[0][-6:]
     result = io.read("out/a.ome.tif")
     assert (result.axes, result.metadata.channel_names) == ("ZCYX", ("GFP", "RFP"))
-    assert_same_bits(
-        result.pixels,
-        chromab.apply_model(
-            pixels, chromab.estimate(pixels, reference=1, channel_axis=1), channel_axis=1
-        ),
-    )
+    axes = {"channel_axis": 1, "z_axis": 0}
+    model = chromab.estimate(pixels, reference=1, **axes)
+    assert_same_bits(result.pixels, chromab.apply_model(pixels, model, **axes))
     assert "colocalisation" in run("correct", "a.ome.tif", "-o", "b.tif", "--method", "fc").err
 
 

@@ -27,18 +27,19 @@ def expose(places):
     return np.array(planes, np.uint16)
 
 
-model = chromab.estimate(expose(rng.uniform(0, 512, (300, 2))), channel_axis=0)
+model = chromab.estimate(expose(rng.uniform(0, 512, (300, 2))), channel_axis=0, pixel_size=0.1)
 print(model)
 
 molecules = rng.uniform(0, 512, (900, 2))
 sample = expose(molecules)
 aligned = chromab.apply_model(sample, model, channel_axis=0)
 
-figure, axes = plt.subplots(1, 3, figsize=(10.4, 3.6), layout="constrained")
-for ax, title, planes in zip(axes, ("Sample", "Aligned"), (sample, aligned), strict=False):
+figure, axes = plt.subplots(2, 2, figsize=(9, 8.6), layout="constrained")
+for ax, title, planes in zip(axes[0], ("Sample", "Aligned"), (sample, aligned), strict=False):
     ax.imshow(np.dstack(planes[[1, 0, 1], -70:, :70] / 300).clip(0, 1))
     ax.set(title=title, xticks=[], yticks=[])
-chromab.plot.displacement_field(model, ax=axes[2])
+chromab.plot.displacement_field(model, ax=axes[1, 0])
+chromab.plot.residual_field(model, ax=axes[1, 1])
 
 # %%
 # In localisation microscopy, correct the table of positions and leave the frames alone.
