@@ -47,8 +47,9 @@ def _margin(plane: Array, workers: int) -> Array | None:
 
 
 def has_margin(pixels: Array) -> bool:
-    """Tell whether a 2-D array has a zero-filled margin."""
-    return _touches_zeros(pixels) and _margin(planes.read_plane(pixels, 1), 1) is not None
+    """Tell a zero-filled margin from a photograph's black, which lies here and there too."""
+    margin = _margin(planes.read_plane(pixels, 1), 1) if _touches_zeros(pixels) else None
+    return margin is not None and bool(pixels[~at_pixels(margin, pixels.shape)].all())
 
 
 def at_pixels(cells: Array, shape: tuple[int, ...]) -> Array:
