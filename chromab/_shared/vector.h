@@ -7,6 +7,7 @@
 #define CHROMAB_VECTOR_H
 
 #include <math.h>
+#include <stdint.h>
 #include <string.h>
 
 #if defined(__GNUC__)
@@ -29,6 +30,7 @@ VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return a * b + c; }
 VINLINE vmask less(vfloat a, vfloat b) { return a < b; }
 VINLINE vmask at_most(vfloat a, vfloat b) { return a <= b; }
 VINLINE int any_lane(vmask m) { return m; }
+VINLINE uint64_t bits_of(vmask m) { return m; }
 VINLINE vfloat where(vmask m, vfloat a, vfloat b) { return m ? a : b; }
 VINLINE vfloat keep(vmask m, vfloat a) { return m ? a : 0; }
 
@@ -47,6 +49,7 @@ VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return _mm512_fmadd_ps(a, b,
 VINLINE vmask less(vfloat a, vfloat b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
 VINLINE vmask at_most(vfloat a, vfloat b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
 VINLINE int any_lane(vmask m) { return m != 0; }
+VINLINE uint64_t bits_of(vmask m) { return m; }
 VINLINE vfloat where(vmask m, vfloat a, vfloat b) { return _mm512_mask_blend_ps(m, b, a); }
 VINLINE vfloat keep(vmask m, vfloat a) { return _mm512_maskz_mov_ps(m, a); }
 
@@ -65,6 +68,7 @@ VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return _mm256_fmadd_ps(a, b,
 VINLINE vmask less(vfloat a, vfloat b) { return _mm256_cmp_ps(a, b, _CMP_LT_OQ); }
 VINLINE vmask at_most(vfloat a, vfloat b) { return _mm256_cmp_ps(a, b, _CMP_LE_OQ); }
 VINLINE int any_lane(vmask m) { return _mm256_movemask_ps(m) != 0; }
+VINLINE uint64_t bits_of(vmask m) { return (unsigned)_mm256_movemask_ps(m); }
 VINLINE vfloat where(vmask m, vfloat a, vfloat b) { return _mm256_blendv_ps(b, a, m); }
 VINLINE vfloat keep(vmask m, vfloat a) { return _mm256_and_ps(m, a); }
 
@@ -83,6 +87,7 @@ VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return a * b + c; }
 VINLINE vmask less(vfloat a, vfloat b) { return _mm_cmplt_ps(a, b); }
 VINLINE vmask at_most(vfloat a, vfloat b) { return _mm_cmple_ps(a, b); }
 VINLINE int any_lane(vmask m) { return _mm_movemask_ps(m) != 0; }
+VINLINE uint64_t bits_of(vmask m) { return (unsigned)_mm_movemask_ps(m); }
 VINLINE vfloat where(vmask m, vfloat a, vfloat b) {
     return _mm_or_ps(_mm_and_ps(m, a), _mm_andnot_ps(m, b));
 }
@@ -103,6 +108,7 @@ VINLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return vfmaq_f32(c, a, b); }
 VINLINE vmask less(vfloat a, vfloat b) { return vcltq_f32(a, b); }
 VINLINE vmask at_most(vfloat a, vfloat b) { return vcleq_f32(a, b); }
 VINLINE int any_lane(vmask m) { return vmaxvq_u32(m) != 0; }
+VINLINE uint64_t bits_of(vmask m) { return vaddvq_u32(m & (uint32x4_t){1, 2, 4, 8}); }
 VINLINE vfloat where(vmask m, vfloat a, vfloat b) { return vbslq_f32(m, a, b); }
 VINLINE vfloat keep(vmask m, vfloat a) { return vbslq_f32(m, a, splat(0)); }
 
@@ -110,6 +116,8 @@ VINLINE vfloat keep(vmask m, vfloat a) { return vbslq_f32(m, a, splat(0)); }
 
 #if LANES == 16
 VINLINE vfloat reciprocal(vfloat a) { return _mm512_rcp14_ps(a); }
+#elif LANES == 8
+VINLINE vfloat reciprocal(vfloat a) { return _mm256_rcp_ps(a); }
 #else
 VINLINE vfloat reciprocal(vfloat a) { return splat(1) / a; }
 #endif
@@ -120,6 +128,31 @@ VINLINE vfloat load(const float *from) {
     return v;
 }
 VINLINE void store(float *to, vfloat v) { memcpy(to, &v, sizeof v); }
+
+VINLINE vfloat load_bytes(const unsigned char *from) {
+#if LANES == 16
+    return _mm512_cvtepi32_ps(_mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)from)));
+#elif LANES == 8
+    return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)from)));
+#elif LANES == 4
+    return (vfloat){from[0], from[1], from[2], from[3]};
+#else
+    return from[0];
+#endif
+}
+
+VINLINE vfloat lane_numbers(void) {
+    static const float numbers[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    return load(numbers);
+}
+
+#if defined(__GNUC__)
+VINLINE int lowest_bit(uint64_t bits) { return __builtin_ctzll(bits); }
+VINLINE int highest_bit(uint64_t bits) { return 63 - __builtin_clzll(bits); }
+#else
+VINLINE int highest_bit(uint64_t bits) { return bits > 1 ? 1 + highest_bit(bits >> 1) : 0; }
+VINLINE int lowest_bit(uint64_t bits) { return highest_bit(bits & (0 - bits)); }
+#endif
 
 /* Keeps the compiler from loading a value again for each of its uses. */
 VINLINE vfloat in_register(vfloat a) {

@@ -1,3 +1,6 @@
+from libc.stdint cimport uint64_t
+
+
 cdef extern from "vector.h" nogil:
     # Cython takes this for a float, and so writes plain + - * / for it. Never mix it with a
     # scalar: use splat.
@@ -6,6 +9,7 @@ cdef extern from "vector.h" nogil:
     enum: LANES
 
     vfloat load(const float* source)
+    vfloat load_bytes(const unsigned char* source)
     void store(float* target, vfloat values)
     vfloat splat(float value)
     vfloat vmin(vfloat a, vfloat b)
@@ -13,12 +17,16 @@ cdef extern from "vector.h" nogil:
     vfloat vabs(vfloat a)
     vfloat vsqrt(vfloat a)
     vfloat vfma(vfloat a, vfloat b, vfloat c)  # a * b + c
-    vfloat reciprocal(vfloat a)  # to 14 bits or more: for weights
+    vfloat reciprocal(vfloat a)  # to 11 bits or more: for weights
     vmask less(vfloat a, vfloat b)
     vmask at_most(vfloat a, vfloat b)
     bint any_lane(vmask mask)
     vfloat where(vmask mask, vfloat chosen, vfloat otherwise)
     vfloat keep(vmask mask, vfloat chosen)  # zero elsewhere
+    vfloat lane_numbers()  # 0, 1, 2, ...
+    uint64_t bits_of(vmask mask)  # the first lane is the lowest
+    int lowest_bit(uint64_t bits)  # of which some must be set
+    int highest_bit(uint64_t bits)
     vfloat in_register(vfloat a)
     void prefetch(const float* source)
 
