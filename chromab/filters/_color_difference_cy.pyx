@@ -1,211 +1,357 @@
 """Find transition regions and clamp their colour differences. Equations are Chung et al.'s (2010).
 
-Both passes walk the frame row by row. The column pass keeps one scan going for each column of a
-strip, so it needs no transpose.
+The frame passes through a ring of rows, a slab at a time, so that it stays in cache. The row pass
+fills the ring. The column pass then scans a vector of columns at once: down to find where regions
+end, and back up to clamp them. A row leaves the ring when no column can reach back to it.
 """
 
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memset
 
 from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport WHITE, Frame, frame_of, inside
-from chromab._shared.vector cimport ceil_div, clamp, padded
+from chromab._shared.frame cimport WHITE, Frame, frame_of
+from chromab._shared.vector cimport (
+    LANES, WIDEST, any_lane, at_most, bits_of, ceil_div, highest_bit, keep, lane_numbers, less,
+    load, lowest_bit, splat, store, vfloat, vmask, vmax, vmin, where,
+)
 
 cdef enum:
-    BAND = 32  # rows in a task of the row pass
-    STRIP = 64  # columns in a task of the column pass
+    BAND = 16  # rows in a task of the row pass
+    STRIP = 128  # columns in a task of the column pass
+    PITCH = STRIP + WIDEST  # with a neighbour at each end
 
-# A pixel's flags. A scan's state is the flag of the region that it is in, or 0.
+# Where each plane of a strip's row starts. Pairs are (red, blue).
 cdef enum:
-    FALLING = 1  # some channel does, by Eq. 6
-    RISING = 2
-    SEED_SHIFT = 2  # the same two for green alone, by Eq. 4, lie this many bits higher
+    VALUES = 0  # red, green and blue, as the row pass leaves them; they start one pixel early
+    ROW_FRINGES = 3 * PITCH
+    COLUMN_FRINGES = 5 * PITCH
+    RUNS = 7 * PITCH  # 1 where some channel falls by Eq. 6, plus 2 where one rises
+    ENDS = 8 * PITCH  # 1 or -1 where a falling or a rising region ends
+    STARTS = 9 * PITCH  # there, the colour differences at its other end
+    ROW = 11 * PITCH
+
+# A column's scan, between slabs: its region's direction, and then for the run of falling pixels
+# and that of rising ones, the row and the two differences just before it.
+cdef enum:
+    STATE = 7 * STRIP
 
 
 cdef struct Job:
     Frame source, target
     float threshold
-    float* row_fringes  # what the row pass takes from red and blue: (row, side, column)
+    float* ring  # (strip, row, plane, column); the number of rows is a power of two
+    float* states
+    Py_ssize_t capacity, first, stop  # of the ring, and the rows to work on
+    Py_ssize_t written, final  # rows that have left the ring, and those that now can
     uint8_t* regions  # where to mark the regions, or NULL to write the target
 
 
-cdef struct Line:
-    # A row or column; red is side 0 and blue side 1.
-    uint8_t* flags
-    float* differences[2]
-    float* fringes[2]
-    uint8_t* regions
-    Py_ssize_t step, region_step
+cdef inline float* row_of(const Job* job, Py_ssize_t strip, Py_ssize_t row) noexcept nogil:
+    return job.ring + (strip * job.capacity + (row & (job.capacity - 1))) * ROW
 
 
-cdef inline void close_region(
-    const Line* line, Py_ssize_t start, Py_ssize_t right, uint8_t state
-) noexcept nogil:
-    """Find the left end of the region that ends at `right`, and apply Eqs. 10 and 11 to it."""
-    cdef Py_ssize_t left = max(right - 1, 0), step = line.step, side, i
-    cdef const float* differences
-    cdef float* fringes
-    cdef float low, high, value, zero = 0
-    while left > 0 and line.flags[start + left * step] & state:
-        left -= 1
-    for side in range(2):
-        differences, fringes = line.differences[side] + start, line.fringes[side] + start
-        low = min(differences[left * step], differences[right * step])
-        high = max(differences[left * step], differences[right * step])
-        for i in range(left + 1, right):
-            value = differences[i * step]
-            fringes[i * step] = value - clamp(value, low, high) + zero  # never -0
-    if line.regions:
-        for i in range(left + 1, right):
-            line.regions[start + i * line.region_step] = True
-
-
-cdef inline uint8_t advance(
-    const Line* line, Py_ssize_t start, Py_ssize_t index, uint8_t state
-) noexcept nogil:
-    """Move a scan on to `index`. The pixel that ends one region cannot start the next."""
-    cdef uint8_t flags = line.flags[start + index * line.step]
-    if state & ~flags:
-        close_region(line, start, index, state)
-    return state & flags if state else flags >> SEED_SHIFT
-
-
-cdef inline float sobel(
-    const float* above, const float* here, const float* below, Py_ssize_t i, bint down
+cdef inline vfloat sobel(
+    const float* above, const float* here, const float* below, bint down
 ) noexcept nogil:
     """Eq. 3."""
-    cdef float middle = above[i] - below[i] if down else here[i - 1] - here[i + 1]
-    cdef float diagonal = above[i - 1] - below[i + 1], other = above[i + 1] - below[i - 1]
+    cdef vfloat middle = load(above) - load(below) if down else load(here - 1) - load(here + 1)
+    cdef vfloat diagonal = load(above - 1) - load(below + 1)
+    cdef vfloat other = load(above + 1) - load(below - 1)
     return (diagonal + other if down else diagonal - other) + (middle + middle)
 
 
-cdef inline void classify(
-    const float* ring, Py_ssize_t row, Py_ssize_t pitch, Py_ssize_t count, float threshold,
-    bint down, const Line* line, Py_ssize_t start, float* slopes,
+cdef void classify(
+    const float* above, const float* here, const float* below, Py_ssize_t pitch, Py_ssize_t words,
+    float threshold, uint64_t* bits,
 ) noexcept nogil:
-    """Fill the flags and colour differences of a row, from a ring of three rows of planes."""
-    cdef const float* above = ring + (row + 2) % 3 * 3 * pitch + 1
-    cdef const float* here = ring + row % 3 * 3 * pitch + 1
-    cdef const float* below = ring + (row + 1) % 3 * 3 * pitch + 1
-    cdef uint8_t* flags = line.flags + start
-    cdef float* differences
-    cdef Py_ssize_t i, side
-    cdef float red, green, blue
-    for i in range(3 * pitch - 2):
-        slopes[i] = sobel(above, here, below, i, down)
-    for i in range(count):
-        red, green, blue = slopes[i], slopes[pitch + i], slopes[2 * pitch + i]
-        flags[i] = (
-            FALLING * (max(red, green, blue) >= threshold)
-            + RISING * (min(red, green, blue) <= -threshold)
-            + (FALLING << SEED_SHIFT) * (green >= threshold)
-            + (RISING << SEED_SHIFT) * (green <= -threshold)
-        )
-    for side in range(2):
-        differences = line.differences[side] + start
-        for i in range(count):
-            differences[i] = here[2 * side * pitch + i] - here[pitch + i]
-        memset(line.fringes[side] + start, 0, count * sizeof(float))
+    """Store four lines of bits: falling and rising by Eq. 6, and the same for green by Eq. 4."""
+    cdef vfloat red, green, blue, high = splat(threshold), low = splat(-threshold)
+    cdef uint64_t[4] found
+    cdef Py_ssize_t word, vector, at, k
+    for word in range(words):
+        found[0] = found[1] = found[2] = found[3] = 0
+        for vector in range(64 // LANES):
+            at = 64 * word + vector * LANES
+            red = sobel(above + at, here + at, below + at, False)
+            at += pitch
+            green = sobel(above + at, here + at, below + at, False)
+            at += pitch
+            blue = sobel(above + at, here + at, below + at, False)
+            found[0] |= bits_of(at_most(high, vmax(vmax(red, blue), green))) << vector * LANES
+            found[1] |= bits_of(at_most(vmin(vmin(red, blue), green), low)) << vector * LANES
+            found[2] |= bits_of(at_most(high, green)) << vector * LANES
+            found[3] |= bits_of(at_most(green, low)) << vector * LANES
+        for k in range(4):
+            bits[k * (words + 2) + word] = found[k]
+
+
+cdef inline uint64_t window(const uint64_t* bits, Py_ssize_t start) noexcept nogil:
+    """Return the 64 bits from `start` on, which may be as low as -64."""
+    cdef const uint64_t* word = bits + (start >> 6)
+    cdef int shift = start & 63
+    return word[0] >> shift | (word[1] << 1) << (63 - shift)
+
+
+cdef inline void clamp_region(
+    const float* differences, Py_ssize_t left, Py_ssize_t right, float* fringes
+) noexcept nogil:
+    """Eqs. 10 and 11. What is stored past the region is zero, since no later one has come yet."""
+    cdef vfloat ends = splat(differences[left]), other = splat(differences[right]), value
+    cdef vfloat low = vmin(ends, other), high = vmax(ends, other)
+    cdef Py_ssize_t at = left + 1
+    while True:
+        value = load(differences + at)
+        value = (value - vmin(vmax(value, low), high)) + splat(0)  # never -0
+        store(fringes + at, keep(less(lane_numbers(), splat(<int>(right - at))), value))
+        at += LANES
+        if at >= right:
+            return
+
+
+cdef void scan_row(
+    const uint64_t* bits, Py_ssize_t words, Py_ssize_t cols, const float* differences,
+    Py_ssize_t pitch, float* fringes, uint8_t* regions,
+) noexcept nogil:
+    """Go from seed to seed. The pixel that ends one region cannot start the next."""
+    cdef const uint64_t* falling_seeds = bits + 2 * (words + 2)
+    cdef const uint64_t* rising_seeds = bits + 3 * (words + 2)
+    cdef const uint64_t* run
+    cdef Py_ssize_t at = 0, left, right
+    cdef uint64_t falling, found
+    while at < cols:
+        falling = window(falling_seeds, at)
+        found = falling | window(rising_seeds, at)
+        if not found:
+            at += 64
+            continue
+        left = right = at + lowest_bit(found)
+        if left >= cols:
+            return
+        run = bits + (words + 2) * (1 - (falling >> (left - at) & 1))
+        while not ~window(run, right):
+            right += 64
+        while not ~window(run, left - 64):
+            left -= 64
+        right = min(right + lowest_bit(~window(run, right)), cols - 1)
+        left = max(left - 64 + highest_bit(~window(run, left - 64)), 0)
+        clamp_region(differences, left, right, fringes)
+        clamp_region(differences + pitch, left, right, fringes + pitch)
+        if regions and right > left:
+            memset(regions + left + 1, True, right - left - 1)
+        at = right + 1
+
+
+cdef void to_ring(
+    const Job* job, Py_ssize_t row, const float* values, const float* fringes, Py_ssize_t pitch
+) noexcept nogil:
+    """The row pass never changes the frame's edge, so the repeats of that are right already."""
+    cdef Py_ssize_t strip, vector, at, i, cols = job.source.cols
+    cdef float* out
+    for strip in range(ceil_div(cols, STRIP)):
+        for vector in range(ceil_div(min(<Py_ssize_t>STRIP, cols - strip * STRIP) + 2, LANES)):
+            out, at = row_of(job, strip, row) + vector * LANES, strip * STRIP + vector * LANES
+            store(out + PITCH, load(values + pitch + at - 1))
+            for i in range(2):
+                store(
+                    out + 2 * i * PITCH,
+                    load(values + 2 * i * pitch + at - 1) - load(fringes + i * pitch + at - 1),
+                )
+                store(out + ROW_FRINGES + i * PITCH, load(fringes + i * pitch + at))
+
+
+cdef inline Py_ssize_t line_pitch(Py_ssize_t cols) noexcept nogil:
+    return 64 * ceil_div(cols, 64) + 3 * WIDEST
 
 
 cdef void scan_rows(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
     cdef const Job* job = <const Job*>shared
-    cdef Py_ssize_t cols = job.source.cols, pitch = padded(cols + 2), top = band * BAND
-    cdef Py_ssize_t row, col, side
-    cdef uint8_t state
-    cdef Line line
-    line.flags, line.step, line.region_step = <uint8_t*>(scratch + 14 * pitch), 1, 1
-    for row in range(top - 2, min(top + BAND, job.source.rows)):
-        job.source.read_rgb(
-            &job.source, row + 1, -1, cols + 2, scratch + (row + 4) % 3 * 3 * pitch, pitch
-        )
+    cdef Py_ssize_t cols = job.source.cols, pitch = line_pitch(cols), words = ceil_div(cols, 64)
+    cdef Py_ssize_t top = job.first + band * BAND, row, i, at
+    cdef float* differences = scratch + 9 * pitch
+    cdef float* fringes = differences + 2 * pitch + WIDEST
+    cdef uint64_t* bits = <uint64_t*>(scratch + 14 * pitch) + 1  # each line has zeros at both ends
+    cdef float* above = scratch + WIDEST
+    cdef float* here = above + 3 * pitch
+    cdef float* below = here + 3 * pitch
+    for row in range(top - 2, min(top + BAND, job.stop)):
+        above, here, below = here, below, above
+        job.source.read_rgb(&job.source, row + 1, -1, cols + 2, below - 1, pitch)
         if row < top:
             continue
-        for side in range(2):
-            line.differences[side] = scratch + (12 + side) * pitch
-            line.fringes[side] = job.row_fringes + (2 * row + side) * cols
-        line.regions = job.regions + row * cols if job.regions else NULL
-        classify(scratch, row, pitch, cols, job.threshold, False, &line, 0, scratch + 9 * pitch)
-        state = 0
-        for col in range(cols):
-            state = advance(&line, 0, col, state)
-        if state:
-            close_region(&line, 0, cols - 1, state)
+        classify(above, here, below, pitch, words, job.threshold, bits)
+        for i in range(2):
+            for at in range(cols):
+                differences[i * pitch + at] = here[2 * i * pitch + at] - here[pitch + at]
+        memset(fringes, 0, 2 * pitch * sizeof(float))
+        scan_row(
+            bits, words, cols, differences, pitch, fringes,
+            job.regions + row * cols if job.regions else NULL,
+        )
+        to_ring(job, row, here, fringes, pitch)
 
 
-cdef inline void read_row_result(
-    const Job* job, Py_ssize_t row, Py_ssize_t left, Py_ssize_t count, float* planes,
-    Py_ssize_t pitch,
-) noexcept nogil:
-    """Read what the row pass gave, with one more pixel at each end."""
-    cdef Py_ssize_t cols = job.source.cols, side, i
-    cdef const float* fringes
-    cdef float* plane
-    job.source.read_rgb(&job.source, row, left - 1, count + 2, planes, pitch)
-    for side in range(2):
-        fringes = job.row_fringes + (2 * inside(row, job.source.rows) + side) * cols + left - 1
-        plane = planes + 2 * side * pitch
-        # The row pass never changes the frame's edge, so the repeats of it are right already.
-        for i in range(left == 0, min(count + 2, cols - left + 1)):
-            plane[i] -= fringes[i]
+cdef inline vfloat difference(const float* at, Py_ssize_t i) noexcept nogil:
+    return load(at + 1 + 2 * i * PITCH) - load(at + 1 + PITCH)
+
+
+cdef inline bint scan_down(const Job* job, Py_ssize_t strip, Py_ssize_t col) noexcept nogil:
+    """Mark where regions end in a vector of columns, and tell whether any does."""
+    cdef float* state = job.states + strip * STATE + col
+    cdef vfloat high = splat(job.threshold), low = splat(-job.threshold), zero = splat(0)
+    cdef vfloat one = splat(1), direction = load(state), any_end = zero
+    cdef vfloat red, green, blue, most, least, ends, runs, seeds
+    cdef vfloat[2][3] before
+    cdef vfloat[3] now
+    cdef vmask falling, rising, was_falling
+    cdef Py_ssize_t row, k, last = job.source.rows - 1
+    cdef const float* above
+    cdef const float* below
+    cdef float* at
+    for k in range(6):
+        before[k // 3][k % 3] = load(state + (1 + k) * STRIP)
+    for row in range(job.first, job.stop):
+        at = row_of(job, strip, row) + col
+        above = row_of(job, strip, max(row - 1, 0)) + col + 1
+        below = row_of(job, strip, min(row + 1, last)) + col + 1
+        red = sobel(above, NULL, below, True)
+        green = sobel(above + PITCH, NULL, below + PITCH, True)
+        blue = sobel(above + 2 * PITCH, NULL, below + 2 * PITCH, True)
+        most, least = vmax(vmax(red, blue), green), vmin(vmin(red, blue), green)
+        seeds = keep(at_most(high, green), one) - keep(at_most(green, low), one)
+        if row == last:  # it ends every region, even one that it seeds
+            direction = where(less(zero, direction * direction), direction, seeds)
+            most = least = zero
+        falling, rising = at_most(high, most), at_most(least, low)
+        now[0], now[1], now[2] = splat(<int>row), difference(at, 0), difference(at, 1)
+        if row == 0:
+            for k in range(6):
+                before[k // 3][k % 3] = now[k % 3]
+        was_falling = less(zero, direction)
+        ends = keep(less(vmax(direction * most, direction * least), high), direction)
+        direction = where(less(zero, direction * direction), direction - ends, seeds)
+        runs = keep(falling, one) + keep(rising, splat(2))
+        store(at + RUNS, runs if row else zero)
+        store(at + ENDS, ends)
+        for k in range(2):
+            store(at + STARTS + k * PITCH, where(was_falling, before[0][1 + k], before[1][1 + k]))
+            store(at + COLUMN_FRINGES + k * PITCH, zero)
+        for k in range(3):
+            before[0][k] = where(falling, before[0][k], now[k])
+            before[1][k] = where(rising, before[1][k], now[k])
+        any_end = vmax(any_end, ends * ends)
+    store(state, direction)
+    for k in range(6):
+        store(state + (1 + k) * STRIP, before[k // 3][k % 3])
+    return any_lane(less(zero, any_end))
+
+
+cdef void mark(const Job* job, Py_ssize_t row, Py_ssize_t col, vfloat inside_region) noexcept nogil:
+    cdef float[WIDEST] lanes
+    cdef Py_ssize_t i
+    store(lanes, inside_region)
+    for i in range(min(<Py_ssize_t>LANES, job.source.cols - col)):
+        job.regions[row * job.source.cols + col + i] |= lanes[i] != 0
+
+
+cdef inline void clamp_up(const Job* job, Py_ssize_t strip, Py_ssize_t col) noexcept nogil:
+    """Apply Eqs. 10 and 11 from each end upward. Where two regions overlap, the later one holds."""
+    cdef vfloat zero = splat(0), runs, ends, value, start, low, high
+    cdef vfloat falling = zero, rising = zero  # the row at which an open region ends, or 0
+    cdef vfloat[2][2] lows, highs
+    cdef vmask falls, rises, within, later
+    cdef Py_ssize_t row = job.stop - 1, k
+    cdef float* at
+    for k in range(4):
+        lows[k // 2][k % 2] = highs[k // 2][k % 2] = zero
+    while row >= job.first or (row > 0 and any_lane(less(zero, falling + rising))):
+        at = row_of(job, strip, row) + col
+        runs = load(at + RUNS)
+        rises = less(splat(1.5), runs)
+        falling = keep(less(splat(0.5), runs - keep(rises, splat(2))), falling)
+        rising = keep(rises, rising)
+        within, later = less(zero, falling + rising), less(rising, falling)
+        ends = load(at + ENDS) if row >= job.first else zero
+        falls, rises = less(zero, ends), less(ends, zero)
+        for k in range(2):
+            value, start = difference(at, k), load(at + STARTS + k * PITCH)
+            low, high = where(later, lows[0][k], lows[1][k]), where(later, highs[0][k], highs[1][k])
+            low = (value - vmin(vmax(value, low), high)) + zero
+            high = load(at + COLUMN_FRINGES + k * PITCH)
+            store(at + COLUMN_FRINGES + k * PITCH, where(within, low, high))
+            low, high = vmin(value, start), vmax(value, start)
+            lows[0][k], highs[0][k] = where(falls, low, lows[0][k]), where(falls, high, highs[0][k])
+            lows[1][k], highs[1][k] = where(rises, low, lows[1][k]), where(rises, high, highs[1][k])
+        if job.regions:
+            mark(job, row, strip * STRIP + col, falling + rising)
+        falling = where(falls, splat(<int>row), falling)
+        rising = where(rises, splat(<int>row), rising)
+        row -= 1
 
 
 cdef void scan_columns(const void* shared, Py_ssize_t strip, float* scratch) noexcept nogil:
+    cdef Job job = (<const Job*>shared)[0]
+    cdef Py_ssize_t vector, count = min(<Py_ssize_t>STRIP, job.source.cols - strip * STRIP)
+    for vector in range(ceil_div(count, LANES)):
+        if scan_down(&job, strip, vector * LANES):
+            clamp_up(&job, strip, vector * LANES)
+
+
+cdef void write_rows(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
     cdef const Job* job = <const Job*>shared
-    cdef Py_ssize_t rows = job.source.rows, cols = job.source.cols, left = strip * STRIP
-    cdef Py_ssize_t count = min(<Py_ssize_t>STRIP, cols - left), pitch = padded(STRIP + 2)
-    cdef Py_ssize_t row, col, side
-    cdef uint8_t[STRIP] states
-    cdef float* zeros = scratch + 12 * pitch
-    cdef float* history = zeros + pitch
-    cdef float* fringes
-    cdef const float* earlier
-    cdef Line line
-    line.flags, line.step, line.region_step = <uint8_t*>(history + 4 * rows * count), count, cols
-    line.regions = job.regions + left if job.regions else NULL
-    for side in range(2):
-        line.differences[side] = history + side * rows * count
-        line.fringes[side] = history + (2 + side) * rows * count
-    memset(states, 0, STRIP)
-    for row in range(-2, rows):
-        read_row_result(job, row + 1, left, count, scratch + (row + 4) % 3 * 3 * pitch, pitch)
-        if row < 0:
-            continue
-        classify(
-            scratch, row, pitch, count, job.threshold, True, &line, row * count, scratch + 9 * pitch
-        )
-        for col in range(count):
-            states[col] = advance(&line, col, row, states[col])
-    for col in range(count):
-        if states[col]:
-            close_region(&line, col, rows - 1, states[col])
-    if job.regions:
-        return
-    for row in range(rows):
-        for side in range(2):
-            fringes = line.fringes[side] + row * count
-            earlier = job.row_fringes + (2 * row + side) * cols + left
-            for col in range(count):
-                fringes[col] += earlier[col]
+    cdef Py_ssize_t row, strip, vector, k, top = job.written + band * BAND, cols = job.source.cols
+    cdef Py_ssize_t pitch = STRIP * ceil_div(cols, STRIP)
+    cdef const float* at
+    for row in range(top, min(top + BAND, job.final)):
+        for strip in range(ceil_div(cols, STRIP)):
+            for k in range(2):
+                for vector in range(STRIP // LANES):
+                    at = row_of(job, strip, row) + k * PITCH + vector * LANES
+                    store(
+                        scratch + k * pitch + strip * STRIP + vector * LANES,
+                        load(at + ROW_FRINGES) + load(at + COLUMN_FRINGES),
+                    )
         job.source.subtract_rgb(
-            &job.source, &job.target, row, left, count,
-            line.fringes[0] + row * count, zeros, line.fringes[1] + row * count,
+            &job.source, &job.target, row, 0, cols, scratch, scratch + 2 * pitch, scratch + pitch
         )
+
+
+cdef Py_ssize_t first_open_row(const Job* job) noexcept nogil:
+    cdef Py_ssize_t col, first = job.stop - 1
+    cdef const float* state
+    for col in range(job.source.cols):
+        state = job.states + col // STRIP * STATE + col % STRIP
+        first = min(first, <Py_ssize_t>min(state[STRIP], state[4 * STRIP]))
+    return first
 
 
 cdef int scan(Job* job, frame, double threshold, double data_range, int workers) except -1:
     import numpy as np
     job.source, job.threshold = frame_of(frame, data_range), WHITE * threshold
-    cdef Py_ssize_t rows = job.source.rows, cols = job.source.cols
-    cdef Py_ssize_t strips = ceil_div(cols, STRIP), history = rows * min(<Py_ssize_t>STRIP, cols)
-    cdef float[::1] row_fringes = np.empty(2 * rows * cols, np.float32)
-    job.row_fringes = &row_fringes[0]
-    run_tasks(scan_rows, job, ceil_div(rows, BAND), 15 * padded(cols + 2), workers)
-    # Each worker holds 17 bytes a pixel of its strip, so at most a third are under way at once.
-    return run_tasks(
-        scan_columns, job, strips, 13 * padded(STRIP + 2) + 4 * history + ceil_div(history, 4),
-        <int>min(workers, strips // 3),
-    )
+    cdef Py_ssize_t rows = job.source.rows, cols = job.source.cols, strips = ceil_div(cols, STRIP)
+    cdef Py_ssize_t filled = 0, scanned = 0, slab = BAND * min(workers, 16)
+    cdef float[::1] states = np.zeros(strips * STATE, np.float32), view
+    ring = np.zeros((strips, 0, ROW), np.float32)
+    job.states, job.written, job.capacity = &states[0], 0, 0
+    while filled < rows:
+        job.first, job.stop = filled, min(filled + slab, rows)
+        if job.stop - job.written > job.capacity:
+            job.capacity = 1 << int(min(2 * (job.stop - job.written), rows) - 1).bit_length()
+            old, kept = ring, np.arange(job.written, filled)
+            ring = np.zeros((strips, job.capacity, ROW), np.float32)
+            ring[:, kept % job.capacity] = old[:, kept % max(old.shape[1], 1)]
+            view = ring.reshape(-1)
+            job.ring = &view[0]
+        bands = ceil_div(job.stop - filled, BAND)
+        run_tasks(scan_rows, job, bands, 15 * line_pitch(cols) + 64, workers)
+        filled = job.stop
+        job.first, job.stop = scanned, filled - (filled < rows)
+        run_tasks(scan_columns, job, strips, 0, workers)
+        scanned, job.final = job.stop, rows if filled == rows else first_open_row(job)
+        if not job.regions:
+            bands = ceil_div(job.final - job.written, BAND)
+            run_tasks(write_rows, job, bands, 3 * strips * STRIP, workers)
+        job.written = job.final
+    return 0
 
 
 def correct(frame, out, double threshold, double data_range, int workers):
