@@ -18,7 +18,7 @@ kernels = {
   'filters/_color_difference_cy': true,
   'filters/_false_color_cy': true,
   'filters/_multigrid_cy': true,
-  'filters/_poisson_cy': false,
+  'filters/_poisson_cy': true,
   'lens/_blocks_cy': true,
   'lens/_fit_cy': false,
   'lens/_parametric_cy': false,

@@ -1,12 +1,10 @@
 """The gradient-matching method of Kang and Kang (2013)."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage as ndi
 
-from .._shared import _planes_cy
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.chunks import map_frames
 from .._shared.cpu import dispatch
@@ -15,12 +13,11 @@ from .._shared.tiles import Tile
 from .._shared.warn import warn
 from .._shared.workers import resolve_workers
 from . import _multigrid, _poisson_cy
+from ._bits import grown
+from ._poisson_cy import Flag
 
 MAX_RADIUS = 100
-
-# The paper gives no limits for the purple region. These are in levels.
-_SATURATED = 230
-_PURPLE = 10
+_FINEST = 2e-5  # levels; float32 resolves no smaller error
 
 
 def _check_walk(threshold: float, radius: int) -> tuple[float, int]:
@@ -30,22 +27,10 @@ def _check_walk(threshold: float, radius: int) -> tuple[float, int]:
     )
 
 
-def _near_saturation(planes: Array, radius: int) -> Array:
-    saturated: Array = np.all(planes >= _SATURATED, axis=0)
-    if not saturated.any():
-        return saturated
-    return np.asarray(ndi.maximum_filter(saturated, 4 * radius + 1))
-
-
-def _purple_region(planes: Array, radius: int) -> Array:
-    red, green, blue = planes
-    near = _near_saturation(planes, radius)
-    purple = (blue - green >= _PURPLE) & (red >= green)
-    if not (near & purple).any():
-        return np.zeros_like(near)
+def _purple_region(saturated: Array, purple: Array, radius: int) -> Array:
+    far = purple > grown(saturated, 2 * radius)
     # A halo fades out near its highlight. Purple that comes in from farther away is an object.
-    objects = ndi.binary_dilation(purple & ~near, np.ones((3, 3)), 2 * radius, mask=purple)
-    return np.asarray(purple & ~objects)
+    return purple > grown(far, 2 * radius, within=purple)
 
 
 def _as_mask(mask: ArrayLike, stack: Stack) -> Array:
@@ -64,22 +49,15 @@ def _as_mask(mask: ArrayLike, stack: Stack) -> Array:
     return np.moveaxis(np.broadcast_to(array[..., None] != 0, shape), -1, stack.channel_axis)
 
 
-def _equations(
-    planes: Array, mask: Array | None, threshold: float, radius: int, workers: int
-) -> list[tuple[Array, Array]]:
-    """Return the mask and the right-hand side for red's fringe, and for blue's."""
-    _, masks, ratios = _poisson_cy.walk_from_edges(planes, threshold, radius, workers)
-    if mask is None:
-        masks |= _purple_region(planes, radius)
-    else:
-        masks[...] = mask[..., 0], mask[..., 2]
-    sources = [_multigrid.new_array(planes.shape[1:]) for _ in masks]
-    for side, source in enumerate(sources):
-        cells = _multigrid.interior(source, planes.shape[1:])
-        _poisson_cy.gradient_mismatch(
-            planes, side, ratios[side], masks[side].view(np.uint8), cells, workers
-        )
-    return list(zip(masks, sources, strict=True))
+def _survey(
+    tile: Tile, threshold: float, radius: int, workers: int, sources: list[Array]
+) -> list[Any]:
+    """Return the planes that `Flag` names. Edges are marked only without `sources` to fill."""
+    flags: list[Any] = [np.zeros(tile.pixels.shape[:2], bool) for _ in range(max(Flag) + 1)]
+    flags[Flag.IS_EDGE] = None if sources else flags[Flag.IS_EDGE]
+    kernel = dispatch(_poisson_cy)
+    kernel.survey(tile.pixels, flags, sources, threshold, radius, tile.data_range, workers)
+    return flags
 
 
 def correct_poisson(
@@ -160,16 +138,24 @@ def correct_poisson(
     white = stack.data_range
 
     def correct(tile: Tile, out: Array, threads: int) -> None:
-        planes = dispatch(_planes_cy).read(tile.pixels, white, threads)
-        own = None if masks is None else masks[tile.index]
-        equations = _equations(planes, own, threshold, radius, threads)
-        del planes
-        (red, red_error), (blue, blue_error) = (
-            _multigrid.solve(*equations.pop(0), WHITE * tolerance, max_num_iter, threads)
-            for _ in range(2)
+        sources = [_multigrid.new_array(tile.pixels.shape) for _ in range(2)]
+        *sides, _, saturated, purple = _survey(tile, threshold, radius, threads, sources)
+        if masks is not None:
+            sides = [masks[tile.index][..., channel] for channel in (0, 2)]
+        elif saturated.any():
+            purple = _purple_region(saturated, purple, radius)
+            sides = [np.logical_or(side, purple, out=side) for side in sides]
+        del saturated, purple
+        limit = max(WHITE * tolerance, _FINEST)
+        solutions, constants, errors = zip(
+            *(
+                _multigrid.solve(sides.pop(0), sources.pop(0), limit, max_num_iter, threads)
+                for _ in range(2)
+            ),
+            strict=True,
         )
-        dispatch(_planes_cy).subtract(tile.pixels, out, (red, None, blue), white, threads)
-        if worst := max(red_error, blue_error):
+        dispatch(_poisson_cy).subtract(tile.pixels, out, solutions, constants, white, threads)
+        if worst := max(errors):
             warn(
                 f"correct_poisson did not converge in max_num_iter={max_num_iter} cycles: the "
                 f"error is about {worst / WHITE:.2g} of data_range, and tolerance is "
@@ -235,13 +221,14 @@ def poisson_regions(
     stack = as_rgb(image, channel_axis, data_range)
     regions = np.zeros(stack.array.shape, bool)
     for frame, out in stack.frames(regions):
-        planes = dispatch(_planes_cy).read(frame, stack.data_range, workers)
+        *walks, edges, saturated, purple = _survey(
+            Tile(frame, (0, 0), stack.data_range), threshold, radius, workers, []
+        )
         found = np.moveaxis(out[..., :3:2], -1, 0)
         if part == "saturated":
-            found |= _near_saturation(planes, radius)
-        if part in ("all", "purple"):
-            found |= _purple_region(planes, radius)
+            found |= grown(saturated, 2 * radius)
+        if part in ("all", "purple") and saturated.any():
+            found |= _purple_region(saturated, purple, radius)
         if part in ("all", "edges", "walks"):
-            edges, walks, _ = _poisson_cy.walk_from_edges(planes, threshold, radius, workers)
-            found |= edges if part == "edges" else walks
+            found |= edges if part == "edges" else np.array(walks)
     return regions

@@ -2,98 +2,122 @@
 
 from libc.math cimport sqrtf
 from libc.stdint cimport uint8_t
+from libc.string cimport memset
 
 from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport WHITE, inside
-from chromab._shared.vector cimport ceil_div
+from chromab._shared.frame cimport WHITE, Frame, frame_of, inside
+from chromab._shared.vector cimport WIDEST, ceil_div, clamp, padded
+
+cdef extern from "quad.h" nogil:
+    ctypedef struct Quad:
+        pass
+    Quad quad_of(const float* values, float factor)
+    Quad quad_max(Quad a, Quad b)
+    int quad_reaches(Quad a, Quad b)
+    void quad_store(float* target, Quad values)
 
 cdef enum:
-    BAND = 16  # rows in a task
+    ROWS = 64  # of a tile
+    COLS = 512
     MAX_STEPS = 100
+    # The paper gives no limits for the purple region. These are in levels.
+    SATURATED = 230
+    PURPLE = 10
+
+# The planes of flags that a survey fills.
+cpdef enum Flag:
+    WALKS = 0  # for each side
+    IS_EDGE = 2
+    IS_SATURATED = 3
+    IS_PURPLE = 4
+
+cdef float MAX_SOURCE = 1e7  # levels; the solver's sums of squares must fit a float
 
 
 cdef struct Job:
-    const float* planes
-    Py_ssize_t rows, cols
+    Frame source, target
     float threshold
     int steps
-    uint8_t* edges
-    uint8_t* walks
-    float* ratios
-    const uint8_t* mask
-    float* out
-    Py_ssize_t side, out_pitch
+    uint8_t* flags[5]
+    float* cells[2]  # for each side, in the solver's layout
+    Py_ssize_t cell_rows, cell_pitch
+    float constants[2]
 
 
-cdef inline Py_ssize_t nearest(float value) noexcept nogil:
+cdef struct Tile:
+    # The pointers are to the tile's first pixel, and all have the same pitch in pixels.
+    Py_ssize_t top, left, rows, cols, pitch
+    float* pixels  # red, green, blue and a spare, side by side
+    float* planes[3]
+    float* ratios[2]
+    uint8_t* marks  # a bit for each side
+
+
+cdef inline int nearest(float value) noexcept nogil:
     cdef float shifter = 12582912  # adding 1.5 * 2**23 rounds half to even
-    return <Py_ssize_t>((value + shifter) - shifter)
+    return <int>((value + shifter) - shifter)
 
 
 cdef inline void walk(
-    const Job* job, Py_ssize_t row, Py_ssize_t col, float down, float across, float sign,
-    float* extremes,
+    const float* pixel, uint8_t* mark, const int* path, int steps, int sign, float* extremes
 ) noexcept nogil:
     """Find each channel's greatest ``sign * value`` along a ray, and mark the way to it."""
-    cdef Py_ssize_t[MAX_STEPS + 1] path
-    cdef Py_ssize_t size = job.rows * job.cols, steps = job.steps, step, channel, last
-    cdef const float* plane
-    cdef uint8_t* marks
-    cdef float best, value
-    for step in range(steps + 1):
-        path[step] = (
-            inside(row + nearest(sign * down * step), job.rows) * job.cols
-            + inside(col + nearest(sign * across * step), job.cols)
+    cdef uint8_t[MAX_STEPS + 1] reached
+    cdef Quad best = quad_of(pixel, sign), value
+    cdef int step, farther = 0
+    for step in range(1, steps + 1):
+        value = quad_of(pixel + 4 * sign * path[step], sign)
+        reached[step] = quad_reaches(value, best)
+        best = quad_max(best, value)
+    for step in range(steps, 0, -1):
+        farther |= reached[step]
+        mark[sign * path[step]] |= farther
+    mark[0] = 7
+    quad_store(extremes, best)
+
+
+cdef void walk_row(const Job* job, const Tile* tile, Py_ssize_t row, float* slopes) noexcept nogil:
+    cdef Py_ssize_t pitch = tile.pitch, col, side, count = 0, i, at
+    cdef Py_ssize_t start = -(tile.left > 0)
+    cdef Py_ssize_t stop = tile.cols + (tile.left + tile.cols < job.source.cols)
+    cdef const float* here = tile.planes[1] + row * pitch
+    cdef const float* above = here - pitch
+    cdef const float* below = here + pitch
+    cdef float* downs = slopes + pitch
+    cdef float* acrosses = downs + pitch
+    cdef int[COLS + 3] edges
+    cdef int[MAX_STEPS + WIDEST] path
+    cdef float[4] highs, lows
+    cdef float down, across, span, two = 2, quarter = 0.25, threshold = job.threshold
+    cdef int step, steps = job.steps, width = <int>pitch
+    for col in range(start, stop):
+        downs[col] = quarter * (
+            (below[col - 1] - above[col - 1]) + two * (below[col] - above[col])
+            + (below[col + 1] - above[col + 1])
         )
-    for channel in range(3):
-        plane = job.planes + channel * size
-        best, last = sign * plane[path[0]], 0
-        for step in range(1, steps + 1):
-            value = sign * plane[path[step]]
-            last = step if value >= best else last
-            best = max(best, value)
-        extremes[channel] = best
-        if channel != 1:
-            # Threads may mark the same pixel, but all write the same byte.
-            marks = job.walks + channel // 2 * size
-            for step in range(last + 1):
-                marks[path[step]] = True
-
-
-cdef void walk_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
-    cdef const Job* job = <const Job*>shared
-    cdef Py_ssize_t cols = job.cols, size = job.rows * cols, row, col, west, east, side
-    cdef const float* above
-    cdef const float* here
-    cdef const float* below
-    cdef float[3] highs, lows
-    cdef float down, across, slope, span, level = 1, two = 2, quarter = 0.25
-    for row in range(band * BAND, min((band + 1) * BAND, job.rows)):
-        here = job.planes + size + row * cols
-        above = here - cols if row > 0 else here
-        below = here + cols if row < job.rows - 1 else here
-        for col in range(cols):
-            west, east = max(col - 1, 0), min(col + 1, cols - 1)
-            down = quarter * (
-                (below[west] - above[west]) + two * (below[col] - above[col])
-                + (below[east] - above[east])
-            )
-            across = quarter * (
-                (above[east] - above[west]) + two * (here[east] - here[west])
-                + (below[east] - below[west])
-            )
-            slope = sqrtf(down * down + across * across)
-            if slope < job.threshold:
-                continue
-            job.edges[row * cols + col] = True
-            walk(job, row, col, down / slope, across / slope, 1, highs)
-            walk(job, row, col, down / slope, across / slope, -1, lows)
-            span = highs[1] + lows[1]
-            if span >= level:  # Eqs. 2 and 3
-                for side in range(2):
-                    job.ratios[side * size + row * cols + col] = min(
-                        (highs[2 * side] + lows[2 * side]) / span, <float>WHITE
-                    )
+    for col in range(start, stop):
+        acrosses[col] = quarter * (
+            (above[col + 1] - above[col - 1]) + two * (here[col + 1] - here[col - 1])
+            + (below[col + 1] - below[col - 1])
+        )
+    for col in range(start, stop):
+        slopes[col] = sqrtf(downs[col] * downs[col] + acrosses[col] * acrosses[col])
+    for col in range(start, stop):
+        edges[count] = <int>col
+        count += slopes[col] >= threshold
+    for i in range(count):
+        col = edges[i]
+        at, down, across = row * pitch + col, downs[col] / slopes[col], acrosses[col] / slopes[col]
+        for step in range(<int>padded(steps + 1)):
+            path[step] = nearest(down * step) * width + nearest(across * step)
+        walk(tile.pixels + 4 * at, tile.marks + at, path, steps, 1, highs)
+        walk(tile.pixels + 4 * at, tile.marks + at, path, steps, -1, lows)
+        if job.flags[<int>IS_EDGE]:
+            job.flags[<int>IS_EDGE][(tile.top + row) * job.source.cols + tile.left + col] = True
+        span = highs[1] + lows[1]
+        if span >= 1:  # Eqs. 2 and 3
+            for side in range(2):
+                tile.ratios[side][at] = min((highs[2 * side] + lows[2 * side]) / span, <float>WHITE)
 
 
 cdef inline float mismatch(
@@ -103,46 +127,168 @@ cdef inline float mismatch(
     return (plane[at] - plane[other]) - ratio * (green[at] - green[other])
 
 
-cdef void diverge_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
+cdef inline float* cells_of(
+    const Job* job, int side, Py_ssize_t row, Py_ssize_t col
+) noexcept nogil:
+    cdef Py_ssize_t line = ((row + col) & 1) * job.cell_rows + row + 1
+    return job.cells[side] + line * job.cell_pitch + WIDEST + col // 2
+
+
+cdef void diverge_row(const Job* job, const Tile* tile, Py_ssize_t row, int side) noexcept nogil:
+    """Store div(rho grad G) minus the channel's Laplacian (Eq. 4)."""
+    cdef float[COLS + 1] line
+    cdef Py_ssize_t pitch = tile.pitch, i
+    cdef const float* plane = tile.planes[2 * side] + row * pitch
+    cdef const float* green = tile.planes[1] + row * pitch
+    cdef const float* ratios = tile.ratios[side] + row * pitch
+    cdef float* even = cells_of(job, side, tile.top + row, tile.left)
+    cdef float* odd = cells_of(job, side, tile.top + row, tile.left + 1)
+    cdef float limit = MAX_SOURCE
+    for i in range(tile.cols):
+        line[i] = clamp(
+            mismatch(plane, green, ratios, i, i - 1) + mismatch(plane, green, ratios, i, i + 1)
+            + mismatch(plane, green, ratios, i, i - pitch)
+            + mismatch(plane, green, ratios, i, i + pitch),
+            -limit, limit,
+        )
+    line[tile.cols] = 0
+    for i in range((tile.cols + 1) // 2):
+        even[i], odd[i] = line[2 * i], line[2 * i + 1]
+
+
+cdef void flag_colors(const Job* job, const Tile* tile, Py_ssize_t row) noexcept nogil:
+    cdef Py_ssize_t i, first = (tile.top + row) * job.source.cols + tile.left, cols = tile.cols
+    cdef const float* red = tile.planes[0] + row * tile.pitch
+    cdef const float* green = tile.planes[1] + row * tile.pitch
+    cdef const float* blue = tile.planes[2] + row * tile.pitch
+    cdef uint8_t* out = job.flags[<int>IS_SATURATED] + first
+    for i in range(cols):
+        out[i] = (red[i] >= SATURATED) & (green[i] >= SATURATED) & (blue[i] >= SATURATED)
+    out = job.flags[<int>IS_PURPLE] + first
+    for i in range(cols):
+        out[i] = (blue[i] - green[i] >= PURPLE) & (red[i] >= green[i])
+
+
+cdef void publish_marks(const Job* job, const Tile* tile, Py_ssize_t row) noexcept nogil:
+    """A mark beyond the frame belongs to its edge.
+
+    Other tiles mark these pixels too, so only ones are stored.
+    """
+    cdef Py_ssize_t cols = job.source.cols, rim = job.steps + 1, i, at
+    cdef Py_ssize_t first = inside(tile.top + row, job.source.rows) * cols
+    cdef const uint8_t* marks = tile.marks + row * tile.pitch
+    cdef uint8_t* red = job.flags[<int>WALKS] + first
+    cdef uint8_t* blue = job.flags[<int>WALKS + 1] + first
+    cdef uint8_t spare
+    for i in range(-rim, tile.cols + rim):
+        at = inside(tile.left + i, cols)
+        (red + at if marks[i] & 1 else &spare)[0] = True
+        (blue + at if marks[i] & 4 else &spare)[0] = True
+
+
+cdef inline Py_ssize_t tile_size(int steps) noexcept nogil:
+    return (ROWS + 2 * steps + 2) * padded(COLS + 2 * steps + 2)
+
+
+cdef void survey_tile(const void* shared, Py_ssize_t index, float* scratch) noexcept nogil:
     cdef const Job* job = <const Job*>shared
-    cdef Py_ssize_t cols = job.cols, row, col, at
-    cdef const float* plane = job.planes + 2 * job.side * job.rows * cols
-    cdef const float* green = job.planes + job.rows * cols
-    for row in range(band * BAND, min((band + 1) * BAND, job.rows)):
-        for col in range(cols):
-            at = row * cols + col
-            if job.mask[at]:
-                job.out[row * job.out_pitch + col] = (
-                    mismatch(plane, green, job.ratios, at, at - (col > 0))
-                    + mismatch(plane, green, job.ratios, at, at + (col < cols - 1))
-                    + mismatch(plane, green, job.ratios, at, at - (row > 0) * cols)
-                    + mismatch(plane, green, job.ratios, at, at + (row < job.rows - 1) * cols)
-                )
+    cdef Py_ssize_t across = ceil_div(job.source.cols, COLS), rim = job.steps + 1, row, i, at, k
+    cdef Py_ssize_t size = tile_size(job.steps), pitch = padded(COLS + 2 * rim)
+    cdef Py_ssize_t corner = rim * pitch + rim
+    cdef Tile tile
+    tile.top, tile.left, tile.pitch = index // across * ROWS, index % across * COLS, pitch
+    tile.rows = min(<Py_ssize_t>ROWS, job.source.rows - tile.top)
+    tile.cols = min(<Py_ssize_t>COLS, job.source.cols - tile.left)
+    tile.pixels, tile.marks = scratch + 4 * corner, <uint8_t*>(scratch + 9 * size) + corner
+    for k in range(3):
+        tile.planes[k] = scratch + (4 + k) * size + corner
+    tile.ratios[0], tile.ratios[1] = scratch + 7 * size + corner, scratch + 8 * size + corner
+    memset(tile.marks - corner, 0, size)
+    for row in range(-rim, tile.rows + rim):
+        at = row * pitch - rim
+        job.source.read_rgb(
+            &job.source, tile.top + row, tile.left - rim, tile.cols + 2 * rim,
+            tile.planes[0] + at, size,
+        )
+        interleave(tile.planes[0] + at, size, tile.cols + 2 * rim, tile.pixels + 4 * at)
+    for k in range(2):
+        for i in range(-pitch - 1, (tile.rows + 1) * pitch):
+            tile.ratios[k][i] = 1
+    for row in range(-(tile.top > 0), tile.rows + (tile.top + tile.rows < job.source.rows)):
+        walk_row(job, &tile, row, scratch + 10 * size + 1)
+    for row in range(-rim, tile.rows + rim):
+        publish_marks(job, &tile, row)
+    for row in range(tile.rows):
+        flag_colors(job, &tile, row)
+        for k in range(2 if job.cells[0] else 0):
+            diverge_row(job, &tile, row, <int>k)
 
 
-def walk_from_edges(const float[:, :, ::1] planes, double threshold, int steps, int workers):
-    """Return green's edges, and for red and blue the walks from them and the ratio rho."""
-    import numpy as np
+cdef inline void interleave(
+    const float* red, Py_ssize_t pitch, Py_ssize_t count, float* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        out[4 * i], out[4 * i + 1] = red[i], red[pitch + i]
+        out[4 * i + 2], out[4 * i + 3] = red[2 * pitch + i], 0
+
+
+cdef void subtract_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    cdef Py_ssize_t cols = job.source.cols, pitch = cols + 1, row, i
+    cdef const float* even
+    cdef const float* odd
+    cdef float* line
+    cdef float constant
+    cdef int side
+    for row in range(band * ROWS, min((band + 1) * ROWS, job.source.rows)):
+        for side in range(2):
+            even, odd = cells_of(job, side, row, 0), cells_of(job, side, row, 1)
+            line, constant = scratch + 2 * side * pitch, job.constants[side] + 0  # never -0
+            for i in range((cols + 1) // 2):
+                line[2 * i], line[2 * i + 1] = even[i] + constant, odd[i] + constant
+        job.source.subtract_rgb(
+            &job.source, &job.target, row, 0, cols, scratch, scratch + pitch, scratch + 2 * pitch
+        )
+
+
+cdef int point_at(Job* job, arrays) except -1:
+    cdef float[:, :, ::1] cells
+    job.cells[0] = job.cells[1] = NULL
+    for side, array in enumerate(arrays):
+        cells = array
+        job.cells[side] = &cells[0, 0, 0]
+        job.cell_rows, job.cell_pitch = cells.shape[1], cells.shape[2]
+    return 0
+
+
+def survey(frame, flags, sources, double threshold, int steps, double data_range, int workers):
+    """Fill planes of zeros by `Flag`, and the right-hand side of each side, if `sources` has any.
+
+    The plane of edges may be None.
+    """
     assert steps <= MAX_STEPS
-    shape = planes.shape[1], planes.shape[2]
-    cdef uint8_t[:, ::1] edges = np.zeros(shape, np.uint8)
-    cdef uint8_t[:, :, ::1] walks = np.zeros((2, *shape), np.uint8)
-    cdef float[:, :, ::1] ratios = np.ones((2, *shape), np.float32)
+    cdef uint8_t[:, ::1] plane
     cdef Job job
-    job.planes, job.rows, job.cols = &planes[0, 0, 0], planes.shape[1], planes.shape[2]
-    job.threshold, job.steps = WHITE * threshold, steps
-    job.edges, job.walks, job.ratios = &edges[0, 0], &walks[0, 0, 0], &ratios[0, 0, 0]
-    run_tasks(walk_band, &job, ceil_div(job.rows, BAND), 0, workers)
-    return edges.base.view(bool), walks.base.view(bool), ratios.base
+    job.source, job.threshold, job.steps = frame_of(frame, data_range), WHITE * threshold, steps
+    point_at(&job, sources)
+    for k, array in enumerate(flags):
+        job.flags[k] = NULL
+        if array is not None:
+            plane = array.view("u1")
+            job.flags[k] = &plane[0, 0]
+    run_tasks(
+        survey_tile, &job, ceil_div(job.source.rows, ROWS) * ceil_div(job.source.cols, COLS),
+        11 * tile_size(steps), workers,
+    )
 
 
-def gradient_mismatch(
-    const float[:, :, ::1] planes, Py_ssize_t side, const float[:, ::1] ratios,
-    const uint8_t[:, ::1] mask, float[:, :] out, int workers,
-):
-    """Write div(rho grad G) minus the channel's Laplacian to `out`, inside the mask (Eq. 4)."""
+def subtract(frame, out, solutions, constants, double data_range, int workers):
+    """Write `frame` to `out`, less each side's solution and constant."""
     cdef Job job
-    job.planes, job.rows, job.cols = &planes[0, 0, 0], planes.shape[1], planes.shape[2]
-    job.side, job.ratios, job.mask = side, <float*>&ratios[0, 0], &mask[0, 0]
-    job.out, job.out_pitch = &out[0, 0], out.strides[0] // sizeof(float)
-    run_tasks(diverge_band, &job, ceil_div(job.rows, BAND), 0, workers)
+    job.source, job.target = frame_of(frame, data_range), frame_of(out, data_range)
+    job.constants = constants
+    point_at(&job, solutions)
+    run_tasks(
+        subtract_band, &job, ceil_div(job.source.rows, ROWS), 3 * job.source.cols + 3, workers
+    )
