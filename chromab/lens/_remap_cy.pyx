@@ -12,19 +12,19 @@ from chromab._shared._threads_cy cimport run_tasks
 from chromab._shared.frame cimport Frame, frame_of
 from chromab._shared.transfer cimport from_linear, to_linear
 from chromab._shared.vector cimport (
-    LANES, WIDEST, any_lane, ceil_div, less, load, padded, splat, store, vabs, vfloat, vfloor, vfma,
-    vmax, vmin, vsqrt, where,
+    LANES, WIDEST, any_lane, ceil_div, lane_numbers, less, load, padded, splat, store, vabs, vfloat,
+    vfloor, vfma, vmax, vmin, vsqrt, where,
 )
 
 cdef enum:
-    ROWS = 32  # of a tile
+    ROWS = 64  # of a tile
     COLS = 256
     TILE = ROWS * COLS
-    BOX = 4 * TILE  # room for the part of the source that a tile needs
+    BOX = 2 * TILE  # room for the part of the source that a tile needs
     MAX_TAPS = 8
     DEGREE = 6  # of the polynomials that give Lanczos weights
     POWERS = 9  # of each coordinate in a polynomial field
-    KNOT_BITS = 2
+    KNOT_BITS = 3
     KNOT_GAP = 1 << KNOT_BITS  # rows; a gentle field is as good as straight between them
     NO_KNOT = -(1 << 30)
 
@@ -81,12 +81,9 @@ cdef Box find_sources(const Job* job, Box tile, float* down, float* across) noex
     """Store the tile's displacements, and return the part of the source that they reach."""
     cdef float[WIDEST] lanes, ends
     cdef vfloat[2] shift, low, high
-    cdef vfloat ramp, x, y
+    cdef vfloat ramp = lane_numbers(), x, y
     cdef Py_ssize_t[2] least, most
     cdef Py_ssize_t row, vector, col, k, lane, left = job.origin[1] + tile.left
-    for lane in range(LANES):
-        lanes[lane] = lane
-    ramp = load(lanes)
     low[0] = low[1] = splat(4e6)
     high[0] = high[1] = splat(-4e6)
     for row in range(tile.rows):
@@ -237,11 +234,10 @@ cdef void knot(const Job* job, Box tile, Py_ssize_t row, int axis, float* out) n
     """Store the shift down of a row, or the shift across of the pixels that will come from it."""
     cdef vfloat[2] shift
     cdef vfloat x, y = splat(row) - splat(job.center[0])
-    cdef Py_ssize_t vector, col
-    for col in range(padded(tile.cols)):
-        out[col] = job.origin[1] + tile.left + min(col, tile.cols - 1)
+    cdef Py_ssize_t vector, left = job.origin[1] + tile.left
     for vector in range(ceil_div(tile.cols, LANES)):
-        x = load(out + vector * LANES) - splat(job.center[1])
+        x = vmin(splat(left + vector * LANES) + lane_numbers(), splat(left + tile.cols - 1))
+        x = x - splat(job.center[1])
         displace(job, y, x, shift)
         if axis:
             displace(job, y - shift[0], x, shift)
