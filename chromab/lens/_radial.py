@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from .._shared import planes
+from .._shared.blas import one_blas_thread
+from .._shared.cpu import dispatch
 from .._shared.encoding import Encoding
 from .._shared.images import Array, as_rgb
 from .._shared.tiles import Tile, sample_tiles
@@ -40,8 +42,7 @@ def _equalized(tiles: Sequence[Tile], channel: int, workers: int) -> Levels:
     curve = np.cumsum(np.minimum(counts, 4 * counts.mean()), dtype=np.float32)
     curve /= curve[-1]
     for plane in level:
-        for row in np.array_split(plane, -(-plane.size // 2**16)):
-            row[...] = curve[np.clip((row - low) * scale + 0.5, 0, _BINS - 1).astype(np.intp)]
+        dispatch(_radial_cy).apply_curve(plane.reshape(-1), low, scale, curve)
     levels = [level]
     while min(levels[-1][0].shape) >= 2 * _COARSEST:
         levels.append([planes.blur(plane, 1.3, workers, step=2) for plane in levels[-1]])
@@ -61,12 +62,13 @@ class _PlaneDifference:
         row, col = (self.middle + self.radius * x[4:6]).tolist()
         return Field((row, col), self.radius, tuple(x[:4].tolist())).offset_by(*x[6:].tolist())
 
-    def __call__(self, x: Array, level: int) -> tuple[float, Array]:
+    def __call__(self, x: Array, level: int, decenter: bool = False) -> tuple[float, Array]:
         green, own, field = self.green[level], self.own[level], self.field(x)
         step = -(-sum(plane.size for plane in green) // (_PIXELS // 4 if level else _PIXELS))
+        kernel = dispatch(_radial_cy).plane_difference
         sums = np.sum(
             [
-                _radial_cy.plane_difference(a, b, field.reduced(2**level, at), step, self.workers)
+                kernel(a, b, field.reduced(2**level, at), step, decenter, self.workers)
                 for at, a, b in zip(self.origins, green, own, strict=True)
             ],
             axis=0,
@@ -91,7 +93,7 @@ class _PlaneDifference:
 
         def cost(steps: Array) -> tuple[float, Array]:
             x = start + axes @ steps
-            error, slope = self(np.clip(x, -limits, limits), level)
+            error, slope = self(np.clip(x, -limits, limits), level, decenter)
             return error / unit, (slope * (np.abs(x) <= limits)) @ axes / unit
 
         steps = optimize.minimize(
@@ -104,6 +106,7 @@ class _PlaneDifference:
         ).x
         return np.asarray(np.clip(start + axes @ steps, -limits, limits))
 
+    @one_blas_thread()
     def minimize(self, decenter: bool, offset: bool) -> Field:
         x = np.zeros(8)
         for level in reversed(range(len(self.green))):
