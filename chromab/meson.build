@@ -20,9 +20,10 @@ kernels = {
   'filters/_multigrid_cy': true,
   'filters/_poisson_cy': true,
   'lens/_blocks_cy': true,
-  'lens/_fit_cy': false,
+  'lens/_fit_cy': true,
+  'lens/_kang_cy': true,
   'lens/_parametric_cy': false,
-  'lens/_radial_cy': false,
+  'lens/_radial_cy': true,
   'lens/_remap_cy': true,
   'mosaic/_sites_cy': true,
 }

@@ -11,8 +11,6 @@ from skimage.transform import downscale_local_mean
 
 from chromab import simulate
 from chromab.lens import _sharpening
-from chromab.lens._field import Field
-from chromab.lens._restore import supersample
 
 DETAIL = 9  # samples across a pixel, standing for the continuous image
 LARGEST = 4.0  # px
@@ -32,8 +30,7 @@ def link(radius: float) -> tuple[float, float]:
     )[..., 1]
     blurred = signal.fftconvolve(board, pillbox(radius * DETAIL), "same")
     sharp, seen = (downscale_local_mean(x, DETAIL).astype(np.float32) for x in (board, blurred))
-    fine = supersample(seen, Field((0, 0), 1), seen.shape, (0, 0), (0, 0), 3, 1)
-    refocused = _sharpening.Refocuser(fine, 1)
+    refocused = _sharpening.Refocuser(seen, 1)
 
     def error(pair: NDArray[np.float64]) -> float:
         return float(np.mean((refocused(*pair.tolist()) - sharp)[12:-12, 12:-12] ** 2))

@@ -1,5 +1,12 @@
 from .images import Array
 
 def apply(
-    source: Array, target: Array, rule: str, taps: Array, step: int, workers: int
+    source: Array,
+    target: Array,
+    rule: str,
+    taps: Array,
+    step: int,
+    gain: float,
+    own: float,
+    workers: int,
 ) -> None: ...

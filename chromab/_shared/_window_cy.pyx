@@ -1,7 +1,5 @@
 """Separable filters on float32 planes: a symmetric convolution, a minimum and a maximum."""
 
-from libc.string cimport memcpy
-
 from chromab._shared._threads_cy cimport run_tasks
 from chromab._shared.frame cimport inside
 from chromab._shared.vector cimport (
@@ -9,7 +7,7 @@ from chromab._shared.vector cimport (
 )
 
 cdef enum:
-    BAND = 16  # rows of the result in a task
+    BAND = 32  # rows of the result in a task
     MAX_REACH = 512
 
 cdef enum Rule:
@@ -22,6 +20,7 @@ cdef struct Job:
     const float* taps  # from the centre outward
     Py_ssize_t rows, cols, out_rows, out_cols, reach, step
     Rule rule
+    float gain, own  # the weights of the filtered value, and of the source's
 
 
 cdef inline vfloat take_in(
@@ -33,7 +32,7 @@ cdef inline vfloat take_in(
 
 
 cdef inline void combine(
-    const Job* job, Rule rule, const float** lines, Py_ssize_t count, float* out
+    const Job* job, Rule rule, Py_ssize_t reach, const float** lines, Py_ssize_t count, float* out
 ) noexcept nogil:
     """Filter across ``lines[-reach:reach + 1]``. `out` has room for a whole last vector."""
     cdef Py_ssize_t i = 0, j, k
@@ -43,7 +42,7 @@ cdef inline void combine(
         for j in range(4):
             total[j] = load(lines[0] + i + j * LANES)
             twice[j] = total[j] + total[j]
-        for k in range(1, job.reach + 1):
+        for k in range(1, reach + 1):
             for j in range(4):
                 total[j] = take_in(
                     rule, total[j], twice[j], load(lines[-k] + i + j * LANES),
@@ -57,7 +56,7 @@ cdef inline void combine(
             i = min(i, count - LANES)
         total[0] = fetch(lines[0] + i, count)
         twice[0] = total[0] + total[0]
-        for k in range(1, job.reach + 1):
+        for k in range(1, reach + 1):
             total[0] = take_in(
                 rule, total[0], twice[0], fetch(lines[-k] + i, count), fetch(lines[k] + i, count),
                 job.taps[k],
@@ -74,12 +73,16 @@ cdef inline vfloat fetch(const float* values, Py_ssize_t count) noexcept nogil:
 cdef void combine_by_rule(
     const Job* job, const float** lines, Py_ssize_t count, float* out
 ) noexcept nogil:
-    if job.rule == SUM:
-        combine(job, SUM, lines, count, out)
+    if job.rule == SUM and job.reach == 3:  # the commonest; a constant keeps all in registers
+        combine(job, SUM, 3, lines, count, out)
+    elif job.rule == SUM and job.reach == 6:
+        combine(job, SUM, 6, lines, count, out)
+    elif job.rule == SUM:
+        combine(job, SUM, job.reach, lines, count, out)
     elif job.rule == LEAST:
-        combine(job, LEAST, lines, count, out)
+        combine(job, LEAST, job.reach, lines, count, out)
     else:
-        combine(job, MOST, lines, count, out)
+        combine(job, MOST, job.reach, lines, count, out)
 
 
 cdef void filter_band(const void* shared, Py_ssize_t task, float* scratch) noexcept nogil:
@@ -92,6 +95,7 @@ cdef void filter_band(const void* shared, Py_ssize_t task, float* scratch) noexc
     cdef float* down = scratch + padded(job.reach)
     cdef float* across = down + padded(cols + job.reach) + WIDEST
     cdef float* out
+    cdef float gain = job.gain, own = job.own
     for row in range(top, min(top + BAND, job.out_rows)):
         for k in range(-job.reach, job.reach + 1):
             lines[k] = source + inside(first + row * job.step + k, job.rows) * cols
@@ -100,10 +104,17 @@ cdef void filter_band(const void* shared, Py_ssize_t task, float* scratch) noexc
             down[-k], down[cols - 1 + k] = down[0], down[cols - 1]
             lines[-k], lines[k] = down - k, down + k
         lines[0] = down
-        combine_by_rule(job, lines, cols, across)
         out = job.target + (plane * job.out_rows + row) * job.out_cols
+        if job.step == 1 and cols >= LANES and gain == 1 and own == 0:
+            combine_by_rule(job, lines, cols, out)
+            continue
+        combine_by_rule(job, lines, cols, across)
         if job.step == 1:
-            memcpy(out, across, cols * sizeof(float))
+            for k in range(cols):
+                out[k] = gain * across[k] + own * source[row * cols + k]
+        elif job.step == 2:  # a constant lets the compiler use shuffles
+            for k in range(job.out_cols):
+                out[k] = across[2 * k]
         else:
             for k in range(job.out_cols):
                 out[k] = across[min(first + k * job.step, cols - 1)]
@@ -111,7 +122,7 @@ cdef void filter_band(const void* shared, Py_ssize_t task, float* scratch) noexc
 
 def apply(
     const float[:, :, ::1] source, float[:, :, ::1] target, str rule, const float[::1] taps,
-    Py_ssize_t step, int workers,
+    Py_ssize_t step, float gain, float own, int workers,
 ):
     """Filter each plane, and keep every `step`-th row and column, from ``(step - 1) // 2``."""
     if not 0 < taps.shape[0] <= MAX_REACH + 1:
@@ -119,7 +130,7 @@ def apply(
     cdef Job job = Job(
         &source[0, 0, 0], &target[0, 0, 0], &taps[0], source.shape[1], source.shape[2],
         target.shape[1], target.shape[2], taps.shape[0] - 1, step,
-        <Rule>("sum", "min", "max").index(rule),
+        <Rule>("sum", "min", "max").index(rule), gain, own,
     )
     run_tasks(
         filter_band, &job, source.shape[0] * ceil_div(job.out_rows, BAND),

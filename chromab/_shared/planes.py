@@ -1,5 +1,6 @@
 """Threaded filters on float32 planes. Leading axes are a batch, and borders repeat."""
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 
@@ -45,18 +46,40 @@ def encoded(light: Array) -> Array:
     return _transfer(light, True)
 
 
-def _filter(planes: Array, rule: str, taps: ArrayLike, step: int, workers: int) -> Array:
+def _filter(
+    planes: Array,
+    rule: str,
+    taps: ArrayLike,
+    step: int,
+    workers: int,
+    weights: tuple[float, float] = (1, 0),
+    out: Array | None = None,
+) -> Array:
     *batch, rows, cols = planes.shape
     source = np.ascontiguousarray(planes, np.float32).reshape(-1, rows, cols)
-    out = np.empty((len(source), -(-rows // step), -(-cols // step)), np.float32)
-    dispatch(_window_cy).apply(source, out, rule, np.asarray(taps, np.float32), step, workers)
+    shape = len(source), -(-rows // step), -(-cols // step)
+    out = np.empty(shape, np.float32) if out is None else out.reshape(shape)
+    taps = np.asarray(taps, np.float32)
+    dispatch(_window_cy).apply(source, out, rule, taps, step, *weights, workers)
     return out.reshape(*batch, *out.shape[1:])
+
+
+@functools.lru_cache
+def _gaussian(sigma: float) -> Array:
+    taps = np.exp(-0.5 * (np.arange(math.ceil(3 * sigma) + 1) / max(sigma, 1e-3)) ** 2)
+    return np.asarray(taps / (2 * taps.sum() - 1), np.float32)
 
 
 def blur(planes: Array, sigma: float, workers: int, *, step: int = 1) -> Array:
     """Blur by a Gaussian cut at 3 sigma. With `step`, keep every such row and column."""
-    taps = np.exp(-0.5 * (np.arange(math.ceil(3 * sigma) + 1) / max(sigma, 1e-3)) ** 2)
-    return _filter(planes, "sum", taps / (2 * taps.sum() - 1), step, workers)
+    return _filter(planes, "sum", _gaussian(sigma), step, workers)
+
+
+def mix_with_blur(
+    planes: Array, sigma: float, blurred: float, own: float, workers: int, out: Array | None = None
+) -> Array:
+    """Return ``blurred * blur(planes) + own * planes``, in one pass. `out` is another array."""
+    return _filter(planes, "sum", _gaussian(sigma), 1, workers, (blurred, own), out)
 
 
 def box_mean(planes: Array, radius: int, workers: int, *, step: int = 1) -> Array:

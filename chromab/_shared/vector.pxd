@@ -48,6 +48,17 @@ cdef inline float clamp(float value, float low, float high) noexcept nogil:
     return value if value < high else high
 
 
+cdef inline float sum_of_lanes(vfloat values) noexcept nogil:
+    cdef float[WIDEST] lanes
+    cdef int i, half = LANES // 2
+    store(lanes, values)
+    while half:
+        for i in range(half):
+            lanes[i] += lanes[i + half]
+        half //= 2
+    return lanes[0]
+
+
 cdef inline vfloat vfloor(vfloat x) noexcept nogil:
     cdef vfloat nearest = (x + splat(12582912)) - splat(12582912)
     return nearest - keep(less(x, nearest), splat(1))

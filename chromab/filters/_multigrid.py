@@ -37,7 +37,8 @@ def _grid(unknown: Array, leaks: Array, finest: bool, workers: int) -> _multigri
     if unknown.size > 1:
         wider = (_sum_quads(unknown) > 0).view(np.uint8)
         coarser = _grid(wider, _COARSE_LEAK.take(_sum_quads(leaks)), False, workers)
-    return kernel.Grid(diagonal, coarser, finest, workers)
+    grid: _multigrid_cy.Grid = kernel.Grid(diagonal, coarser, finest, workers)
+    return grid
 
 
 def solve(

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._shared.bits import grown
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.chunks import map_frames
 from .._shared.cpu import dispatch
@@ -13,7 +14,6 @@ from .._shared.tiles import Tile
 from .._shared.warn import warn
 from .._shared.workers import resolve_workers
 from . import _multigrid, _poisson_cy
-from ._bits import grown
 from ._poisson_cy import Flag
 
 MAX_RADIUS = 100

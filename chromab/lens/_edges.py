@@ -9,15 +9,20 @@ from scipy import ndimage as ndi
 from scipy import optimize
 
 from .._shared import planes
+from .._shared.bits import grown
+from .._shared.cpu import dispatch
 from .._shared.images import Array
 from .._shared.tiles import Tile
+from . import _kang_cy
 from ._field import Pair
 from ._sharpening import unsharpen
 
 CELL = 16  # px; edges are sampled in cells of this side
 MARGIN = 32  # px of context round each cell
 _MAX_CELLS = 200
+_SAMPLE = 2**20  # pixels that tell how strong the strongest edges are
 _NEARBY = 2  # px
+_SLOPE_REACH = 4  # px
 _GAP, _FLANK = 2, 9  # epsilon and xi
 _SHARPENING_BOUNDS = (0.5, 4.0), (0.0, 1.0)  # Eq. 7 holds for amounts under 1
 
@@ -33,22 +38,19 @@ class EdgeCells:
 
 def _edge_strength(plane: Array, workers: int) -> Array:
     """Return the step of the difference of Gaussians where it crosses zero, else 0."""
-    dog = planes.blur(plane, 1.0, workers)
-    dog -= planes.blur(plane, 1.6, workers)
-    strength = np.zeros_like(dog)
-    for values, out in ((dog, strength), (dog.T, strength.T)):
-        step = np.abs(values[1:] - values[:-1])
-        step *= (values[1:] > 0) != (values[:-1] > 0)
-        nearer = np.abs(values[:-1]) < np.abs(values[1:])
-        np.maximum(out[:-1], step, out=out[:-1], where=nearer)
-        np.maximum(out[1:], step, out=out[1:], where=~nearer)
-    return strength
+    # Two blurs in a row add their variances.
+    dog = planes.mix_with_blur(
+        planes.blur(plane, 1.0, workers), math.sqrt(1.6**2 - 1), -1, 1, workers
+    )
+    around = [(dog, *step) for step in ((0, 0), (-1, 0), (0, -1), (1, 0), (0, 1))]
+    return planes.evaluate(dispatch(_kang_cy).edge_strength, around, workers, out=[plane])[0]
 
 
 def _strong_edges(plane: Array, workers: int) -> Array:
     strength = _edge_strength(plane, workers)
-    crossings = strength[strength > 0]
-    edges = strength > (0.3 * np.quantile(crossings, 0.999) if crossings.size else 0)
+    sample = strength[:: -(-strength.size // _SAMPLE) | 1]
+    crossings = sample[sample > 0]
+    edges = strength > np.float32(0.3 * np.quantile(crossings, 0.999) if crossings.size else 0)
     linked = np.zeros_like(edges)
     for mask, out in ((edges, linked), (edges.T, linked.T)):
         out[1:] |= mask[:-1]
@@ -60,17 +62,15 @@ def collocated_edges(tile: Tile, workers: int) -> Array:
     """Return green's strong edge pixels that have one of red's and one of blue's nearby."""
     edges = _strong_edges(tile.plane(1, workers), workers)
     for channel in (0, 2):
-        edges &= (
-            planes.maximum(_strong_edges(tile.plane(channel, workers), workers), _NEARBY, workers)
-            > 0
-        )
+        edges &= grown(_strong_edges(tile.plane(channel, workers), workers), _NEARBY)
     return edges
 
 
 def _best_cells(edges: Array, most: int) -> list[tuple[int, int]]:
     """Return the corner of the cell with the most edge pixels in each part of a grid."""
     down, across = (length // CELL for length in edges.shape)
-    counts = edges[: down * CELL, : across * CELL].reshape(down, CELL, across, CELL).sum((1, 3))
+    counts = edges[: down * CELL, : across * CELL].reshape(down, CELL, across, CELL)
+    counts = counts.sum(1, np.uint8).sum(2, int)
     counts[:1] = counts[-1:] = counts[:, :1] = counts[:, -1:] = 0  # their context is made up
     rows, cols = np.nonzero(counts >= CELL // 2)
     order = np.argsort(-counts[rows, cols], kind="stable")
@@ -104,8 +104,10 @@ def sample_edge_cells(tiles: Sequence[Tile], workers: int) -> EdgeCells | None:
 def estimate_sharpening(cells: EdgeCells, workers: int) -> Pair | None:
     """Return the (sigma, amount) whose inverse leaves the least ringing, if any ringing goes."""
     patch, row, col = np.nonzero(cells.edges)
+    rim = MARGIN - _SLOPE_REACH
+    near = np.s_[:, rim:-rim, rim:-rim]
     down, across = (
-        ndi.gaussian_filter(cells.planes[1], (0, 1, 1), order=order)[cells.edges]
+        ndi.gaussian_filter(cells.planes[1][near], (0, 1, 1), order=order)[cells.edges[near]]
         for order in ((0, 1, 0), (0, 0, 1))
     )
     steep = np.abs(down) > np.abs(across)

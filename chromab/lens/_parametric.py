@@ -1,5 +1,6 @@
 """The parametric method of Kang (2007): magnification, defocus and the camera's sharpening."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -16,7 +17,6 @@ from ._edges import CELL, MARGIN, EdgeCells, estimate_sharpening, sample_edge_ce
 from ._field import Field, Shape, middle_of, radius_of
 from ._inputs import as_pictures
 from ._model import ChannelModel, LensModel, channel_of
-from ._restore import supersample
 from ._sharpening import (
     DEFOCUS_LINK,
     DEFOCUS_STEP,
@@ -28,8 +28,8 @@ from ._sharpening import (
 from ._verify import MIN_OFFSET, verified
 
 _REACH = 7  # px of a patch's margin that the search may use
-_CONTEXT = 8  # px more, for the sharpening
-_MAX_PIXELS = 5000
+_CONTEXT = 9  # px more, for the sharpening
+_MAX_PIXELS = 4096
 
 # Nelder-Mead moves the curves' values at these radii, which unlike coefficients are independent.
 _SHIFT_NODES = np.array([0.25, 0.5, 0.75, 1])
@@ -44,12 +44,15 @@ def _refocused_ladder(values: Array, rungs: int, workers: int) -> Array:
     """
     first, side = MARGIN - _REACH - _CONTEXT, CELL + 2 * (_REACH + _CONTEXT)
     strip = values[:, first : first + side, first : first + side].reshape(-1, side)
-    fine = supersample(strip, Field((0, 0), 1), strip.shape, (0, 0), (0, 0), 3, workers)
-    refocused = Refocuser(fine.reshape(len(values), -1, fine.shape[1]), workers)
-    inner = slice(SUPERSAMPLING * _CONTEXT, -SUPERSAMPLING * _CONTEXT)
-    ladder = np.empty((len(values), rungs, *[SUPERSAMPLING * (CELL + 2 * _REACH)] * 2), np.float32)
+    refocuser, kept = Refocuser(strip, workers), CELL + 2 * _REACH
+    inner = slice(_CONTEXT, -_CONTEXT)
+    fine = np.empty((len(values), kept, SUPERSAMPLING, kept, SUPERSAMPLING), np.float32)
+    ladder = np.empty((len(values), rungs, *[SUPERSAMPLING * kept] * 2), np.float32)
     for rung in range(rungs):
-        ladder[:, rung] = refocused(*DEFOCUS_LINK[rung], step=1)[:, inner, inner]
+        for i, plane in enumerate(refocuser.subpixels(*DEFOCUS_LINK[rung])):
+            down, across = divmod(i, SUPERSAMPLING)
+            fine[:, :, down, :, across] = plane.reshape(-1, side, side)[:, inner, inner]
+        ladder[:, rung] = planes.box_mean(fine.reshape(ladder[:, 0].shape), 1, workers)
     return ladder
 
 
@@ -60,7 +63,7 @@ class _EdgeError:
         self, cells: EdgeCells, channel: int, shape: Shape, shift_only: bool, workers: int
     ) -> None:
         self.middle, self.radius = np.array(middle_of(shape)), radius_of(shape)
-        own, green = cells.planes[channel], cells.planes[1]
+        own, green, self.workers = cells.planes[channel], cells.planes[1], workers
         region = np.pad(
             planes.maximum(cells.edges, 2, workers)[:, MARGIN:-MARGIN, MARGIN:-MARGIN] > 0,
             [(0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)],
@@ -89,15 +92,17 @@ class _EdgeError:
     def field(self, x: Array) -> Field:
         row, col = (self.middle + self.radius * x[4:6]).tolist()
         radial = tuple((_SHIFT_TO_TERMS @ x[:4] / self.radius).tolist())
-        return Field((row, col), self.radius, radial).offset_by(*x[6:8].tolist())
+        down, across = x[6:8].tolist()
+        return Field((row, col), self.radius, radial, ((0.0, 0.0, down), (0.0, 0.0, across)))
 
     def defocus(self, x: Array) -> tuple[float, ...]:
-        return tuple((_DEFOCUS_TO_TERMS @ np.clip(x[8:], 0, MAX_DEFOCUS)).tolist())
+        return tuple((_DEFOCUS_TO_TERMS @ x[8:].clip(0, MAX_DEFOCUS)).tolist())
 
     def _differences(self, x: Array) -> Array:
         values, rungs = np.empty_like(self.green), np.divide(self.defocus(x), DEFOCUS_STEP)
+        field = self.field(x)
         _parametric_cy.look_up(
-            self.ladder, self.places, self.coords, self.field(x), rungs, SUPERSAMPLING, values
+            self.ladder, self.places, self.coords, field, rungs, SUPERSAMPLING, values, self.workers
         )
         return np.asarray(values - self.green)
 
@@ -109,12 +114,12 @@ class _EdgeError:
         self.weights /= self.weights.sum()
 
     def __call__(self, x: Array) -> float:
-        error = np.sum(self._differences(x) ** 2 * self.weights)
+        error = (self._differences(x) ** 2 * self.weights).sum()
         # Where edges are scarce, a slight preference for a plain lens keeps the curves tame.
         a, b, c, d, down, across = x[:6].tolist()
         wiggles = (c - 3 * (b - a)) ** 2 + (d - a - 3 * (c - b)) ** 2
         roughness = wiggles + 100 * (down**2 + across**2)
-        return float(np.log(error + 1e-12) + 5e-3 * roughness)
+        return float(math.log(error + 1e-12) + 5e-3 * roughness)
 
 
 def _simplex(cost: Callable[[Array], float], start: Array, axes: Array) -> Array:

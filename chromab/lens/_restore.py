@@ -5,8 +5,11 @@ import math
 
 import numpy as np
 
+from .._shared.cpu import dispatch
 from .._shared.images import Array
-from .._shared.planes import read_plane, write_plane
+from .._shared.planes import evaluate, read_plane, write_plane
+from .._shared.tiles import area_at
+from . import _kang_cy
 from ._field import Field, Shape, grid_over
 from ._model import LensModel, field_of
 from ._remap import REACH, Order, remap
@@ -15,14 +18,13 @@ from ._sharpening import (
     DEFOCUS_STEP,
     HALO_RADIUS,
     MAX_DEFOCUS,
-    SUPERSAMPLING,
     Refocuser,
     sharpen_without_halo,
     unsharpen,
 )
 
-_TILE = 256
-_REFOCUS_REACH = max(HALO_RADIUS, *(math.ceil(3 * sigma) for sigma, _ in DEFOCUS_LINK))
+_TILE = 512
+_REFOCUS_REACH = HALO_RADIUS + max(math.ceil(3 * sigma) for sigma, _ in DEFOCUS_LINK)
 
 
 def _defocus(model: LensModel, channel: int) -> tuple[float, ...]:
@@ -46,42 +48,16 @@ def reach_of(model: LensModel) -> int:
     return math.ceil(shift) + 1 + REACH + 3 * _sharpening_reach(model) + refocus * _REFOCUS_REACH
 
 
-def _defocus_rungs(defocus: tuple[float, ...], field: Field, rows: Array, cols: Array) -> Array:
-    """Return the defocus at these positions, as a fractional index into `DEFOCUS_LINK`."""
-    r = np.hypot(rows - field.center[0], cols - field.center[1]) / field.radius
-    radii = defocus[0] + r * (defocus[1] + r * defocus[2])
-    return np.asarray(np.clip(radii, 0, MAX_DEFOCUS) / DEFOCUS_STEP, np.float32)
-
-
-def supersample(
-    plane: Array,
-    field: Field,
-    shape: Shape,
-    origin: Shape,
-    source_origin: Shape,
-    order: Order,
-    workers: int,
+def _defocus_rungs(
+    defocus: tuple[float, ...], field: Field, plane: Array, origin: Shape, workers: int
 ) -> Array:
-    """Remap onto a grid of 3 by 3 places in each pixel of `shape`."""
-    fine = np.empty((SUPERSAMPLING * shape[0], SUPERSAMPLING * shape[1]), np.float32)
-    for i, j in itertools.product(range(SUPERSAMPLING), repeat=2):
-        remap(
-            plane,
-            field.offset_by(*((k - SUPERSAMPLING // 2) / SUPERSAMPLING for k in (i, j))),
-            workers,
-            out=fine[i::SUPERSAMPLING, j::SUPERSAMPLING],
-            order=order,
-            origin=origin,
-            source_origin=source_origin,
-        )
-    return fine
-
-
-def _refocus(fine: Array, rungs: Array, workers: int) -> Array:
-    refocused, result = Refocuser(fine, workers), np.zeros_like(rungs)
-    for rung in range(int(rungs.min()), math.ceil(rungs.max()) + 1):
-        result += np.maximum(1 - np.abs(rungs - rung), 0) * refocused(*DEFOCUS_LINK[rung])
-    return result
+    """Return the defocus at each pixel of a plane, as a fractional index into `DEFOCUS_LINK`."""
+    rows, cols = (
+        ((place - center) / field.radius).astype(np.float32)
+        for place, center in zip(np.ogrid[area_at(origin, plane.shape)], field.center, strict=True)
+    )
+    terms = np.divide([*defocus, MAX_DEFOCUS], DEFOCUS_STEP)
+    return evaluate(dispatch(_kang_cy).rung, [plane, rows, cols], workers, terms)[0]
 
 
 def _grown(start: Array, stop: Array, margin: int, limit: Shape) -> tuple[Array, Array]:
@@ -119,21 +95,13 @@ def restore(
         plane = read_plane(source[_part(low, high)], workers, data_range, srgb)
         if model.sharpening:
             plane = unsharpen(plane, *model.sharpening, workers)
+        out = np.empty(shape, np.float32)
+        plane = remap(
+            plane, field, workers, out=out, order=order, origin=place, source_origin=source_place
+        )
         if any(defocus):
-            fine = supersample(plane, field, shape, place, source_place, order, workers)
-            rows, cols = np.ogrid[_part(first + origin, last + origin)]
-            plane = _refocus(fine, _defocus_rungs(defocus, field, rows, cols), workers)
-        else:
-            out = np.empty(shape, np.float32)
-            plane = remap(
-                plane,
-                field,
-                workers,
-                out=out,
-                order=order,
-                origin=place,
-                source_origin=source_place,
-            )
+            rungs = _defocus_rungs(defocus, field, plane, place, workers)
+            plane = Refocuser(plane, workers).by_rungs(rungs)
         if model.sharpening:
             plane = sharpen_without_halo(plane, *model.sharpening, workers)
         inner = plane[_part(start - first, stop - first)]

@@ -1,11 +1,14 @@
 """Unsharp masks and their inverses, from sections 3.1 to 3.3 of Kang (2007)."""
 
+import itertools
 import math
 
 import numpy as np
 
 from .._shared import planes
+from .._shared.cpu import dispatch
 from .._shared.images import Array
+from . import _kang_cy
 
 SUPERSAMPLING = 3
 DEFOCUS_STEP = 0.5  # px between the rows of the link
@@ -14,11 +17,11 @@ HALO_RADIUS = 2  # px; undoing defocus stays within the values this near
 # Fig. 7: the (sigma in px, amount) that best undo a pillbox of each radius from 0 up.
 # tools/defocus_link.py prints this table.
 DEFOCUS_LINK = (
-    (0.70, 0.32),
-    (0.70, 0.57),
-    (0.75, 1.43),
-    (1.12, 2.19),
-    (1.50, 3.46),
+    (0.70, 0.28),
+    (0.70, 0.53),
+    (0.75, 1.39),
+    (1.12, 2.17),
+    (1.50, 3.47),
     (1.88, 5.00),
     (2.25, 5.00),
     (2.62, 5.00),
@@ -29,15 +32,14 @@ MAX_DEFOCUS = DEFOCUS_STEP * (len(DEFOCUS_LINK) - 1)
 
 def unsharpen(values: Array, sigma: float, amount: float, workers: int) -> Array:
     """Undo an unsharp mask to second order (Eq. 7)."""
-    detail = values - planes.blur(values, sigma, workers)
-    finer = detail - planes.blur(detail, sigma, workers)
-    return np.asarray(values - amount * (detail - amount * finer), np.float32)
+    detail = planes.mix_with_blur(values, sigma, -1, 1, workers)
+    result = planes.mix_with_blur(detail, sigma, -(amount**2), amount**2 - amount, workers)
+    result += values
+    return result
 
 
 def _sharpen(values: Array, sigma: float, amount: float, workers: int) -> Array:
-    result = planes.blur(values, sigma, workers)
-    result -= values
-    result *= -amount
+    result = planes.mix_with_blur(values, sigma, -amount, amount, workers)
     result += values
     return result
 
@@ -49,17 +51,36 @@ def sharpen_without_halo(values: Array, sigma: float, amount: float, workers: in
 
 
 class Refocuser:
-    """Sharpen supersampled planes with halo suppression, at several strengths."""
+    """Sharpen a plane with halo suppression, on a grid of 3 by 3 places in each pixel.
 
-    def __init__(self, fine: Array, workers: int) -> None:
-        self._fine, self._workers = fine, workers
-        self._low = planes.minimum(fine, SUPERSAMPLING * HALO_RADIUS, workers)
-        self._high = planes.maximum(fine, SUPERSAMPLING * HALO_RADIUS, workers)
+    The masks are wide enough to commute with interpolation, so only the suppression and the mean
+    over a pixel need the fine grid.
+    """
 
-    def __call__(self, sigma: float, amount: float, *, step: int = SUPERSAMPLING) -> Array:
-        """Sharpen, and average over a pixel (Eq. 4) at every `step`-th place."""
-        result = self._fine
-        if amount:
-            result = _sharpen(result, SUPERSAMPLING * sigma, amount, self._workers)
-            np.minimum(np.maximum(result, self._low, out=result), self._high, out=result)
-        return planes.box_mean(result, SUPERSAMPLING // 2, self._workers, step=step)
+    def __init__(self, plane: Array, workers: int) -> None:
+        self._plane, self._workers, self._kernel = plane, workers, dispatch(_kang_cy)
+        self._limits = [f(plane, HALO_RADIUS, workers) for f in (planes.minimum, planes.maximum)]
+
+    def _on_fine_grid(self, formula: bytes, sharpened: Array) -> list[Array]:
+        window = [(sharpened, i, j) for i, j in itertools.product(range(-2, 3), repeat=2)]
+        return planes.evaluate(formula, [*window, *self._limits], self._workers)
+
+    def __call__(self, sigma: float, amount: float) -> Array:
+        """Sharpen, and average over each pixel (Eq. 4)."""
+        sharpened = _sharpen(self._plane, sigma, amount, self._workers)
+        return self._on_fine_grid(self._kernel.pixel_mean, sharpened)[0]
+
+    def subpixels(self, sigma: float, amount: float) -> list[Array]:
+        """Sharpen, and return a plane for each of the nine places."""
+        sharpened = _sharpen(self._plane, sigma, amount, self._workers)
+        return self._on_fine_grid(self._kernel.subpixels, sharpened)
+
+    def by_rungs(self, rungs: Array) -> Array:
+        """Undo a defocus that varies, given as a fractional index into `DEFOCUS_LINK`."""
+        total = self._plane.copy()
+        for rung in range(int(rungs.min()), math.ceil(rungs.max()) + 1):
+            sigma, amount = DEFOCUS_LINK[rung]
+            detail = planes.mix_with_blur(self._plane, sigma, -amount, amount, self._workers)
+            inputs = [total, detail, rungs]
+            planes.evaluate(self._kernel.add_rung, inputs, self._workers, [rung], out=[total])
+        return self._on_fine_grid(self._kernel.pixel_mean, total)[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._shared.images import Array
+from .images import Array
 
 _WORD = np.dtype("<u8")
 
