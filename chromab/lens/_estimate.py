@@ -13,6 +13,7 @@ from ._fit import FieldFit, fit_field, recentered
 from ._model import ChannelModel, LensModel, channel_of
 
 _MIN_BLOCKS = 8
+_ALIKE, _MANY_BLOCKS = 0.5, 2000  # a field that brings so much into register has no rival
 _CORRELATED = 2**17  # pixels of a tile, and a quarter of those of all tiles, in the coarse search
 MAX_UNCERTAINTY = 0.2  # px
 
@@ -49,6 +50,8 @@ def align(
     for level in reversed(range(len(references[0].bands))):
         pixel, fit = 2**level, None
         shifts = measure(references, channels, level, field, workers)
+        if shifts.likeness > _ALIKE and shifts.matches > _MANY_BLOCKS:
+            rivals = []
         # A coarser level may have seen nothing but a pattern's aliases, or too little.
         for rival in rivals:
             if rms_length(rival(grid) - field(grid)) > 1.5 * pixel:
@@ -61,7 +64,9 @@ def align(
                 break
             fit = fit_field(shifts, shape, field, pixel)
             change, field = rms_length(fit.field(grid) - field(grid)), fit.field
-            if change < (0.15 * pixel if level else max(0.02, fit.uncertainty)) or not remaining:
+            # A step leaves about a third of itself to do.
+            enough = 0.4 * pixel if level else max(0.02, min(2.5 * fit.uncertainty, 0.25))
+            if change < enough or not remaining:
                 break
             shifts = measure(references, channels, level, field, workers)
     return fit, shifts
@@ -92,7 +97,7 @@ def warn_if_untrusted(model: LensModel) -> LensModel:
 
 
 def _has_detail(tiles: Sequence[Pyramid]) -> bool:
-    return any(tile.bands[0].any() for tile in tiles)
+    return not all(tile.constant for tile in tiles)
 
 
 def estimate_tiles(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from .._shared.cpu import dispatch
 from .._shared.images import Array
 from . import _fit_cy
 from ._blocks import Shifts
@@ -49,6 +50,12 @@ def _as_field(terms: Array, center: Array, radius: float) -> Field:
     )
 
 
+def _median(values: Array) -> float:
+    """Skip the checks of `numpy.median`, which take longer than its work here."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
 def _solve(normal: Array, pull: Array, prior: Array) -> tuple[Array, Array]:
     covariance = np.linalg.inv(normal + np.diag(1 / prior))
     return covariance @ pull, covariance
@@ -65,20 +72,20 @@ def fit_field(shifts: Shifts, shape: Shape, start: Field, pixel: float = 1) -> F
     """Refine `start` by reweighted least squares. `pixel` is the size of one at this level."""
     middle, radius = np.array(middle_of(shape)), radius_of(shape)
     # BLAS is avoided: its threads would go on spinning while the kernels need the cores.
-    basis = _basis((shifts.coords - middle) / radius)
-    design = np.ascontiguousarray(np.einsum("nk,nkt->tn", shifts.directions, basis))
-    errors = shifts.values - np.sum(shifts.directions * start(shifts.coords), axis=1)
-    precise = shifts.variances <= np.median(shifts.variances)
+    down, across = _basis((shifts.coords - middle) / radius).transpose(1, 2, 0)
+    design = down * shifts.directions[:, 0] + across * shifts.directions[:, 1]
+    errors = shifts.values - np.einsum("nk,nk->n", shifts.directions, start(shifts.coords))
+    precise = np.flatnonzero(shifts.variances <= _median(shifts.variances))
+    rows = np.ascontiguousarray(np.vstack([design, shifts.values]).T)
     prior = np.where(_BASIC, _WIDE_PRIOR, 25 / _DOUBT**2)
     for turn in range(7):
         # True colour and aliasing scatter even the blocks that noise does not.
-        scatter = max(1.48 * np.median(np.abs(errors[precise])), 0.004 * pixel)
+        scatter = max(1.48 * _median(np.abs(errors[precise])), 0.004 * pixel)
         variances = shifts.variances + scatter**2
         weights = 1 / (variances * (1 + errors**2 / (6 * variances)) ** 2)
         # Neighbours share their errors, so many blocks are worth less than their number.
         weights /= 1 + np.sqrt(len(weights)) / 20
-        normal = np.einsum("in,jn->ij", design * weights, design)
-        pull = np.einsum("in,n->i", design, weights * shifts.values)
+        normal, pull = dispatch(_fit_cy).normal_equations(rows, weights)
         if turn in (3, 6):
             prior = _relevance(normal, pull)
         terms, _ = _solve(normal, pull, prior)
@@ -89,7 +96,7 @@ def fit_field(shifts: Shifts, shape: Shape, start: Field, pixel: float = 1) -> F
     _, covariance = _solve(normal, pull, np.where(_BASIC, _WIDE_PRIOR, np.maximum(prior, 0.1**2)))
     everywhere = _basis((grid_over(shape, 7) - middle) / radius).reshape(-1, len(terms))
     uncertainty = np.sqrt(2 * np.mean(np.sum(everywhere @ covariance * everywhere, axis=1)))
-    residual = 1.48 * np.median(np.abs(errors[precise]))
+    residual = 1.48 * _median(np.abs(errors[precise]))
     return FieldFit(_as_field(terms, middle, radius), float(residual), float(uncertainty))
 
 

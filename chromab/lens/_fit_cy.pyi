@@ -1,5 +1,6 @@
 from .._shared.images import Array
 
+def normal_equations(rows: Array, weights: Array) -> tuple[Array, Array]: ...
 def update_priors(
     normal: Array, pull: Array, groups: Array, doubts: Array, widest: float, priors: Array
 ) -> None: ...

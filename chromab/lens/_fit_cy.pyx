@@ -1,4 +1,4 @@
-"""The evidence rule of the field's fit, whose many small steps are slow in NumPy."""
+"""The sums and the evidence rule of the field's fit, whose many small steps are slow in NumPy."""
 
 cdef enum:
     TERMS = 11
@@ -18,6 +18,26 @@ cdef void invert(double[TERMS][TERMS] matrix) noexcept nogil:
                 factor, matrix[i][k] = matrix[i][k], 0
                 for j in range(TERMS):
                     matrix[i][j] -= factor * matrix[k][j]
+
+
+def normal_equations(const double[:, ::1] rows, const double[::1] weights):
+    """Each row holds what the terms give for one measurement, and then its value."""
+    import numpy as np
+    assert (rows.shape[0], rows.shape[1]) == (weights.shape[0], TERMS + 1)
+    cdef double[TERMS][TERMS + 1] sums
+    cdef double weighted
+    cdef Py_ssize_t n, i, j
+    for i in range(TERMS):
+        for j in range(TERMS + 1):
+            sums[i][j] = 0
+    with nogil:
+        for n in range(rows.shape[0]):
+            for i in range(TERMS):
+                weighted = weights[n] * rows[n, i]
+                for j in range(TERMS + 1):
+                    sums[i][j] += weighted * rows[n, j]
+    result = np.frombuffer((<char*>sums)[:sizeof(sums)]).reshape(TERMS, -1)
+    return result[:, :TERMS].copy(), result[:, TERMS].copy()
 
 
 def update_priors(

@@ -19,10 +19,10 @@ MIN_OFFSET = 0.2  # px
 
 def verified(model: LensModel, tiles: Sequence[Tile], workers: int) -> LensModel:
     """Give each channel its residual and uncertainty, and drop a fit that cannot be trusted."""
-    references, grid = pyramids(tiles, model.reference, False, workers), grid_over(model.shape)
+    references, grid = pyramids(tiles, model.reference, False, workers, 1), grid_over(model.shape)
     channels = {}
     for index, channel in model.channels.items():
-        field, own = field_of(model, index), pyramids(tiles, index, False, workers)
+        field, own = field_of(model, index), pyramids(tiles, index, False, workers, 1)
         shifts = measure(references, own, 0, field, workers)
         del own
         fit = fit_field(shifts, model.shape, field) if is_enough(shifts) else None
