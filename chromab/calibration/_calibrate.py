@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._shared.blas import one_blas_thread
 from .._shared.images import Array
 from .._shared.tiles import Shape, Tile
 from ..lens._field import grid_over, middle_of, radius_of
@@ -131,6 +132,7 @@ def _is_constant(tiles: Sequence[Channel]) -> bool:
     return all(tile.volume.min() == tile.volume.max() for tile in tiles)
 
 
+@one_blas_thread()
 def calibrate(
     tiles: Sequence[Tile], shape: Shape, reference: int, srgb: bool, workers: int
 ) -> LensModel:

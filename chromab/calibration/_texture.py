@@ -20,6 +20,7 @@ from ._selection import Evidence, choose_field
 
 _SHARED_NOISE = 0.05  # the correlation of the channels' finest detail
 _STILL = 0.05  # px
+_PER_SPOT = 8  # measurements that one spot can give: two in each block that it touches
 _REFINEMENTS = 3
 _SMALL_STEP = 0.25  # px
 _ASIDE = (7, 9), (-4.5, 3.5)  # px; so far off, only chance makes blocks alike
@@ -99,7 +100,7 @@ def _measured(
         return None
     field, grid = fit.field, grid_over(shape)
     for _ in range(_REFINEMENTS):
-        if shifts.matches < MIN_PAIRS or len(shifts.values) < 2 * MIN_PAIRS:
+        if shifts.matches < MIN_PAIRS or len(shifts.values) < _PER_SPOT * MIN_PAIRS:
             return None
         # Blocks measure only small steps well, and a lens's terms may not have come so close.
         terms = choose_field(Evidence(*shifts[:4]), shape, grid).terms
