@@ -6,6 +6,7 @@ python -P benchmarks/speed.py [correct_fc ...] [--image photo.jpg] [--simd avx2]
 import argparse
 import importlib.util
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -47,6 +48,7 @@ def main() -> None:
     parser.add_argument("--simd", nargs="+", default=cpu.AVAILABLE[1:] or cpu.AVAILABLE)
     parser.add_argument("--small", action="store_true", help=f"time crops of {SMALL} px instead")
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", "too little evidence")  # as in a crop of sky
     image = load(args.image) if args.image else workload()
     if args.small:
         for name in args.functions:

@@ -1,8 +1,10 @@
 """Run a kernel over every frame of an image: at once in memory, or lazily over dask's chunks."""
 
 import itertools
+import math
 import uuid
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from .workers import resolve_workers
 
 # It is given a tile, an array of that shape to fill, and the number of threads.
 Kernel = Callable[[Tile, Array, int], object]
+
+_SMALL = 2**19  # pixels; such a frame has too few tiles for all cores, so frames run side by side
 
 
 def splits_frames(stack: Stack) -> bool:
@@ -78,9 +82,18 @@ def _fill(
     workers: int,
 ) -> None:
     """Run the kernel on each frame or volume of an array that begins at `starts`."""
-    for own in np.ndindex(source.shape[: -1 - dimensions]):
+    frames = list(np.ndindex(source.shape[: -1 - dimensions]))
+
+    def run(own: tuple[int, ...], threads: int = 1) -> None:
         index = tuple(start + i for start, i in zip(starts[:-2], (*own, 0), strict=False))
-        kernel(Tile(source[own], (starts[-2], starts[-1]), white, index), target[own], workers)
+        kernel(Tile(source[own], (starts[-2], starts[-1]), white, index), target[own], threads)
+
+    if len(frames) >= workers > 1 and math.prod(source.shape[-1 - dimensions : -1]) <= _SMALL:
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(run, frames))
+    else:
+        for own in frames:
+            run(own, workers)
 
 
 def _map_chunks(

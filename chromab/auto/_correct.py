@@ -72,7 +72,7 @@ def _correct_each(
         _stages.apply(plans[tile.index].stages, srgb, tile, out, threads)
 
     reach = max((plan.reach for plan in plans.values()), default=0)
-    return map_frames(stack, run, workers, reach=reach), list(plans.values())
+    return map_frames(stack, run, workers, reach=reach), [plans[index] for index in sorted(plans)]
 
 
 @overload

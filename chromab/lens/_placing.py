@@ -1,5 +1,6 @@
 """Fit a model to an image: match its channels, its scale and its place in the frame."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from .._shared.checks import check_each, check_integer, check_number
 from .._shared.images import Stack
 from .._shared.warn import warn
-from ._field import NO_AFFINE, Pair, Shape, grid_over, radius_of
+from ._field import NO_AFFINE, Pair, Shape, grid_over, middle_of, radius_of
 from ._model import MAX_SIDE, LensModel, binned, field_of
 from ._names import as_strings, key_of
 
@@ -20,9 +21,11 @@ _ABSURD_PIXELS = 10  # at least, so that a tiny picture can have a plain fringe
 
 def absurdity(model: LensModel) -> str | None:
     """Name a channel that the radial terms move farther than any lens does."""
-    grid = grid_over(model.shape)
     for channel in model.channels:
-        shifts = replace(field_of(model, channel), affine=NO_AFFINE)(grid)
+        field = field_of(model, channel)
+        if field.steepness < _ABSURD / 4 and math.dist(field.center, middle_of(model.shape)) < 1:
+            continue  # as nearly always; this spares a small picture the test
+        shifts = replace(field, affine=NO_AFFINE)(grid_over(model.shape))
         size = float(np.hypot(*(shifts - shifts.mean(axis=0)).T).max())
         if size > max(_ABSURD * radius_of(model.shape), _ABSURD_PIXELS):
             return (
