@@ -27,7 +27,9 @@ add_project_arguments(
 
 # Flags for each build of a vectorised kernel, by the suffix of its module's name.
 instruction_sets = {'': []}
-if host_machine.cpu_family() == 'x86_64' and cc.get_id() in ['gcc', 'clang']
+if not get_option('vectors')
+  add_project_arguments('-DCHROMAB_ONE_LANE', language: 'c')
+elif host_machine.cpu_family() == 'x86_64' and cc.get_id() in ['gcc', 'clang']
   avx2 = ['-mavx2', '-mfma']
   avx512 = avx2 + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
   instruction_sets += {'_avx2': avx2, '_avx512': avx512 + ['-mprefer-vector-width=512']}
