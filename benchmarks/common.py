@@ -18,17 +18,7 @@ from chromab import ChannelModel, LensModel, simulate
 
 Array = NDArray[Any]
 
-FUNCTIONS = (
-    "correct",
-    "correct_fc",
-    "correct_color_difference",
-    "correct_poisson",
-    "correct_purple",
-    "correct_radial",
-    "correct_parametric",
-    "estimate",
-    "apply_model",
-)
+FUNCTIONS = (*(each.name for each in chromab.METHODS.values()), "estimate", "apply_model")
 
 
 def load(file: Any) -> Array:

@@ -17,7 +17,6 @@ import zarr
 from PIL import Image
 
 import chromab
-from chromab.cli._methods import METHODS
 
 sys.path.append(str(Path(__file__).parents[1]))  # last, so that the built chromab wins
 from benchmarks.common import best_times, workload
@@ -55,7 +54,7 @@ def main() -> None:
     parser.add_argument("--method", choices=["fc", "auto"], default="fc")
     args = parser.parse_args()
     image, count = workload(), round((args.gigapixels * 1e9) ** 0.5 / SIDE)
-    (seconds,) = best_times(partial(getattr(chromab, METHODS[args.method][0]), image), rounds=3)
+    (seconds,) = best_times(partial(chromab.METHODS[args.method].function, image), rounds=3)
     print(f"In memory: {image.size / 3e6 / seconds:.1f} megapixels a second")
     with tempfile.TemporaryDirectory() as name:
         folder, shape = Path(name), (count * SIDE, count * SIDE, 3)

@@ -1,22 +1,31 @@
 from . import data, io, metrics, plot, profiles, simulate
 from ._config import show_config
-from .auto._correct import correct, correct_purple, plan_correction
-from .auto._plan import Plan
-from .auto._report import Report
-from .calibration._estimate import estimate
-from .filters._color_difference import color_difference_regions, correct_color_difference
-from .filters._false_color import correct_fc
-from .filters._poisson import correct_poisson, poisson_regions
-from .lens._apply import apply_model
-from .lens._model import ChannelModel, LensModel
-from .lens._parametric import correct_parametric, estimate_parametric
-from .lens._radial import correct_radial, estimate_radial
-from .mosaic._correct import correct_mosaic
-from .mosaic._estimate import estimate_mosaic
+from ._methods import METHODS
+from ._progress import show_progress
+from .auto import Plan, Report, correct, correct_purple, plan_correction
+from .calibration import estimate
+from .filters import (
+    color_difference_regions,
+    correct_color_difference,
+    correct_fc,
+    correct_poisson,
+    poisson_regions,
+)
+from .lens import (
+    ChannelModel,
+    LensModel,
+    apply_model,
+    correct_parametric,
+    correct_radial,
+    estimate_parametric,
+    estimate_radial,
+)
+from .mosaic import correct_mosaic, estimate_mosaic
 
 __version__: str
 
 __all__ = [
+    "METHODS",
     "ChannelModel",
     "LensModel",
     "Plan",
@@ -43,5 +52,6 @@ __all__ = [
     "poisson_regions",
     "profiles",
     "show_config",
+    "show_progress",
     "simulate",
 ]

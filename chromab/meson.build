@@ -1,5 +1,6 @@
 # Each kernel, and whether it is built once for every instruction set.
 kernels = {
+  '_shared/_bounds_cy': true,
   '_shared/_cpu_cy': false,
   '_shared/_formula_cy': true,
   '_shared/_frame_cy': true,
@@ -78,6 +79,8 @@ py.install_sources(
   '__init__.pyi',
   '__main__.py',
   '_config.py',
+  '_methods.py',
+  '_progress.py',
   'py.typed',
   subdir: 'chromab',
 )

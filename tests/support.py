@@ -13,7 +13,7 @@ from PIL import Image
 
 from chromab import simulate
 
-DATA = Path(os.environ.get("CHROMAB_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(folder) if (folder := os.environ.get("CHROMAB_TEST_DATA")) else None
 REAL_PHOTOS = [
     "lateral_bridge.jpg",
     "lateral_facade.jpg",
@@ -29,7 +29,7 @@ REAL_PHOTOS = [
 
 
 def data_file(name):
-    if not (DATA / name).exists():
+    if DATA is None or not (DATA / name).exists():
         pytest.skip("needs the public sample pictures; set CHROMAB_TEST_DATA to their folder")
     return DATA / name
 

@@ -13,15 +13,8 @@ from chromab import simulate
 
 from support import LAYOUTS, as_dtype, assert_same_bits, fringed_edges, white
 
-METHODS = {
-    "correct": chromab.correct,
-    "correct_purple": chromab.correct_purple,
-    "correct_fc": chromab.correct_fc,
-    "correct_color_difference": chromab.correct_color_difference,
-    "correct_poisson": chromab.correct_poisson,
-    "correct_radial": chromab.correct_radial,
-    "correct_parametric": partial(chromab.correct_parametric, shift_only=True),
-}
+METHODS = {each.name: each.function for each in chromab.METHODS.values()}
+METHODS["correct_parametric"] = partial(chromab.correct_parametric, shift_only=True)
 KEEP_GREEN = [name for name in METHODS if name != "correct"]
 
 pytestmark = pytest.mark.usefixtures("instruction_set")

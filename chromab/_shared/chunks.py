@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .images import Array, Stack, check_finite, is_chunked
+from .progress import steps
 from .tiles import Tile
 from .workers import resolve_workers
 
@@ -90,9 +91,9 @@ def _fill(
 
     if len(frames) >= workers > 1 and math.prod(source.shape[-1 - dimensions : -1]) <= _SMALL:
         with ThreadPoolExecutor(workers) as pool:
-            list(pool.map(run, frames))
+            list(steps("Frames", pool.map(run, frames), len(frames)))
     else:
-        for own in frames:
+        for own in steps("Frames", frames, len(frames)):
             run(own, workers)
 
 

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from . import bounds
 from .checks import check_integer, check_number
+from .containers import axis_of, filled, is_labelled
 from .warn import warn
 
 Array = NDArray[Any]
@@ -19,7 +21,6 @@ MAX_CHANNELS = 64
 BAYER_PATTERNS = "RGGB", "BGGR", "GRBG", "GBRG"
 
 _SAMPLE_SIZE = 2**16
-_CACHED_VALUES = 2**17
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Stack:
     array: Array
     channel_axis: int
     data_range: float
+    given: Any = None  # what the user passed: perhaps an xarray, or a masked array
+    extremes: tuple[Any, Any] | None = None  # of all frames, if checking them has found them
 
     @property
     def frame_shape(self) -> tuple[int, int]:
@@ -55,7 +58,7 @@ class Stack:
 
 def as_rgb(
     image: ArrayLike,
-    channel_axis: int,
+    channel_axis: int | str,
     data_range: float | None,
     *,
     uses_range: bool = True,
@@ -73,12 +76,12 @@ def as_rgb(
             f"channel_axis={channel_axis}. Pass an RGB or RGBA image, not a grey one, and set "
             "channel_axis to its axis of length 3 or 4."
         )
-    return _as_stack(array, axis, data_range, uses_range)
+    return _as_stack(image, array, axis, data_range, uses_range)
 
 
 def as_channels(
     image: ArrayLike,
-    channel_axis: int,
+    channel_axis: int | str,
     data_range: float | None,
     *,
     uses_range: bool = True,
@@ -92,7 +95,7 @@ def as_channels(
             f"channel_axis={channel_axis}. It needs 2 to {MAX_CHANNELS}: pass a multichannel "
             "image, not a grey one, and set channel_axis to the axis of its channels."
         )
-    return _as_stack(array, axis, data_range, uses_range)
+    return _as_stack(image, array, axis, data_range, uses_range)
 
 
 def as_single_channel(image: ArrayLike, data_range: float | None) -> Stack:
@@ -100,7 +103,9 @@ def as_single_channel(image: ArrayLike, data_range: float | None) -> Stack:
     array = _as_numbers(image, lazy=True)
     if array.ndim < 2:
         raise ValueError(f"image has shape {array.shape}, but needs rows and columns.")
-    return _as_stack(array[..., None], array.ndim, data_range, uses_range=False)
+    if np.ma.is_masked(image):
+        array = filled(np.ma.asarray(image)[..., None], -1)[..., 0]
+    return _as_stack(image, array[..., None], array.ndim, data_range, uses_range=False)
 
 
 def check_z_axis(z_axis: object, stack: Stack) -> int | None:
@@ -108,7 +113,9 @@ def check_z_axis(z_axis: object, stack: Stack) -> int | None:
     if z_axis is None:
         return None
     count = stack.array.ndim
-    axis = check_integer("z_axis", z_axis, -count, count - 1) % count
+    axis = (
+        check_integer("z_axis", axis_of("z_axis", z_axis, stack.given), -count, count - 1) % count
+    )
     if axis not in [each for each in range(count) if each != stack.channel_axis][:-2]:
         raise ValueError(
             f"z_axis={z_axis} is the axis of the channels, rows or columns of an image of shape "
@@ -117,25 +124,28 @@ def check_z_axis(z_axis: object, stack: Stack) -> int | None:
     return axis
 
 
-def _find_channels(image: ArrayLike, channel_axis: int, lazy: bool) -> tuple[Array, int]:
+def _find_channels(image: ArrayLike, channel_axis: int | str, lazy: bool) -> tuple[Array, int]:
     array = _as_numbers(image, lazy)
     if array.ndim < 3 or channel_axis is None:
         raise ValueError(
             f"image has shape {array.shape} and no channel axis. Chromatic aberration lies "
             "between channels, so pass a colour or multichannel image, not a grey one."
         )
-    axis = check_integer("channel_axis", channel_axis, -array.ndim, array.ndim - 1)
-    return array, axis % array.ndim
+    index = axis_of("channel_axis", channel_axis, image)
+    axis = check_integer("channel_axis", index, -array.ndim, array.ndim - 1) % array.ndim
+    return filled(np.ma.asarray(image), axis) if np.ma.is_masked(image) else array, axis
 
 
-def _as_stack(array: Array, axis: int, data_range: float | None, uses_range: bool) -> Stack:
+def _as_stack(
+    given: ArrayLike, array: Array, axis: int, data_range: float | None, uses_range: bool
+) -> Stack:
     if array.size == 0:
         raise ValueError(f"image of shape {array.shape} is empty. It needs at least one pixel.")
-    if not is_chunked(array):
-        check_finite(array)
+    extremes = None if is_chunked(array) else check_finite(array)
     if data_range is not None:
-        return Stack(array, axis, check_number("data_range", data_range, 1e-30, 1e30))
-    stack = Stack(array, axis, default_range(array.dtype))
+        white = check_number("data_range", data_range, 1e-30, 1e30)
+        return Stack(array, axis, white, given, extremes)
+    stack = Stack(array, axis, default_range(array.dtype), given, extremes)
     if uses_range and not is_chunked(array):
         _warn_of_wrong_range(stack.channels_last()[..., :3], stack.data_range)
     return stack
@@ -165,7 +175,7 @@ def is_chunked(array: object) -> bool:
 
 
 def _as_numbers(image: ArrayLike, lazy: bool) -> Array:
-    inner: Any = getattr(image, "data", None) if hasattr(image, "dims") else image  # xarray
+    inner: Any = getattr(image, "data", None) if is_labelled(image) else image
     array: Array = inner if lazy and is_chunked(inner) else np.asarray(image)
     if array.dtype.kind not in "iuf":
         raise TypeError(
@@ -175,19 +185,19 @@ def _as_numbers(image: ArrayLike, lazy: bool) -> Array:
     return array
 
 
-def check_finite(array: Array) -> None:
-    """Raise `ValueError` if any value is NaN or infinite."""
-    if array.dtype.kind != "f":
-        return
-    # In pieces, so that the mask stays in cache and takes no memory to speak of.
-    pieces = np.nditer(array, ["external_loop", "buffered"], buffersize=_CACHED_VALUES)
-    if not all(np.isfinite(piece).all() for piece in pieces):
+def check_finite(array: Array) -> tuple[Any, Any] | None:
+    """Raise `ValueError` if any value is NaN or infinite. Return the extremes of floats."""
+    if array.dtype.kind != "f" or not array.size:
+        return None
+    found = bounds.extremes(array, 1)
+    if not np.isfinite(found).all():
         bad = ~np.isfinite(array)
         first = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
         raise ValueError(
             f"image has {np.count_nonzero(bad)} NaN or infinite value(s), the first at index "
             f"{first}. Replace them, for example with numpy.nan_to_num."
         )
+    return found
 
 
 def _warn_of_wrong_range(colors: Array, default: float) -> None:

@@ -1,20 +1,22 @@
 """One call that measures every kind of fringe, and undoes what it finds."""
 
+from dataclasses import replace
 from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._shared.chunks import map_frames, splits_frames
+from .._shared.containers import answers_dask
 from .._shared.encoding import Encoding, is_srgb
+from .._shared.finish import Finish
 from .._shared.images import Array, Stack, as_rgb, is_chunked
 from .._shared.tiles import Tile
 from .._shared.workers import resolve_workers
-from ..lens._model import LensModel, check_model
-from ..lens._placing import place
+from ..lens import LensModel, check_model, place
 from . import _stages
 from ._draft import Draft
-from ._plan import Plan
+from ._plan import Plan, extremes_of
 from ._report import Report
 from ._sample import sample
 from ._stage import Options, Survey
@@ -28,8 +30,11 @@ class _Keywords(TypedDict, total=False):
     purple: bool
     learned: bool
     encoding: Encoding
+    mask: ArrayLike | None
+    strength: float
+    clip: bool
     data_range: float | None
-    channel_axis: int
+    channel_axis: int | str
     workers: int | None
 
 
@@ -83,6 +88,7 @@ def correct(
 def correct(
     image: ArrayLike, *, return_report: Literal[True], **keywords: Unpack[_Keywords]
 ) -> tuple[Array, Report | list[Report]]: ...
+@answers_dask
 def correct(
     image: ArrayLike,
     *,
@@ -94,8 +100,11 @@ def correct(
     learned: bool = True,
     encoding: Encoding = "srgb",
     return_report: bool = False,
+    mask: ArrayLike | None = None,
+    strength: float = 1.0,
+    clip: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array | tuple[Array, Report | list[Report]]:
     """Measure the chromatic aberration that a photograph has, and undo only that.
@@ -128,10 +137,17 @@ def correct(
         How the values are stored. None means "linear".
     return_report : bool, optional
         Also return what each stage found.
+    mask : array_like, optional
+        Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
+        stack without its channels, or of the image. The whole picture is still measured.
+    strength : float, optional
+        The share of the correction to apply, from 0 to 1.
+    clip : bool, optional
+        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
     data_range : float, optional
         The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -146,10 +162,19 @@ def correct(
     --------
     plan_correction : Measure once, for many frames or tiles.
 
+    Notes
+    -----
+    The stages undo, in linear light, a model in which channel c of the scene S is displaced by
+    :math:`d_c`, blurred by :math:`k_c`, and given a halo :math:`h_c` round the highlights H:
+
+    .. math:: I_c(p + d_c(p)) = (k_c * S_c)(p) + (h_c * H)(p)
+
+    What a camera's processing has made of the fringes is then found by regression and a network.
+
     References
     ----------
     .. [1] K. He, J. Sun and X. Tang, "Guided Image Filtering", IEEE Transactions on Pattern
-           Analysis and Machine Intelligence, 2013. :DOI:`10.1109/TPAMI.2012.213`
+           Analysis and Machine Intelligence 35(6), 2013. :DOI:`10.1109/TPAMI.2012.213`
 
     Examples
     --------
@@ -163,7 +188,9 @@ def correct(
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True)
     options = Options(_placed(model, stack), *map(bool, (lateral, axial, residue, purple, learned)))
+    finish = Finish(stack, mask, strength, clip, workers)
     result, plans = _correct_each(stack, srgb, options, workers, return_report)
+    result = finish(result)
     if return_report:
         reports = [plan.report for plan in plans]
         return result, reports[0] if result.ndim == 3 else reports
@@ -181,7 +208,7 @@ def plan_correction(
     learned: bool = True,
     encoding: Encoding = "srgb",
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Plan:
     """Measure as `correct` does, and return a plan to inspect, save and apply.
@@ -218,19 +245,24 @@ def plan_correction(
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True)
     options = Options(_placed(model, stack), *map(bool, (lateral, axial, residue, purple, learned)))
-    return _measure(stack, srgb, options, resolve_workers(workers))[0]
+    plan = _measure(stack, srgb, options, resolve_workers(workers))[0]
+    return replace(plan, extremes=extremes_of(stack))
 
 
+@answers_dask
 def correct_purple(
     image: ArrayLike,
     *,
     learned: bool = True,
     encoding: Encoding = "srgb",
+    mask: ArrayLike | None = None,
+    strength: float = 1.0,
+    clip: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array:
-    """Remove purple fringes, by lowering red and blue.
+    r"""Remove purple fringes, by lowering red and blue.
 
     A halo is taken to be a blurred copy of the highlights, added to blue and red in linear light
     [1]_. Its width and strength are fitted to the picture. A small trained network then lowers the
@@ -244,10 +276,17 @@ def correct_purple(
         Use the network. Without it, only a halo that most highlights share is removed.
     encoding : {"srgb", "linear", None}, optional
         How the values are stored. None means "linear".
+    mask : array_like, optional
+        Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
+        stack without its channels, or of the image. The whole picture is still measured.
+    strength : float, optional
+        The share of the correction to apply, from 0 to 1.
+    clip : bool, optional
+        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
     data_range : float, optional
         The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -255,6 +294,12 @@ def correct_purple(
     -------
     corrected : ndarray
         A new array with the shape and dtype of `image`. Green and alpha are unchanged.
+
+    Notes
+    -----
+    With the highlights H and a Gaussian :math:`g_\sigma`, red or blue X becomes
+
+    .. math:: X' = X - a_X \, (g_\sigma * H)
 
     References
     ----------
@@ -275,4 +320,5 @@ def correct_purple(
     options = Options(
         lateral=False, axial=False, residue=False, learned=bool(learned), outright=True
     )
-    return _correct_each(stack, srgb, options, workers, False)[0]
+    finish = Finish(stack, mask, strength, clip, workers)
+    return finish(_correct_each(stack, srgb, options, workers, False)[0])

@@ -8,13 +8,19 @@ import numpy as np
 
 from .._shared.cpu import dispatch
 from .._shared.files import check_keys
+from .._shared.geometry import grid_over, rms_length
 from .._shared.images import WHITE
 from .._shared.tiles import Tile, origin_of
-from ..lens._estimate import estimate_tiles
-from ..lens._field import grid_over, rms_length
-from ..lens._model import LensModel, channel_of, field_of, from_document, to_document
-from ..lens._remap import remap
-from ..lens._restore import reach_of
+from ..lens import (
+    LensModel,
+    channel_of,
+    estimate_tiles,
+    field_of,
+    from_document,
+    reach_of,
+    remap,
+    to_document,
+)
 from . import _lateral_cy
 from ._draft import Draft
 from ._stage import Stage, Survey, graded

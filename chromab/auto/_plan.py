@@ -8,12 +8,21 @@ from numpy.typing import ArrayLike
 from .._shared.checks import check_each, check_integer
 from .._shared.chunks import map_frames
 from .._shared.encoding import Encoding, is_srgb
-from .._shared.images import Array, Stack, as_rgb
+from .._shared.finish import Finish
+from .._shared.images import Array, Stack, as_rgb, is_chunked
 from .._shared.tiles import Shape, Tile
-from ..lens._model import MAX_SIDE, LensModel
+from ..lens import MAX_SIDE, LensModel
 from . import _stages
 from ._report import Report, report_of
 from ._stage import Stage
+
+
+def extremes_of(stack: Stack) -> tuple[float, float]:
+    """Return what `Plan.extremes` holds. A dask array is not read for this."""
+    if is_chunked(stack.array):
+        return 0.0, 1.0
+    low, high = stack.extremes or (stack.array.min(), stack.array.max())
+    return min(float(low) / stack.data_range, 0.0), max(float(high) / stack.data_range, 1.0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +44,8 @@ class Plan:
         As in `Report`.
     measured : bool
         As in `Report`.
+    extremes : (float, float)
+        0 and 1, widened to the values of the picture that was measured, as fractions of white.
 
     Examples
     --------
@@ -50,6 +61,7 @@ class Plan:
     stages: tuple[Stage, ...]
     model: LensModel | None
     measured: bool
+    extremes: tuple[float, float] = (0.0, 1.0)
 
     @property
     def report(self) -> Report:
@@ -66,8 +78,11 @@ class Plan:
         image: ArrayLike,
         *,
         origin: tuple[int, int] | None = None,
+        mask: ArrayLike | None = None,
+        strength: float = 1.0,
+        clip: bool = True,
         data_range: float | None = None,
-        channel_axis: int = -1,
+        channel_axis: int | str = -1,
         workers: int | None = None,
     ) -> Array:
         """Correct frames of the plan's shape and encoding, or a part of them.
@@ -78,10 +93,17 @@ class Plan:
             RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
         origin : (int, int), optional
             If `image` is a tile: (row, column) of its first pixel in the frame.
+        mask : array_like, optional
+            Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
+            stack without its channels, or of the image.
+        strength : float, optional
+            The share of the correction to apply, from 0 to 1.
+        clip : bool, optional
+            As for `correct`. A tile's bounds include the plan's `extremes`.
         data_range : float, optional
             The value of white. By default the dtype's maximum, or 1 for floats.
-        channel_axis : int, optional
-            The axis that holds the channels.
+        channel_axis : int or str, optional
+            The axis that holds the channels, or the name of that dimension of an xarray.
         workers : int, optional
             Number of threads. By default, the cores that the process may use.
 
@@ -92,12 +114,14 @@ class Plan:
         """
         stack = as_rgb(image, channel_axis, data_range, lazy=True)
         top, left = self._place(stack, origin)
+        low, high = (0, 0) if origin is None else (x * stack.data_range for x in self.extremes)
+        finish = Finish(stack, mask, strength, clip, workers, (low, high))
 
         def run(tile: Tile, out: Array, threads: int) -> None:
             placed = replace(tile, origin=(top + tile.origin[0], left + tile.origin[1]))
             _stages.apply(self.stages, is_srgb(self.encoding), placed, out, threads)
 
-        return map_frames(stack, run, workers, reach=self.reach)
+        return finish(map_frames(stack, run, workers, reach=self.reach))
 
     def _place(self, stack: Stack, origin: Shape | None) -> Shape:
         rows, cols = stack.frame_shape
@@ -127,6 +151,9 @@ class Plan:
         from ._plan_file import load
 
         return load(path)
+
+    def _repr_html_(self) -> str:
+        return self.report._repr_html_()
 
     def __repr__(self) -> str:
         return f"<Plan for {self.shape[0]} x {self.shape[1]} pixels: {self.report}>"

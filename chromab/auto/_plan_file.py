@@ -6,9 +6,9 @@ import reprlib
 from pathlib import Path
 from typing import Any
 
-from .._shared.checks import check_choice, check_each, check_integer
+from .._shared.checks import check_choice, check_each, check_integer, check_number
 from .._shared.files import atomic_file, check_format, check_keys, read_json
-from ..lens._model import MAX_SIDE, from_document, to_document
+from ..lens import MAX_SIDE, from_document, to_document
 from ._lateral import Lateral
 from ._plan import Plan
 from ._stage import Stage, check_flag
@@ -29,7 +29,11 @@ def _stages_from(members: Any) -> tuple[Stage, ...]:
 
 def _from_document(document: Any) -> Plan:
     check_format(document, FORMAT, VERSION)
-    check_keys(document, ["format", "version", "shape", "encoding", "measured", "model", "stages"])
+    check_keys(
+        document,
+        ["format", "version", "shape", "encoding", "measured", "model", "stages", "extremes"],
+    )
+    low, high = check_each(check_number, "extremes", document["extremes"], 2, -1e308, 1e308)
     rows, cols = check_each(check_integer, "shape", document["shape"], 2, 1, MAX_SIDE)
     stages = _stages_from(document["stages"])
     if any(isinstance(each, Lateral) and each.model.shape != (rows, cols) for each in stages):
@@ -40,6 +44,7 @@ def _from_document(document: Any) -> Plan:
         stages,
         None if document["model"] is None else from_document(document["model"]),
         check_flag("measured", document["measured"]),
+        (low, high),
     )
 
 
@@ -51,6 +56,7 @@ def save(plan: Plan, path: str | os.PathLike[str]) -> None:
         "shape": plan.shape,
         "encoding": plan.encoding,
         "measured": plan.measured,
+        "extremes": plan.extremes,
         "model": plan.model and to_document(plan.model),
         "stages": {stage.name: stage.to_members() for stage in plan.stages},
     }

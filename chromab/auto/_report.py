@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from .._shared import markup
 from .._shared.images import WHITE
-from ..lens._model import LensModel
+from ..lens import LensModel, field_picture
 from ._axial import Axial
 from ._camera import Camera
 from ._lateral import Lateral
@@ -70,20 +71,26 @@ class Report:
         """Whether any stage acted."""
         return bool(self._findings())
 
-    def _findings(self) -> list[str]:
-        parts = [f"{_NAMES[c]} shifted {shift:+.2f} px" for c, shift in self.lateral.items()]
-        parts += [f"{_NAMES[c]} blurred {sigma:+.2f} px" for c, sigma in self.axial.items()]
+    def _findings(self) -> list[tuple[str, str]]:
+        """Return each one's stage, and its words."""
+        parts = [("lateral", f"{_NAMES[c]} shifted {x:+.2f} px") for c, x in self.lateral.items()]
+        parts += [("axial", f"{_NAMES[c]} blurred {x:+.2f} px") for c, x in self.axial.items()]
         if self.residue is not None:
-            parts.append(f"residue {max(self.residue, 0.01):.0%} of chroma detail")
+            parts.append(("residue", f"residue {max(self.residue, 0.01):.0%} of chroma detail"))
         if self.purple:
-            parts.append(f"purple halo of {self.purple[0]:.1f} px")
+            parts.append(("purple", f"purple halo of {self.purple[0]:.1f} px"))
         if self.learned:
-            parts.append(f"learned defringing at {self.learned:.0%}")
+            parts.append(("learned", f"learned defringing at {self.learned:.0%}"))
         return parts
 
     def __str__(self) -> str:
         nothing = "nothing found" if self.measured else "could not measure: too few edges"
-        return ", ".join(self._findings()) or nothing
+        return ", ".join(words for _, words in self._findings()) or nothing
+
+    def _repr_html_(self) -> str:
+        rows = self._findings() or [("all", str(self))]
+        table = markup.table("What correct found", ("Stage", "Finding"), rows)
+        return markup.side_by_side(table, field_picture(self.model) if self.model else "")
 
 
 def report_of(stages: Sequence[Stage], model: LensModel | None, measured: bool) -> Report:

@@ -13,9 +13,9 @@ import numpy as np
 
 from .._shared import planes
 from .._shared.cpu import dispatch
+from .._shared.geometry import Pair, grid_over, middle_of, radius_of, rms_length
 from .._shared.images import Array
 from .._shared.tiles import Shape
-from ..lens._field import Pair, grid_over, middle_of, radius_of, rms_length
 from . import _residue_cy
 from ._draft import Draft
 from ._regression import Cells, regress

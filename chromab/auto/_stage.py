@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from .._shared.checks import check_each, check_number
 from .._shared.files import check_keys
 from .._shared.tiles import Shape
-from ..lens._model import LensModel
+from ..lens import LensModel
 from ._draft import Draft
 
 

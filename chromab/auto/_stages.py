@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from .._shared.images import Array
+from .._shared.progress import steps
 from .._shared.tiles import Tile, grown, split, within
 from ._axial import Axial
 from ._camera import Camera
@@ -25,7 +26,7 @@ _BLOCK = 1344  # px, with its margins
 def measure(drafts: Sequence[Draft], survey: Survey, finish: bool) -> tuple[Stage, ...]:
     """Measure each stage on what the stages before it leave. With `finish`, correct the drafts."""
     found: list[Stage] = []
-    for i, kind in enumerate(STAGES):
+    for i, kind in steps("Stages", enumerate(STAGES), len(STAGES)):
         if stage := kind.measure(drafts, survey):
             found.append(stage)
             needed = finish or any(later.corrects for later in STAGES[i + 1 :])
@@ -51,7 +52,7 @@ def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: 
     margin, areas = ALIGN * math.ceil(reach / ALIGN), [tile.area]
     if math.prod(tile.pixels.shape[:2]) > _ONE_BLOCK:
         areas = split(tile.area, max(_BLOCK - 2 * margin, 2 * margin), ALIGN)
-    for area in areas:
+    for area in steps("Blocks", areas, len(areas)):
         draft = Draft(tile.cut(grown(area, margin)), srgb, workers)
         for stage in stages:
             stage.apply(draft)

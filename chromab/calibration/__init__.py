@@ -1,1 +1,5 @@
 """`estimate`: measure a lens on a photograph, or calibrate a microscope on beads or a sample."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._shared.blas import one_blas_thread
+from .._shared.geometry import grid_over, middle_of, radius_of
 from .._shared.images import Array
+from .._shared.progress import steps
 from .._shared.tiles import Shape, Tile
-from ..lens._field import grid_over, middle_of, radius_of
-from ..lens._model import ChannelModel, LensModel, field_of
+from ..lens import ChannelModel, LensModel, field_of
 from ._beads import from_spots
 from ._channel import Channel, read_channel
 from ._depth import from_planes
@@ -139,7 +140,8 @@ def calibrate(
     """Measure tiles of (plane, row, column, channel)."""
     ours = [read_channel(tile, reference, srgb, workers) for tile in tiles]
     spots, models = find_spots(ours, workers), {}
-    for index in sorted(set(range(tiles[0].pixels.shape[-1])) - {reference}):
+    others = sorted(set(range(tiles[0].pixels.shape[-1])) - {reference})
+    for index in steps("Channels", others, len(others)):
         theirs = [read_channel(tile, index, srgb, workers) for tile in tiles]
         if _is_constant(ours) or not _is_constant(theirs):  # as alpha is, or an unused channel
             models[index] = _Pair(ours, theirs, shape, workers).calibrate(spots)

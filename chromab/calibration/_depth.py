@@ -6,8 +6,7 @@ import numpy as np
 
 from .._shared import planes
 from .._shared.images import Array
-from ..lens._field import Field
-from ..lens._remap import remap
+from ..lens import Field, remap
 from ._channel import Channel
 from ._selection import Evidence
 

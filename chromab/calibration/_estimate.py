@@ -11,11 +11,17 @@ from .._shared.encoding import Encoding, is_srgb
 from .._shared.images import Stack, check_z_axis
 from .._shared.tiles import Tile, sample_tiles
 from .._shared.workers import resolve_workers
-from ..lens._estimate import estimate_tiles, warn_if_untrusted
-from ..lens._inputs import as_pictures, choose_reference
-from ..lens._model import LensModel
-from ..lens._names import are_distinct, as_strings, index_of
-from ..lens._placing import check_pixel_size
+from ..lens import (
+    LensModel,
+    are_distinct,
+    as_pictures,
+    as_strings,
+    check_pixel_size,
+    choose_reference,
+    estimate_tiles,
+    index_of,
+    warn_if_untrusted,
+)
 from ._artefacts import has_margin
 from ._calibrate import calibrate
 from ._volumes import sample_volumes
@@ -61,10 +67,10 @@ def estimate(
     reference: int | str | None = None,
     channel_names: Sequence[str] | None = None,
     pixel_size: float | Sequence[float] | None = None,
-    z_axis: int | None = None,
+    z_axis: int | str | None = None,
     encoding: Encoding = None,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> LensModel:
     """Measure how far each channel is displaced from the reference channel.
@@ -87,14 +93,14 @@ def estimate(
         A name for each channel. The model keeps them, for `apply_model` to match.
     pixel_size : float, (float, float) or (float, float, float), optional
         In micrometres. Three values start with the distance between planes.
-    z_axis : int, optional
+    z_axis : int or str, optional
         The axis of a volume's planes, along which the shift is then measured too.
     encoding : {"srgb", "linear", None}, optional
         With "srgb", measure in linear light. Otherwise use the values as they are stored.
     data_range : float, optional
         The value of white, which only "srgb" needs. By default the dtype's maximum, or 1.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 

@@ -12,7 +12,7 @@ from scipy import ndimage as ndi
 from scipy.spatial import KDTree
 
 from .._shared.images import Array
-from ..lens._field import powers_of
+from ..lens import powers_of
 from ._spots import Spots
 
 MIN_PAIRS = 8

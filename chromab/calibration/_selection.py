@@ -11,8 +11,10 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg
 
+from .._shared.geometry import grid_over, middle_of, radius_of
 from .._shared.images import Array
-from ..lens._field import MAX_DEGREE, MAX_TERMS, Shape, grid_over, middle_of, powers_of, radius_of
+from .._shared.tiles import Shape
+from ..lens import MAX_DEGREE, MAX_TERMS, powers_of
 
 _POWERS = np.array(powers_of(MAX_TERMS))
 _DEGREES = _POWERS.sum(axis=1)

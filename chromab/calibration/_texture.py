@@ -7,12 +7,10 @@ import numpy as np
 from scipy import fft
 
 from .._shared import planes
+from .._shared.geometry import grid_over, middle_of, radius_of
 from .._shared.images import WHITE, Array
-from .._shared.tiles import Tile
-from ..lens._blocks import Pyramid, measure, pyramids
-from ..lens._estimate import align
-from ..lens._field import Field, Shape, grid_over, middle_of, radius_of
-from ..lens._remap import remap
+from .._shared.tiles import Shape, Tile
+from ..lens import Field, Pyramid, align, measure, pyramids, remap
 from ._artefacts import without_specks
 from ._channel import Channel
 from ._matching import MIN_PAIRS

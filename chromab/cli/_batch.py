@@ -13,10 +13,8 @@ import click
 
 from .._shared.files import refuse_existing, refuse_read_only
 from .._shared.workers import resolve_workers
-from ..io import _files, _mark
-from ..io._formats import FORMATS, format_of_file
-from ..io._mosaic import Mosaic, read_mosaic
-from ..io._picture import Picture
+from ..io import Mosaic, Picture, read_mosaic, write
+from ..io.internal import FORMATS, Mark, add_mark, fingerprint, format_of_file
 from ._jobs import Job
 from ._messages import EXPECTED_ERRORS, collect_warnings, complain, complain_of_file, describe, say
 from ._methods import Corrector
@@ -58,7 +56,7 @@ class Batch:
             return task.skip(f"{job.output} was made from it already ({again} does it again)")
         if not overwrite:
             refuse_existing(job.output)
-        task.fingerprint = _mark.fingerprint(job.source) if job.source.is_file() else ""
+        task.fingerprint = fingerprint(job.source) if job.source.is_file() else ""
         if job.source.is_file() and format_of_file(job.source) is FORMATS["raw"]:
             task.picture = read_mosaic(job.source, max_pixels=self.options["max_pixels"])
         else:
@@ -75,9 +73,7 @@ class Batch:
             picture, task.report = correct_raw(task.picture, self.corrector, as_dng, self._workers)
         else:
             picture, task.report = self.corrector(task.picture, self._workers)
-        xmp = _mark.add_mark(
-            picture.metadata.xmp, _mark.Mark(task.report["method"], task.fingerprint)
-        )
+        xmp = add_mark(picture.metadata.xmp, Mark(task.report["method"], task.fingerprint))
         task.picture = replace(picture, metadata=replace(picture.metadata, xmp=xmp))
 
     def _write(self, task: _Task) -> None:
@@ -85,7 +81,7 @@ class Batch:
         assert picture
         status = job.source.stat()
         job.output.parent.mkdir(parents=True, exist_ok=True)
-        _files.write(job.output, picture, format=job.format, overwrite=self.options["overwrite"])
+        write(job.output, picture, format=job.format, overwrite=self.options["overwrite"])
         if self.options["keep_times"]:
             os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
 

@@ -10,7 +10,7 @@ from . import _options
 
 if TYPE_CHECKING:
     from ..io import Picture
-    from ..lens._model import LensModel
+    from ..lens import LensModel
 
 
 def _from_file(picture: "Picture", options: dict[str, Any]) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def calibrate(pictures: Sequence["Picture"], options: dict[str, Any]) -> "LensMo
 
 def read_sets(paths: Sequence[Path], options: dict[str, Any]) -> "list[Picture]":
     """Read grey files: one for each channel, or with their names given, any number of such sets."""
-    from ..io._channel_files import name_in
+    from ..io.internal import name_in
 
     names, sets = options["channel_names"], dict[str, dict[str, Path]]()
     if not names or (len(names) == len(paths) and not _all_named(paths, names)):
@@ -98,7 +98,7 @@ def align(picture: "Picture", model: "LensModel", options: dict[str, Any], **key
     import numpy as np
 
     from .._shared.warn import warn
-    from ..io._channel_files import name_in
+    from ..io.internal import name_in
 
     keywords |= _from_file(picture, options) | _region(picture, model, options)
     if "C" in picture.axes:

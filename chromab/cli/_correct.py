@@ -6,20 +6,32 @@ from typing import Any
 
 import click
 
-from ..io._formats import WRITTEN
+from ..io.internal import WRITTEN
 from . import _options
+from ._help import GroupedCommand
 from ._messages import complain, say
-from ._methods import METHODS
+from ._methods import OPTIONS
+
+_GROUPS = {
+    "Common options": "--output --recursive --overwrite --format --method --keep-times",
+    "A known lens": "--model --profile --database --lensfun --lensfun-file --crop-factor --hugin "
+    "--camera --lens --focal-length --aperture --focus-distance",
+    "Tuning a method": "--skip --radius --threshold --tolerance --max-num-iter --order --decenter "
+    "--shift-only",
+    "Microscopy": "--reference --channel-names --channel-axis --flat --origin --binning --mode "
+    "--cval --crop",
+    "Values and limits": "--encoding --data-range --brightness --max-pixels",
+}
 
 
-@click.command(short_help="Correct files or folders.")
+@click.command(cls=GroupedCommand, groups=_GROUPS, short_help="Correct files or folders.")
 @click.argument("sources", nargs=-1, required=True, type=_options.PATH)
 @click.option(
     "-o", "--output", required=True, metavar="PATH", help="A folder; or for one input, a file."
 )
 @click.option(
     "--method",
-    type=click.Choice(list(METHODS)),
+    type=click.Choice(list(OPTIONS)),
     help="[default: auto; but lateral with a model, and for separate channels]",
 )
 @click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too.")
@@ -96,7 +108,13 @@ def correct(sources: tuple[Path, ...], output: str, **options: Any) -> int:
 
     It reads JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP and RAW; and OME-TIFF,
     Micro-Manager, ND2, CZI, LIF, DeltaVision, zarr and OME-Zarr.
-    """
+
+    \b
+    Examples:
+      chromab correct photo.jpg -o corrected.jpg
+      chromab correct card/ -o corrected/ --recursive
+      chromab correct cells/ -o aligned/ --model scope.json
+    """  # noqa: D301 - click keeps the lines of a paragraph that starts with a backspace
     from .._shared.extras import require
     from ._batch import Batch
     from ._jobs import plan_jobs

@@ -15,7 +15,7 @@ from ._methods import describe_shifts
 
 if TYPE_CHECKING:
     from ..io import Picture
-    from ..lens._model import LensModel
+    from ..lens import LensModel
 
 _MAX_PICTURES = 16  # more would not be sampled, and would only fill memory
 
@@ -42,7 +42,7 @@ def fit(pictures: Sequence["Picture"], options: dict[str, Any]) -> "LensModel":
 
 
 def _read(paths: Sequence[Path], options: dict[str, Any]) -> "list[Picture]":
-    from ..io._picture import GreyError
+    from ..io.internal import GreyError
 
     chosen = paths
     if len(paths) > _MAX_PICTURES:

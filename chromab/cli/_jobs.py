@@ -6,9 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..io import _mark, _zarr
-from ..io._formats import FORMATS, format_of_file, format_to_write
-from ..io._zarr import is_zarr
+from ..io.internal import (
+    FORMATS,
+    ZARR_VERSIONS,
+    fingerprint,
+    format_of_file,
+    format_to_write,
+    is_zarr,
+    mark_of_file,
+    zarr_format_for,
+)
 from ._scan import Scan, identity
 
 
@@ -23,10 +30,8 @@ class Job:
     def is_done(self) -> bool:
         """Tell whether the output was made from the source as that is now."""
         with contextlib.suppress(OSError):
-            mark = _mark.mark_of_file(self.output) if self.output.is_file() else None
-            return bool(
-                mark and self.source.is_file() and mark.source == _mark.fingerprint(self.source)
-            )
+            mark = mark_of_file(self.output) if self.output.is_file() else None
+            return bool(mark and self.source.is_file() and mark.source == fingerprint(self.source))
         return False
 
 
@@ -45,7 +50,7 @@ def _job_in_folder(source: Path, output: Path, wanted: str | None) -> Job:
     name = wanted or (own in FORMATS and FORMATS[own].instead) or own or "tiff"
     if name == own or not (own or wanted):
         return Job(source, output, name)
-    if name in _zarr.VERSIONS:
+    if name in ZARR_VERSIONS:
         suffix = ".zarr" if name == "zarr" else ".ome.zarr"
     else:
         suffix = (name == "tiff" and own in FORMATS and FORMATS[own].instead_suffix) or FORMATS[
@@ -75,7 +80,7 @@ def plan_jobs(
     single = len(sources) == 1 and (not first.is_dir() or is_zarr(first))
     folder = output.endswith(("/", os.sep)) or (target.is_dir() and not is_zarr(target))
     if single and target.suffix and not folder:
-        name = wanted or _zarr.format_to_write(target) or format_to_write(target).name
+        name = wanted or zarr_format_for(target) or format_to_write(target).name
         return [Job(first, target, name)], Scan(sources, recursive)
     if target.exists() and not target.is_dir():
         raise NotADirectoryError(f"{target} is a file, but the output must be a folder")

@@ -7,28 +7,18 @@ import click
 
 import chromab
 
+from .._methods import METHODS
 from .._shared.warn import warn
 from . import _channels, _options
 
 if TYPE_CHECKING:
     from ..io import Mosaic, Picture
-    from ..lens._model import LensModel
+    from ..lens import LensModel
 
-# Each method's function, and the options that it takes.
-METHODS = {
-    "auto": ("correct", {"encoding", "skip"}),
-    "lateral": (
-        "apply_model",
-        {"encoding", "order", "reference", "mode", "cval", "crop", "origin", "binning"},
-    ),
-    "purple": ("correct_purple", {"encoding"}),
-    "fc": ("correct_fc", {"radius"}),
-    "color-difference": ("correct_color_difference", {"threshold"}),
-    "poisson": ("correct_poisson", {"threshold", "radius", "tolerance", "max_num_iter"}),
-    "radial": ("correct_radial", {"encoding", "order", "decenter"}),
-    "parametric": ("correct_parametric", {"shift_only"}),
-}
-_OWN_OPTIONS = set().union(*(names for _, names in METHODS.values()))
+# Undoing a model is a method of the command too, though not a function of the image alone.
+_LATERAL = "encoding", "order", "reference", "mode", "cval", "crop", "origin", "binning"
+OPTIONS = {name: set(each.options) for name, each in METHODS.items()} | {"lateral": set(_LATERAL)}
+_OWN_OPTIONS = set().union(*OPTIONS.values())
 _MODEL_SOURCES = "model", "profile", "lensfun", "lensfun_file", "hugin"
 
 
@@ -50,7 +40,7 @@ class Corrector:
         self.method = given.get("method") or ("lateral" if geometric else "auto")
         if len(sources) > 1:
             raise click.UsageError(f"give only one of {' and '.join(map(_flag, sources))}")
-        unfit = self.own.keys() - METHODS[self.method][1]
+        unfit = self.own.keys() - OPTIONS[self.method]
         if self.method not in ("auto", "lateral"):
             unfit |= set(sources)
         if unfit:
@@ -63,7 +53,7 @@ class Corrector:
 
     def find_model(self, picture: "Picture | Mosaic") -> "tuple[LensModel | None, str]":
         """Return the model that the options supply, if any, and where it is from."""
-        from ..lens._placing import absurdity
+        from ..lens import absurdity
 
         model, origin = self._look_up(picture)
         if model and not self.options["force"] and (fault := absurdity(model)):
@@ -71,7 +61,7 @@ class Corrector:
         return model, origin
 
     def _look_up(self, picture: "Picture | Mosaic") -> "tuple[LensModel | None, str]":
-        from ..lens._crop import on_sensor
+        from ..lens import on_sensor
 
         options, shape, profiles = self.options, picture.frame_shape, chromab.profiles
         sensor = picture.metadata.format == "raw"
@@ -97,7 +87,7 @@ class Corrector:
                 f"--method {self.method} is for colour photographs. Separate channels get only "
                 "--method lateral, since copying detail across would invent colocalisation"
             )
-        return "lateral", {k: v for k, v in self.own.items() if k in METHODS["lateral"][1]}
+        return "lateral", {k: v for k, v in self.own.items() if k in OPTIONS["lateral"]}
 
     def _run(
         self, pixels: Any, picture: "Picture", keywords: dict[str, Any], report: dict[str, Any]
@@ -133,7 +123,7 @@ class Corrector:
                 describe_shifts(model if placed else model.resized(picture.frame_shape), picture)
             )
         else:
-            result = getattr(chromab, METHODS[method][0])(pixels, **keywords)
+            result = METHODS[method].function(pixels, **keywords)
         report["found"] = "; ".join(filter(None, [origin, found]))
         report |= facts_of(model) if model else {}
         return result
@@ -143,8 +133,7 @@ class Corrector:
     ) -> "tuple[Picture, dict[str, Any]]":
         """Return the corrected picture, and what to report of it."""
         from .._shared.images import default_range
-        from ..io._curves import Curve, curve_of
-        from ..io._light import in_straight_light
+        from ..io.internal import Curve, curve_of, in_straight_light
 
         if picture.others and not (picture.is_color or "C" in picture.axes):  # an overview, say
             first, *rest = (self._correct_other(each, workers) for each in picture.others)
@@ -156,7 +145,7 @@ class Corrector:
         keywords |= {"channel_axis": -1, "workers": workers, "data_range": white}
         keywords["in_register"] = in_register
         curve: Curve = "linear"
-        if picture.is_color and "encoding" in METHODS[method][1]:
+        if picture.is_color and "encoding" in OPTIONS[method]:
             metadata = replace(metadata, encoding=keywords.get("encoding", metadata.encoding))
             stated = curve_of(metadata, pixels.dtype)
             keywords["encoding"], curve = (

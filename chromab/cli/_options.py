@@ -80,24 +80,12 @@ def shot_of(picture: "Picture | Mosaic | None", options: dict[str, Any]) -> "Sho
     return replace(picture.metadata.shot if picture else Shot(), **given)
 
 
-def _open(path: Path, options: dict[str, Any]) -> "Picture":
-    from ..io import _files, _formats, _stream, _zarr
-
-    if _zarr.is_zarr(path):
-        return _zarr.read(path, options["channel_axis"])
-    tiff = _formats.format_of_file(path) is _formats.FORMATS["tiff"]
-    if tiff and _stream.is_large_tiled_tiff(path):
-        return _stream.open_tiff(path)
-    return _files.read(path, max_pixels=options["max_pixels"])
-
-
 def open_picture(path: Path, options: dict[str, Any], grey: bool = False) -> "Picture":
     """Read a file, or open it as a dask array. With `grey`, it may be one channel's."""
-    from ..io._channel_files import read_grey
-    from ..io._picture import GreyError
+    from ..io.internal import GreyError, open_lazily, read_grey
 
     try:
-        return _open(path, options)
+        return open_lazily(path, options["channel_axis"], options["max_pixels"])
     except GreyError:
         if not grey:
             raise

@@ -7,7 +7,7 @@ from typing import Any
 from rich import progress
 from rich.console import Console
 
-from ..io._parts import on_written
+from ..io.internal import on_written
 from ._messages import plain
 
 

@@ -6,10 +6,9 @@ from typing import Any
 import chromab
 
 from .._shared.workers import resolve_workers
-from ..auto._lateral import worth_applying
+from ..auto import worth_applying
 from ..io import Mosaic, Picture
-from ..mosaic._estimate import measure
-from ..mosaic._sensor import as_mosaic
+from ..mosaic import as_mosaic, measure
 from ._methods import Corrector, facts_of
 
 _NAMES = {0: "red", 2: "blue"}

@@ -6,8 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..io._formats import format_of_suffix
-from ..io._zarr import is_zarr
+from ..io.internal import format_of_suffix, is_zarr
 from ._messages import complain, describe
 
 _SUBFOLDER = "subfolder (--recursive looks in them)"

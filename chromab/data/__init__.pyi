@@ -1,3 +1,3 @@
-from ._photographs import bridge, facade
+from ._photographs import bridge, butterfly, facade, horse, tree
 
-__all__ = ["bridge", "facade"]
+__all__ = ["bridge", "butterfly", "facade", "horse", "tree"]

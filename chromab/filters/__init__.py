@@ -1,1 +1,5 @@
 """Local methods that need no model of the lens."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -5,7 +5,9 @@ from numpy.typing import ArrayLike
 
 from .._shared.checks import check_number
 from .._shared.chunks import map_frames
+from .._shared.containers import answers_dask
 from .._shared.cpu import dispatch
+from .._shared.finish import Finish
 from .._shared.images import Array, as_rgb
 from .._shared.tiles import Tile
 from .._shared.workers import resolve_workers
@@ -16,15 +18,19 @@ def _check_threshold(threshold: float) -> float:
     return check_number("threshold", threshold, 1e-6, 4)  # the Sobel sum reaches 4
 
 
+@answers_dask
 def correct_color_difference(
     image: ArrayLike,
     *,
     threshold: float = 30 / 255,
+    mask: ArrayLike | None = None,
+    strength: float = 1.0,
+    clip: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array:
-    """Remove colour fringes by bounding the colour differences across each edge.
+    r"""Remove colour fringes by bounding the colour differences across each edge.
 
     On a clean edge, R - G and B - G stay between their values on its two sides. Inside each
     edge's transition region they are clamped to that interval, first along rows and then along
@@ -37,10 +43,17 @@ def correct_color_difference(
     threshold : float, optional
         The Sobel sum, not normalised, from which a channel counts as changing, as a fraction of
         `data_range`: :math:`T`. Lower it for soft fringes, and raise it for noisy pictures.
+    mask : array_like, optional
+        Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
+        stack without its channels, or of the image. The whole picture is still measured.
+    strength : float, optional
+        The share of the correction to apply, from 0 to 1.
+    clip : bool, optional
+        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
     data_range : float, optional
         The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -53,10 +66,17 @@ def correct_color_difference(
     --------
     color_difference_regions : The pixels that this method may change.
 
+    Notes
+    -----
+    For red or blue X, let :math:`D = X - G`, and let l and r be the pixels that bound a transition
+    region. Each pixel j between them becomes (Eqs. 9 to 11 of [1]_)
+
+    .. math:: X'_j = G_j + \min\bigl(\max(D_j, \min(D_l, D_r)), \max(D_l, D_r)\bigr)
+
     References
     ----------
     .. [1] S.-W. Chung, B.-K. Kim and W.-J. Song, "Removing chromatic aberration by digital image
-           processing", Optical Engineering, 2010. :DOI:`10.1117/1.3455506`
+           processing", Optical Engineering 49(6), 067002, 2010. :DOI:`10.1117/1.3455506`
 
     Examples
     --------
@@ -69,12 +89,13 @@ def correct_color_difference(
     """
     threshold = _check_threshold(threshold)
     stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    finish = Finish(stack, mask, strength, clip, workers)
     white = stack.data_range
 
     def correct(tile: Tile, out: Array, threads: int) -> None:
         dispatch(_color_difference_cy).correct(tile.pixels, out, threshold, white, threads)
 
-    return map_frames(stack, correct, workers, reach=None)
+    return finish(map_frames(stack, correct, workers, reach=None))
 
 
 def color_difference_regions(
@@ -82,7 +103,7 @@ def color_difference_regions(
     *,
     threshold: float = 30 / 255,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array:
     """Find the transition regions that `correct_color_difference` works in [1]_.
@@ -95,8 +116,8 @@ def color_difference_regions(
         As for `correct_color_difference`.
     data_range : float, optional
         The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -108,7 +129,7 @@ def color_difference_regions(
     References
     ----------
     .. [1] S.-W. Chung, B.-K. Kim and W.-J. Song, "Removing chromatic aberration by digital image
-           processing", Optical Engineering, 2010. :DOI:`10.1117/1.3455506`
+           processing", Optical Engineering 49(6), 067002, 2010. :DOI:`10.1117/1.3455506`
 
     Examples
     --------

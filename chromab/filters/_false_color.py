@@ -6,7 +6,9 @@ from numpy.typing import ArrayLike
 
 from .._shared.checks import check_choice, check_each, check_integer, check_number
 from .._shared.chunks import map_frames
+from .._shared.containers import answers_dask
 from .._shared.cpu import dispatch
+from .._shared.finish import Finish
 from .._shared.images import Array, as_rgb
 from .._shared.tiles import Tile
 from . import _false_color_cy
@@ -14,6 +16,7 @@ from . import _false_color_cy
 MAX_RADIUS = 100
 
 
+@answers_dask
 def correct_fc(
     image: ArrayLike,
     *,
@@ -24,8 +27,11 @@ def correct_fc(
     contrast_weights: float | tuple[float, float] = (1.0, 0.25),
     contrast_range: tuple[float, float] = (0.25, 0.5),
     stage: Literal["final", "transient", "false_color"] = "final",
+    mask: ArrayLike | None = None,
+    strength: float = 1.0,
+    clip: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array:
     r"""Remove colour fringes by transient improvement and false-colour filtering.
@@ -60,10 +66,17 @@ def correct_fc(
     stage : {"final", "transient", "false_color"}, optional
         Return the blend, the picture after transient improvement alone, or the picture after
         the false-colour filter with no blending.
+    mask : array_like, optional
+        Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
+        stack without its channels, or of the image. The whole picture is still measured.
+    strength : float, optional
+        The share of the correction to apply, from 0 to 1.
+    clip : bool, optional
+        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
     data_range : float, optional
         The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -72,10 +85,22 @@ def correct_fc(
     corrected : ndarray
         A new array with the shape and dtype of `image`. Green and alpha are unchanged.
 
+    Notes
+    -----
+    For red or blue X, transient improvement gives a chroma :math:`K = X - G` at each place l of a
+    window. The false-colour filter clips each to the centre's, giving :math:`\bar K`, and averages:
+
+    .. math:: K_{FC} = \frac{\sum_l w_l \bar K_l}{\sum_l w_l}, \qquad
+              w_l = \frac{S_l}{|\nabla G_l| + |Y_l - Y_0| + \max(|\nabla X_l|, \alpha |K_l|)}
+
+    Y is the luma, and S is 1 where a neighbour's chroma is small or has the centre's sign. Of the
+    horizontal and the vertical result, the greyer one is kept (Eqs. 7 to 13 of [2]_).
+
     References
     ----------
     .. [1] J. Chang, H. Kang and M. G. Kang, "Correction of Axial and Lateral Chromatic
-           Aberration with False Color Filtering", IEEE Transactions on Image Processing, 2013.
+           Aberration with False Color Filtering", IEEE Transactions on Image Processing 22(3),
+           1186-1198, 2013. :DOI:`10.1109/TIP.2012.2228489`
     .. [2] T. Eboli, "Fast Chromatic Aberration Correction with 1D Filters", Image Processing
            On Line, 2023. :DOI:`10.5201/ipol.2023.443`
 
@@ -102,6 +127,7 @@ def correct_fc(
     if low > high:
         raise ValueError(f"contrast_range must be (lower, upper), but got ({low:g}, {high:g}).")
     stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    finish = Finish(stack, mask, strength, clip, workers)
     white = stack.data_range
 
     def correct(tile: Tile, out: Array, threads: int) -> None:
@@ -119,4 +145,4 @@ def correct_fc(
             workers=threads,
         )
 
-    return map_frames(stack, correct, workers, reach=max(radii) + 1)
+    return finish(map_frames(stack, correct, workers, reach=max(radii) + 1))

@@ -5,6 +5,8 @@ a multigrid cycle, and that cycle preconditions conjugate gradients, which absor
 grids get wrong about a ragged mask. The work then grows in step with the masked pixels.
 """
 
+from functools import partial
+
 import numpy as np
 
 from .._shared.cpu import dispatch
@@ -30,21 +32,35 @@ def _sum_quads(values: Array) -> Array:
     return np.asarray((pairs >> 8) + (pairs & 255))
 
 
-def _grid(unknown: Array, leaks: Array, finest: bool, workers: int) -> _multigrid_cy.Grid:
+def _grid(
+    unknown: Array, leaks: Array, finest: bool, workers: int, alone: bool = False
+) -> _multigrid_cy.Grid:
     """`leaks` are each unknown's conductance to the fixed cells round it."""
     kernel, coarser = dispatch(_multigrid_cy), None
     kernel.fill_diagonal(np.pad(unknown, 1), leaks, diagonal := new_array(unknown.shape, np.uint8))
-    if unknown.size > 1:
+    if unknown.size > 1 and not alone:
         wider = (_sum_quads(unknown) > 0).view(np.uint8)
         coarser = _grid(wider, _COARSE_LEAK.take(_sum_quads(leaks)), False, workers)
     grid: _multigrid_cy.Grid = kernel.Grid(diagonal, coarser, finest, workers)
     return grid
 
 
+def _gauss_seidel(
+    grid: _multigrid_cy.Grid, source: Array, solution: Array, tolerance: float, max_num_iter: int
+) -> float:
+    """Sweep until a sweep changes no cell by more than `tolerance`. Return the last change."""
+    for _ in range(max_num_iter):
+        before = solution.copy()
+        grid.relax(source, solution)
+        if (change := float(np.abs(solution - before).max())) <= tolerance:
+            break
+    return change
+
+
 def solve(
-    mask: Array, source: Array, tolerance: float, max_num_iter: int, workers: int
+    mask: Array, source: Array, tolerance: float, max_num_iter: int, plain: bool, workers: int
 ) -> tuple[Array, float, float]:
-    """Solve ``-laplacian(x) = source`` inside the mask.
+    """Solve ``-laplacian(x) = source`` inside the mask, if `plain` by Gauss-Seidel alone.
 
     `source` comes from `new_array`, and is overwritten. Return x in that layout, a constant to add
     to it, and its estimated error if that is above `tolerance`.
@@ -54,8 +70,9 @@ def solve(
         unknown = unknown.copy()
         unknown[0, 0] = 0
     leaks = dispatch(_multigrid_cy).fine_leaks(np.pad(unknown, 1, constant_values=1))
-    grid = _grid(unknown, leaks, True, workers)
+    grid = _grid(unknown, leaks, True, workers, alone=plain)
     del leaks
-    error = grid.solve(source, solution, tolerance, max_num_iter)
+    run = partial(_gauss_seidel, grid) if plain else grid.solve
+    error = run(source, solution, tolerance, max_num_iter)
     constant = -float(solution.sum(dtype=np.float64)) / mask.size if floating else 0
     return solution, constant, error if error > tolerance else 0

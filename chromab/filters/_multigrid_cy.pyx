@@ -228,6 +228,13 @@ cdef class Grid:
             self.sweep(RELAX, RED, red, red_source, black)
         return self.sweep(SETTLE, BLACK, black, source, red)
 
+    def relax(self, source, solution):
+        """Run one sweep of plain Gauss-Seidel over both colours."""
+        cdef float* black = cells(solution[BLACK])
+        cdef float* red = cells(solution[RED])
+        self.sweep(RELAX, BLACK, black, cells(source[BLACK]), red)
+        self.sweep(RELAX, RED, red, cells(source[RED]), black)
+
     def solve(self, source, solution, double tolerance, int max_num_iter):
         """Run conjugate gradients on the black cells, with the red ones eliminated.
 

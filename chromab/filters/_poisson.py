@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from .._shared.bits import grown
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.chunks import map_frames
+from .._shared.containers import answers_dask
 from .._shared.cpu import dispatch
+from .._shared.finish import Finish, as_weights
 from .._shared.images import WHITE, Array, Stack, as_rgb
 from .._shared.tiles import Tile
 from .._shared.warn import warn
@@ -34,19 +36,11 @@ def _purple_region(saturated: Array, purple: Array, radius: int) -> Array:
 
 
 def _as_mask(mask: ArrayLike, stack: Stack) -> Array:
-    """Return the user's mask in the image's own shape."""
-    array = np.asarray(mask)
-    if array.dtype.kind not in "biu":
-        raise TypeError(f"mask must be an array of booleans, but got dtype {array.dtype}.")
-    shape = stack.channels_last().shape
-    if array.shape == stack.array.shape:
-        return array.astype(bool)
-    if array.shape not in (shape[:-1], stack.frame_shape):
-        raise ValueError(
-            f"mask must have the shape of a frame, {stack.frame_shape}, or of the image, "
-            f"{stack.array.shape}, but got {array.shape}."
-        )
-    return np.moveaxis(np.broadcast_to(array[..., None] != 0, shape), -1, stack.channel_axis)
+    """Return the pixels to solve for, in the image's own shape."""
+    weights = as_weights(mask, stack)
+    if weights.dtype != bool:
+        raise TypeError(f"mask must be an array of booleans, but got dtype {weights.dtype}.")
+    return np.broadcast_to(np.asarray(weights), stack.array.shape)
 
 
 def _survey(
@@ -60,6 +54,7 @@ def _survey(
     return flags
 
 
+@answers_dask
 def correct_poisson(
     image: ArrayLike,
     *,
@@ -68,11 +63,14 @@ def correct_poisson(
     mask: ArrayLike | None = None,
     tolerance: float = 2e-4,
     max_num_iter: int = 100,
+    solver: Literal["multigrid", "gauss-seidel"] = "multigrid",
+    strength: float = 1.0,
+    clip: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array:
-    """Remove colour fringes by giving red and blue the gradients of green.
+    r"""Remove colour fringes by giving red and blue the gradients of green.
 
     Round each edge of green, and in purple areas near highlights, red and blue are rebuilt by
     solving Poisson's equation, with the untouched pixels as boundary values [1]_.
@@ -88,16 +86,24 @@ def correct_poisson(
         How far to search on each side of an edge for a channel's extremes, from 1 to 100 pixels.
     mask : array_like of bool, optional
         The pixels to rebuild, in place of those that `poisson_regions` finds. It has the shape of
-        `image`, to treat red and blue apart, or that shape without the channel axis.
+        `image`, to treat red and blue apart, or that shape without the channel axis. No other
+        pixel changes.
     tolerance : float, optional
         Stop when the solution's largest error is estimated to be under this fraction of
         `data_range`.
     max_num_iter : int, optional
         The most multigrid cycles to run for a channel, up to 10000.
+    solver : {"multigrid", "gauss-seidel"}, optional
+        The second is the paper's plain iteration. For it, `max_num_iter` counts sweeps, of which
+        a wide region needs thousands, and `tolerance` bounds the last sweep's change.
+    strength : float, optional
+        The share of the correction to apply, from 0 to 1.
+    clip : bool, optional
+        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
     data_range : float, optional
         The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -114,6 +120,15 @@ def correct_poisson(
     See Also
     --------
     poisson_regions : The pixels that this method may change.
+
+    Notes
+    -----
+    Inside the mask, red or blue X solves
+
+    .. math:: \nabla^2 X = \nabla \cdot (\rho \nabla G)
+
+    On an edge, :math:`\rho` is the ratio of the range of X to that of G, and elsewhere it is 1.
+    An error in the boundary values spreads through a region, and can show as a broad colour cast.
 
     References
     ----------
@@ -133,8 +148,10 @@ def correct_poisson(
     threshold, radius = _check_walk(threshold, radius)
     tolerance = check_number("tolerance", tolerance, 0, 1)
     max_num_iter = check_integer("max_num_iter", max_num_iter, 1, 10_000)
+    plain = check_choice("solver", solver, ("multigrid", "gauss-seidel")) == "gauss-seidel"
     stack = as_rgb(image, channel_axis, data_range, lazy=True)
     masks = None if mask is None else stack.channels_last(_as_mask(mask, stack))
+    finish = Finish(stack, None, strength, clip, workers)  # the solver keeps to the mask
     white = stack.data_range
 
     def correct(tile: Tile, out: Array, threads: int) -> None:
@@ -149,7 +166,7 @@ def correct_poisson(
         limit = max(WHITE * tolerance, _FINEST)
         solutions, constants, errors = zip(
             *(
-                _multigrid.solve(sides.pop(0), sources.pop(0), limit, max_num_iter, threads)
+                _multigrid.solve(sides.pop(0), sources.pop(0), limit, max_num_iter, plain, threads)
                 for _ in range(2)
             ),
             strict=True,
@@ -163,7 +180,7 @@ def correct_poisson(
                 RuntimeWarning,
             )
 
-    return map_frames(stack, correct, workers, reach=None)
+    return finish(map_frames(stack, correct, workers, reach=None))
 
 
 def poisson_regions(
@@ -173,7 +190,7 @@ def poisson_regions(
     radius: int = 12,
     part: Literal["all", "edges", "walks", "saturated", "purple"] = "all",
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array:
     """Find the pixels that `correct_poisson` rebuilds [1]_.
@@ -191,8 +208,8 @@ def poisson_regions(
         surroundings of highlights, or the purple pixels among those.
     data_range : float, optional
         The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._shared.checks import check_integer
-from ..lens._names import as_strings
+from ..lens import as_strings
 from ._formats import format_of_file
 from ._picture import Metadata, Picture, Source
 from ._reading import MAX_PIXELS, reading

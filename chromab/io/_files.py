@@ -3,9 +3,14 @@
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from .._shared.checks import check_choice, check_integer
 from .._shared.files import atomic_file
+from .._shared.images import Array, is_chunked
 from . import _convert, _exif, _zarr
 from ._develop import develop
 from ._formats import FORMATS, WRITTEN, format_of_file, format_to_write
@@ -67,9 +72,34 @@ def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Pictu
     return replace(picture, metadata=replace(picture.metadata, source=source))
 
 
+def open_lazily(path: Path, channel_axis: int | None, max_pixels: int) -> Picture:
+    """Do as `read` does, but open a large tiled TIFF as a dask array too."""
+    if _zarr.is_zarr(path):
+        return _zarr.read(path, channel_axis)
+    if format_of_file(path) is FORMATS["tiff"]:
+        from . import _stream
+
+        if _stream.is_large_tiled_tiff(path):
+            return _stream.open_tiff(path)
+    return read(path, max_pixels=max_pixels)
+
+
+def _as_picture(image: ArrayLike) -> Picture:
+    pixels = image if is_chunked(image) else np.asarray(image)
+    shape, dtype = np.shape(pixels), np.result_type(pixels)
+    if dtype.kind not in "iuf":
+        raise TypeError(f"picture must be a Picture or an array, but got {type(image).__name__}.")
+    if len(shape) < 3 or shape[-1] not in (3, 4):
+        raise ValueError(
+            f"an array of shape {shape} is not RGB or RGBA with the channels last. For separate "
+            'channels, name its axes, as in io.Picture(array, axes="CYX").'
+        )
+    return Picture(cast(Array, pixels))
+
+
 def write(
     path: str | os.PathLike[str],
-    picture: Picture | Mosaic,
+    picture: Picture | Mosaic | ArrayLike,
     *,
     format: str | None = None,
     overwrite: bool = False,
@@ -84,8 +114,9 @@ def write(
     ----------
     path : path-like
         The file.
-    picture : Picture or Mosaic
-        What to write. DNG takes only a mosaic, and for any other format a mosaic is demosaicked.
+    picture : Picture, Mosaic or array_like of shape (..., M, N, 3 or 4)
+        What to write. An array is taken for RGB or RGBA; unless the format holds floats, those
+        run from 0 to 1. DNG takes only a mosaic, which for any other format is demosaicked.
     format : {"jpeg", "png", "webp", "tiff", "avif", "jxl", "exr", "bmp", "dng"}, optional
         Or "zarr", "ome-zarr" or "ome-zarr-0.4". By default the one that the suffix names.
     overwrite : bool, optional
@@ -111,16 +142,19 @@ def write(
     --------
     >>> import dataclasses
     >>> import chromab
-    >>> chromab.io.write("board.tif", chromab.io.Picture(chromab.simulate.checkerboard()))
+    >>> chromab.io.write("board.tif", chromab.simulate.checkerboard())
     >>> picture = chromab.io.read("board.tif")
     >>> corrected = dataclasses.replace(picture, pixels=chromab.correct(picture.pixels))
     >>> chromab.io.write("board.tif", corrected, overwrite=True)
     """
     if not isinstance(picture, Picture | Mosaic):
-        raise TypeError(f"picture must be a Picture, but got {type(picture).__name__}.")
+        picture = _as_picture(picture)
     path, lose = Path(path), Losses()
-    format = format or _zarr.format_to_write(path)
-    if format and check_choice("format", format, [*WRITTEN, *_zarr.VERSIONS]) in _zarr.VERSIONS:
+    format = format or _zarr.zarr_format_for(path)
+    if (
+        format
+        and check_choice("format", format, [*WRITTEN, *_zarr.ZARR_VERSIONS]) in _zarr.ZARR_VERSIONS
+    ):
         picture = develop(demosaic(picture) if isinstance(picture, Mosaic) else picture)
         return _zarr.write(path, picture, format, overwrite)
     row = FORMATS[format] if format else format_to_write(path)

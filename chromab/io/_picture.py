@@ -9,7 +9,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._shared.images import Array, is_chunked
-from ..profiles._shot import Shot, camera_name
+from ..profiles import Shot
+from ..profiles.internal import camera_name
 from ._ifd import EXIF, parse_exif
 from ._mark import find_mark
 

@@ -19,7 +19,7 @@ from ._reading import reading
 from ._stream import chunked
 
 # The command's names for a plain array, and for each version of OME-Zarr.
-VERSIONS = {"zarr": None, "ome-zarr": "0.5", "ome-zarr-0.4": "0.4"}
+ZARR_VERSIONS = {"zarr": None, "ome-zarr": "0.5", "ome-zarr-0.4": "0.4"}
 
 _MARK = "chromab"
 _METADATA_FILES = "zarr.json", ".zarray", ".zgroup", ".zattrs"
@@ -40,7 +40,7 @@ def is_zarr(path: Path) -> bool:
     return any(os.path.isfile(path / name) for name in _METADATA_FILES[:3])  # noqa: PTH113
 
 
-def format_to_write(path: Path) -> str | None:
+def zarr_format_for(path: Path) -> str | None:
     """Return the kind of zarr that a name asks for, if any."""
     name = path.name.lower()
     return "ome-zarr" if name.endswith(".ome.zarr") else "zarr" if name.endswith(".zarr") else None
@@ -157,7 +157,7 @@ def write(path: Path, picture: Picture, format: str, overwrite: bool) -> None:
     if path.exists() and overwrite and not is_zarr(path):
         raise FileExistsError(f"{path} is not a zarr array, so it is not replaced")
     own = getattr(picture.metadata.storage, "version", None)
-    version = own if format == "ome-zarr" and own else VERSIONS[format]
+    version = own if format == "ome-zarr" and own else ZARR_VERSIONS[format]
     with atomic_path(path, overwrite=overwrite) as temporary:
         layout = _lay_out(picture, temporary, version, lose)
         lose.settle("zarr", path, bool(source and source.is_at(path)))

@@ -1,13 +1,16 @@
 """Undo a `LensModel`."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_choice
 from .._shared.chunks import map_frames, map_volumes, splits_frames
+from .._shared.containers import answers_dask
 from .._shared.encoding import Encoding, is_srgb
+from .._shared.finish import Finish
 from .._shared.images import WHITE, Array, Stack, as_channels, check_z_axis, is_chunked
 from .._shared.tiles import Tile, area_at, within
 from ._borders import MODES, Mode, check_cval, common_area, common_planes
@@ -50,6 +53,7 @@ def _cropped(result: Array, stack: Stack, z_axis: int | None, settings: Settings
     return result[tuple(cuts)].copy()
 
 
+@answers_dask
 def apply_model(
     image: ArrayLike,
     model: LensModel,
@@ -62,10 +66,11 @@ def apply_model(
     binning: float | None = None,
     channel_names: Sequence[str] | None = None,
     pixel_size: float | Sequence[float] | None = None,
-    z_axis: int | None = None,
+    z_axis: int | str | None = None,
     encoding: Encoding = None,
+    clip: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array:
     """Bring every channel into register with the reference, by undoing a lens model.
@@ -100,14 +105,17 @@ def apply_model(
     pixel_size : float, (float, float) or (float, float, float), optional
         In micrometres. Three values start with the distance between planes, to which the model's
         shift along Z is then scaled.
-    z_axis : int, optional
+    z_axis : int or str, optional
         The axis of a volume's planes. Without it, nothing moves along Z.
     encoding : {"srgb", "linear", None}, optional
         With "srgb", resample in linear light. Otherwise use the values as they are stored.
+    clip : bool, optional
+        Keep the result within 0 and `data_range`, widened to each input frame's own extremes. Under
+        a calibration, an image that passes `data_range` has no upper bound, so no spot loses light.
     data_range : float, optional
-        The value of white, which only "srgb" needs. By default the dtype's maximum, or 1.
-    channel_axis : int, optional
-        The axis that holds the channels.
+        The value of white, for "srgb" and `clip`. By default the dtype's maximum, or 1.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -151,5 +159,7 @@ def apply_model(
     white = stack.data_range if srgb else WHITE  # without a curve, values need no scaling
     frame, cval = area_at(corner, stack.frame_shape), check_cval(cval, stack.array.dtype)
     settings = Settings(model, frame, order, mode, cval, white, srgb)
-    result = _undo(stack, z_axis, settings, workers)
+    fill = cval if mode == "constant" and not math.isnan(cval) else 0
+    finish = Finish(stack, None, 1, clip, workers, (fill, fill), z_axis, model.calibration)
+    result = finish(_undo(stack, z_axis, settings, workers))
     return _cropped(result, stack, z_axis, settings) if crop else result

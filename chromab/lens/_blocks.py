@@ -9,9 +9,9 @@ import numpy as np
 from .._shared import planes
 from .._shared.cpu import dispatch
 from .._shared.images import Array
-from .._shared.tiles import Tile
+from .._shared.tiles import Shape, Tile
 from . import _blocks_cy
-from ._field import Field, Shape
+from ._field import Field
 from ._remap import remap
 
 _SIDE, _RIM = 16, 2  # of the blocks, as in the kernel

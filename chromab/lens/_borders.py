@@ -7,9 +7,10 @@ from typing import Any, Literal
 import numpy as np
 
 from .._shared.checks import check_number
+from .._shared.geometry import grid_over
 from .._shared.images import Array
 from .._shared.tiles import Area, origin_of, shape_of
-from ._field import Field, grid_over
+from ._field import Field
 from ._model import LensModel, field_of, z_shift_of
 from ._remap import remap
 

@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from .._shared.checks import check_each, check_number
-from ._field import MAX_TERMS, NO_AFFINE, Affine, Pair
+from .._shared.geometry import Pair
+from ._field import MAX_TERMS, NO_AFFINE, Affine
 
 MAX_SIDE = 2**24  # float32 holds every whole position up to here
 NO_RADIAL = (1.0, 0.0, 0.0, 0.0)

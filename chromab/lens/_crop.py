@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._field import Shape, middle_of, radius_of
+from .._shared.geometry import middle_of, radius_of
+from .._shared.tiles import Shape
 from ._model import LensModel
 
 _TRIM = 0.97  # programs trim a few rows and columns of a sensor, each in its own way

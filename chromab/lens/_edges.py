@@ -11,10 +11,10 @@ from scipy import optimize
 from .._shared import planes
 from .._shared.bits import grown
 from .._shared.cpu import dispatch
+from .._shared.geometry import Pair
 from .._shared.images import Array
 from .._shared.tiles import Tile
 from . import _kang_cy
-from ._field import Pair
 from ._sharpening import unsharpen
 
 CELL = 16  # px; edges are sampled in cells of this side

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from .._shared.tiles import Tile
+from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
+from .._shared.tiles import Shape, Tile
 from .._shared.warn import warn
 from ._blocks import Pyramid, Shifts, measure, pyramids
-from ._field import Field, Shape, grid_over, middle_of, radius_of, rms_length
+from ._field import Field
 from ._fit import FieldFit, fit_field, recentered
 from ._model import ChannelModel, LensModel, channel_of
 

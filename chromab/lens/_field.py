@@ -6,30 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.polynomial import polyval2d
 
+from .._shared.geometry import Pair
 from .._shared.images import Array
-from .._shared.tiles import Shape as Shape
+from .._shared.tiles import Shape
 
-Pair = tuple[float, float]
 Affine = tuple[tuple[float, float, float], tuple[float, float, float]]
 MAX_DEGREE = 8  # of a polynomial field, as in the kernel
 MAX_TERMS = (MAX_DEGREE + 1) * (MAX_DEGREE + 2) // 2
 NO_AFFINE: Affine = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
-
-
-def middle_of(shape: Shape) -> Pair:
-    """Return the position of a frame's middle."""
-    return (shape[0] - 1) / 2, (shape[1] - 1) / 2
-
-
-def radius_of(shape: Shape) -> float:
-    """Return the distance at which r is 1: half the diagonal."""
-    return float(np.hypot(*shape)) / 2
-
-
-def grid_over(shape: Shape, count: int = 13) -> Array:
-    """Return ``count**2`` positions that cover a frame evenly, corners included."""
-    rows, cols = np.meshgrid(*(np.linspace(0, n - 1, count) for n in shape), indexing="ij")
-    return np.column_stack([rows.ravel(), cols.ravel()])
 
 
 def powers_of(count: int) -> list[tuple[int, int]]:
@@ -45,11 +29,6 @@ def as_square(terms: Sequence[float]) -> Array:
     for place, term in zip(powers, terms, strict=True):
         square[place] = term
     return square
-
-
-def rms_length(vectors: Array) -> float:
-    """Return the root mean square length of (N, 2) vectors."""
-    return float(np.sqrt(2 * np.mean(np.square(vectors))))
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import optimize
 
 from .._shared.cpu import dispatch
+from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
 from .._shared.images import Array
+from .._shared.tiles import Shape
 from . import _fit_cy
 from ._blocks import Shifts
-from ._field import Field, Shape, grid_over, middle_of, radius_of, rms_length
+from ._field import Field
 
 # The terms: offset (2), magnification, rotation, shear (2), decentring (2), and r², r³ and r⁴.
 # Those of a group stand or fall together.

@@ -9,7 +9,7 @@ from .._shared.images import Stack, as_channels
 
 def as_pictures(
     images: ArrayLike,
-    channel_axis: int,
+    channel_axis: int | str,
     data_range: float | None,
     *,
     uses_range: bool,

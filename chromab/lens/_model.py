@@ -13,12 +13,14 @@ from numpy.polynomial.polynomial import polyval2d
 from numpy.typing import ArrayLike
 
 from .._shared.checks import check_each, check_integer, check_number
+from .._shared.geometry import Pair, grid_over, middle_of, radius_of
 from .._shared.images import MAX_CHANNELS, Array
+from .._shared.tiles import Shape
 from . import _model_file
 from ._channel_model import MAX_SIDE as MAX_SIDE
 from ._channel_model import ChannelModel as ChannelModel
 from ._channel_model import as_numbers, settle
-from ._field import Field, Pair, Shape, as_square, grid_over, middle_of, radius_of
+from ._field import Field, as_square
 from ._names import check_names, index_of
 
 MAX_SHARPENING_SIGMA = 50
@@ -288,6 +290,11 @@ class LensModel:
     def load(path: str | os.PathLike[str]) -> "LensModel":
         """Read a file that `save` wrote. A damaged or newer one raises `ValueError`."""
         return _model_file.load(path, from_document)
+
+    def _repr_html_(self) -> str:
+        from ._display import as_html
+
+        return as_html(self)
 
     def __repr__(self) -> str:
         rows, cols = self.shape

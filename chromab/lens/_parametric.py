@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, optimize
 
-from .._shared import planes
+from .._shared import planes, progress
+from .._shared.containers import answers_dask
+from .._shared.finish import Finish
+from .._shared.geometry import middle_of, radius_of
 from .._shared.images import Array, as_rgb
-from .._shared.tiles import sample_tiles
+from .._shared.tiles import Shape, sample_tiles
 from .._shared.workers import resolve_workers
 from . import _parametric_cy
 from ._apply import apply_model
 from ._edges import CELL, MARGIN, EdgeCells, estimate_sharpening, sample_edge_cells
-from ._field import Field, Shape, middle_of, radius_of
+from ._field import Field
 from ._inputs import as_pictures
 from ._model import ChannelModel, LensModel, channel_of
 from ._sharpening import (
@@ -165,11 +169,12 @@ def estimate_parametric(
     *,
     shift_only: bool = False,
     offset: bool = True,
+    verify: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> LensModel:
-    """Fit the camera's sharpening, and red's and blue's magnification and defocus [1]_.
+    r"""Fit the camera's sharpening, and red's and blue's magnification and defocus [1]_.
 
     The sharpening is the one whose inverse leaves the least ringing at strong edges that all
     channels share. With it undone, Nelder-Mead fits nine numbers for each of red and blue, so that
@@ -183,10 +188,13 @@ def estimate_parametric(
         Fit the magnification and its centre alone, as the paper does for comparison.
     offset : bool, optional
         Also fit a constant offset, where the picture clearly has one. The paper has no such term.
+    verify : bool, optional
+        Check the fit against measurements that had no part in it, and veto it with a warning if
+        they disagree. The paper has no such check.
     data_range : float, optional
         The value of white. Apart from rounding, the result does not depend on it.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -197,7 +205,15 @@ def estimate_parametric(
     Warns
     -----
     UserWarning
-        If a channel gives too little evidence. The model neither moves nor refocuses it.
+        If a channel gives too little evidence, or its fit is vetoed. The model then neither moves
+        nor refocuses it.
+
+    Notes
+    -----
+    The camera's unsharp mask, :math:`I' = I + \lambda (I - g_\sigma * I)`, is undone to second
+    order (Eqs. 5 and 7 of [1]_). With :math:`H = 1 - g_\sigma`, that is
+
+    .. math:: I \approx I' - \lambda H * I' + \lambda^2 H * H * I'
 
     References
     ----------
@@ -221,25 +237,31 @@ def estimate_parametric(
         sharpening = None if shift_only else estimate_sharpening(cells, workers)
         if sharpening:
             cells.planes[...] = unsharpen(cells.planes, *sharpening, workers)
-        for index in channels:
+        for index in progress.steps("Channels", channels, 2):
             if np.array_equal(cells.planes[index], cells.planes[1]):
                 continue
             error = _EdgeError(cells, index, shape, bool(shift_only), workers)
             channels[index] = _fit_channel(error, bool(shift_only), bool(offset))
             del error
-    return verified(LensModel(shape, channels, sharpening=sharpening), tiles, workers)
+    model = LensModel(shape, channels, sharpening=sharpening)
+    return verified(model, tiles, workers) if verify else model
 
 
+@answers_dask
 def correct_parametric(
     image: ArrayLike,
     *,
     shift_only: bool = False,
     offset: bool = True,
+    verify: bool = True,
+    mask: ArrayLike | None = None,
+    strength: float = 1.0,
+    clip: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array:
-    """Undo the magnification, defocus and ringing that `estimate_parametric` finds [1]_.
+    r"""Undo the magnification, defocus and ringing that `estimate_parametric` finds [1]_.
 
     Parameters
     ----------
@@ -247,10 +269,19 @@ def correct_parametric(
         RGB or RGBA image of any integer or float dtype. One model serves all frames of a stack.
     shift_only, offset : bool, optional
         As for `estimate_parametric`.
+    verify : bool, optional
+        As for `estimate_parametric`, which warns if it vetoes a fit.
+    mask : array_like, optional
+        Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
+        stack without its channels, or of the image. The whole picture is still measured.
+    strength : float, optional
+        The share of the correction to apply, from 0 to 1.
+    clip : bool, optional
+        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
     data_range : float, optional
         The value of white. Apart from rounding, the result does not depend on it.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -259,6 +290,14 @@ def correct_parametric(
     corrected : ndarray
         A new array with the shape and dtype of `image`. Alpha is unchanged. Green changes only
         if sharpening was found, whose ringing is then removed.
+
+    Notes
+    -----
+    Each channel passes through the inverse U of the camera's sharpening, the magnification M, a
+    sharpening :math:`S_\rho` with halo suppression that undoes a defocus of radius :math:`\rho`,
+    the mean A over a pixel, and the camera's sharpening S without halos (Eqs. 15 and 16 of [1]_):
+
+    .. math:: X' = S(A(S_\rho(M(U(X)))))
 
     References
     ----------
@@ -274,13 +313,15 @@ def correct_parametric(
     >>> print(abs(corrected - board).mean() < abs(fringed - board).mean() / 5)
     True
     """
-    array = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True).array
+    stack = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True)
+    finish = Finish(stack, mask, strength, clip, workers)
+    common: dict[str, Any] = {"channel_axis": stack.channel_axis, "workers": workers}
     model = estimate_parametric(
-        array,
+        stack.array,
         shift_only=shift_only,
         offset=offset,
+        verify=verify,
         data_range=data_range,
-        channel_axis=channel_axis,
-        workers=workers,
+        **common,
     )
-    return apply_model(array, model, channel_axis=channel_axis, workers=workers)
+    return finish(apply_model(stack.array, model, clip=False, **common))

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._shared.checks import check_each, check_integer, check_number
+from .._shared.geometry import Pair, grid_over, middle_of, radius_of
 from .._shared.images import Stack
+from .._shared.tiles import Shape
 from .._shared.warn import warn
-from ._field import NO_AFFINE, Pair, Shape, grid_over, middle_of, radius_of
+from ._field import NO_AFFINE
 from ._model import MAX_SIDE, LensModel, binned, field_of
 from ._names import as_strings, key_of
 

@@ -1,6 +1,7 @@
 """The plane-difference method of Blueman (2011)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,14 +9,18 @@ from scipy import optimize
 
 from .._shared import planes
 from .._shared.blas import one_blas_thread
+from .._shared.containers import answers_dask
 from .._shared.cpu import dispatch
 from .._shared.encoding import Encoding
+from .._shared.finish import Finish
+from .._shared.geometry import middle_of, radius_of
 from .._shared.images import Array, as_rgb
-from .._shared.tiles import Tile, sample_tiles
+from .._shared.progress import steps
+from .._shared.tiles import Shape, Tile, sample_tiles
 from .._shared.workers import resolve_workers
 from . import _radial_cy
 from ._apply import apply_model
-from ._field import Field, Shape, middle_of, radius_of
+from ._field import Field
 from ._inputs import as_pictures
 from ._model import LensModel, channel_of
 from ._remap import Order
@@ -91,12 +96,12 @@ class _PlaneDifference:
         if unit == 0:
             return start
 
-        def cost(steps: Array) -> tuple[float, Array]:
-            x = start + axes @ steps
+        def cost(moves: Array) -> tuple[float, Array]:
+            x = start + axes @ moves
             error, slope = self(np.clip(x, -limits, limits), level, decenter)
             return error / unit, (slope * (np.abs(x) <= limits)) @ axes / unit
 
-        steps = optimize.minimize(
+        moves = optimize.minimize(
             cost,
             np.zeros(axes.shape[1]),
             jac=True,
@@ -104,7 +109,7 @@ class _PlaneDifference:
             bounds=[(-4, 4)] * axes.shape[1],
             options={"maxfun": 30, "ftol": 1e-7, "gtol": 1e-6},
         ).x
-        return np.asarray(np.clip(start + axes @ steps, -limits, limits))
+        return np.asarray(np.clip(start + axes @ moves, -limits, limits))
 
     @one_blas_thread()
     def minimize(self, decenter: bool, offset: bool) -> Field:
@@ -128,11 +133,12 @@ def estimate_radial(
     *,
     decenter: bool = False,
     offset: bool = True,
+    verify: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> LensModel:
-    """Find the radial warps that bring red and blue closest to green.
+    r"""Find the radial warps that bring red and blue closest to green.
 
     After histogram equalisation, L-BFGS-B minimises the mean absolute difference between the
     planes, over four coefficients that may each change by 0.05 (Algorithm 3.1 of [1]_).
@@ -145,10 +151,13 @@ def estimate_radial(
         Also fit the centre, within a quarter of the half diagonal from the middle.
     offset : bool, optional
         Also fit a constant offset, where the picture clearly has one. The thesis has no such term.
+    verify : bool, optional
+        Check the fit against measurements that had no part in it, and veto it with a warning if
+        they disagree. The thesis has no such check.
     data_range : float, optional
         The value of white. Apart from rounding, the result does not depend on it.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -159,11 +168,18 @@ def estimate_radial(
     Warns
     -----
     UserWarning
-        If a channel gives too little evidence. The model leaves that channel as it is.
+        If a channel gives too little evidence, or its fit is vetoed. It then stays as it is.
 
     See Also
     --------
     estimate : Faster, less misled by true colour, and not tied to the middle of the frame.
+
+    Notes
+    -----
+    With the distance r from the centre in half diagonals, and the equalised planes X and G, the
+    coefficients minimise (Eqs. 2.8 and 3.1 of [1]_)
+
+    .. math:: \operatorname{mean}_p \bigl| X\bigl((a + b r + c r^2 + d r^3)\, p\bigr) - G(p) \bigr|
 
     References
     ----------
@@ -182,16 +198,18 @@ def estimate_radial(
     stacks = as_pictures(image, channel_axis, data_range, uses_range=False, check=as_rgb)
     tiles, shape = sample_tiles(stacks), stacks[0].frame_shape
     origins, green, channels = [tile.origin for tile in tiles], _equalized(tiles, 1, workers), {}
-    for index in (0, 2):
+    for index in steps("Channels", (0, 2), 2):
         own = _equalized(tiles, index, workers)
         field = _PlaneDifference(origins, green, own, shape, workers).minimize(
             bool(decenter), bool(offset)
         )
         channels[index] = channel_of(field)
     del green, own
-    return verified(LensModel(shape, channels), tiles, workers)
+    model = LensModel(shape, channels)
+    return verified(model, tiles, workers) if verify else model
 
 
+@answers_dask
 def correct_radial(
     image: ArrayLike,
     *,
@@ -199,11 +217,15 @@ def correct_radial(
     offset: bool = True,
     order: Order = "lanczos",
     encoding: Encoding = None,
+    verify: bool = True,
+    mask: ArrayLike | None = None,
+    strength: float = 1.0,
+    clip: bool = True,
     data_range: float | None = None,
-    channel_axis: int = -1,
+    channel_axis: int | str = -1,
     workers: int | None = None,
 ) -> Array:
-    """Remove lateral aberration with the warps that `estimate_radial` finds [1]_.
+    r"""Remove lateral aberration with the warps that `estimate_radial` finds [1]_.
 
     Parameters
     ----------
@@ -215,10 +237,19 @@ def correct_radial(
         As for `apply_model`.
     encoding : {"srgb", "linear", None}, optional
         With "srgb", resample in linear light. Otherwise use the values as they are stored.
+    verify : bool, optional
+        As for `estimate_radial`, which warns if it vetoes a fit.
+    mask : array_like, optional
+        Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
+        stack without its channels, or of the image. The whole picture is still measured.
+    strength : float, optional
+        The share of the correction to apply, from 0 to 1.
+    clip : bool, optional
+        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
     data_range : float, optional
-        The value of white, which only "srgb" needs. By default the dtype's maximum, or 1.
-    channel_axis : int, optional
-        The axis that holds the channels.
+        The value of white, for "srgb" and `clip`. By default the dtype's maximum, or 1.
+    channel_axis : int or str, optional
+        The axis that holds the channels, or the name of that dimension of an xarray.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -226,6 +257,12 @@ def correct_radial(
     -------
     corrected : ndarray
         A new array with the shape and dtype of `image`. Green and alpha are unchanged.
+
+    Notes
+    -----
+    With p measured from the centre, and its length r in half diagonals, red or blue X becomes
+
+    .. math:: X'(p) = X\bigl((a + b r + c r^2 + d r^3)\, p\bigr)
 
     References
     ----------
@@ -240,20 +277,10 @@ def correct_radial(
     >>> print(abs(chromab.correct_radial(fringed) - board).mean() < abs(fringed - board).mean() / 5)
     True
     """
-    array = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True).array
-    return apply_model(
-        array,
-        estimate_radial(
-            array,
-            decenter=decenter,
-            offset=offset,
-            data_range=data_range,
-            channel_axis=channel_axis,
-            workers=workers,
-        ),
-        order=order,
-        encoding=encoding,
-        data_range=data_range,
-        channel_axis=channel_axis,
-        workers=workers,
-    )
+    stack = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True)
+    finish = Finish(stack, mask, strength, clip, workers)
+    common: dict[str, Any] = {"data_range": data_range, "workers": workers}
+    common["channel_axis"] = stack.channel_axis
+    model = estimate_radial(stack.array, decenter=decenter, offset=offset, verify=verify, **common)
+    result = apply_model(stack.array, model, order=order, encoding=encoding, clip=False, **common)
+    return finish(result)

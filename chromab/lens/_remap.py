@@ -8,8 +8,9 @@ from scipy.interpolate import CubicSpline
 
 from .._shared.cpu import dispatch
 from .._shared.images import WHITE, Array
+from .._shared.tiles import Shape
 from . import _remap_cy
-from ._field import Field, Shape, as_square
+from ._field import Field, as_square
 
 Order = Literal[1, 3, "lanczos"]
 ORDERS = (1, 3, "lanczos")

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polygrid2d
 
 from .._shared import planes
+from .._shared.geometry import grid_over
 from .._shared.images import Array
 from .._shared.tiles import Area, Shape, area_at
 from ._borders import Mode, rims, unseen
-from ._field import Field, as_square, grid_over
+from ._field import Field, as_square
 from ._model import LensModel, field_of, z_shift_of
 from ._remap import REACH, Order, remap, tap_weights
 from ._restore import needs_restoring, reach_of, restore

@@ -6,11 +6,12 @@ import math
 import numpy as np
 
 from .._shared.cpu import dispatch
+from .._shared.geometry import grid_over
 from .._shared.images import Array
 from .._shared.planes import evaluate, read_plane, write_plane
-from .._shared.tiles import area_at
+from .._shared.tiles import Shape, area_at
 from . import _kang_cy
-from ._field import Field, Shape, grid_over
+from ._field import Field
 from ._model import LensModel, field_of
 from ._remap import REACH, Order, remap
 from ._sharpening import (

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._shared.geometry import grid_over, rms_length
 from .._shared.tiles import Tile
+from .._shared.warn import warn
 from ._blocks import measure, pyramids
 from ._estimate import MAX_UNCERTAINTY, is_enough, is_trusted, untrusted, warn_if_untrusted
-from ._field import grid_over, rms_length
 from ._fit import fit_field
 from ._model import LensModel, field_of
 
@@ -20,7 +21,7 @@ MIN_OFFSET = 0.2  # px
 def verified(model: LensModel, tiles: Sequence[Tile], workers: int) -> LensModel:
     """Give each channel its residual and uncertainty, and drop a fit that cannot be trusted."""
     references, grid = pyramids(tiles, model.reference, False, workers, 1), grid_over(model.shape)
-    channels = {}
+    channels, vetoes = {}, {}
     for index, channel in model.channels.items():
         field, own = field_of(model, index), pyramids(tiles, index, False, workers, 1)
         shifts = measure(references, own, 0, field, workers)
@@ -36,5 +37,14 @@ def verified(model: LensModel, tiles: Sequence[Tile], workers: int) -> LensModel
                 channels[index] = replace(
                     channel, residual=fit.residual, uncertainty=fit.uncertainty
                 )
+            else:
+                vetoes[index] = gap
+    for index, gap in vetoes.items():
+        warn(
+            f"too little evidence for the fit of channel {index}: it is {gap:.2f} px from what "
+            "blocks measure, so it is vetoed and the channel stays as it is. Pass verify=False to "
+            "keep the fit, or use chromab.estimate."
+        )
+    warn_if_untrusted(replace(model, channels={c: channels[c] for c in channels.keys() - vetoes}))
     sharpening = model.sharpening if any(c.trusted for c in channels.values()) else None
-    return warn_if_untrusted(replace(model, channels=channels, sharpening=sharpening))
+    return replace(model, channels=channels, sharpening=sharpening)

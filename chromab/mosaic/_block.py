@@ -13,8 +13,7 @@ from .._shared import planes
 from .._shared.cpu import dispatch
 from .._shared.images import Array
 from .._shared.tiles import Area, Tile, origin_of, overlap, shape_of, within
-from ..lens._field import Field
-from ..lens._remap import remap
+from ..lens import Field, remap
 from . import _sites_cy
 from ._sensor import Sensor, site_view
 

@@ -5,13 +5,14 @@ from numpy.typing import ArrayLike
 
 from .._shared import planes
 from .._shared.chunks import map_frames, splits_frames
+from .._shared.containers import like
+from .._shared.finish import Finish
 from .._shared.images import Array, Stack
+from .._shared.progress import steps
 from .._shared.tiles import Tile, grown, origin_of, split, within
 from .._shared.workers import resolve_workers
-from ..auto._lateral import worth_applying
-from ..lens._model import LensModel, check_model, field_of
-from ..lens._placing import warn_if_absurd
-from ..lens._restore import reach_of
+from ..auto import worth_applying
+from ..lens import LensModel, check_model, field_of, reach_of, warn_if_absurd
 from ._block import ALIGN, Block
 from ._estimate import measure
 from ._sensor import Pattern, Sensor, as_mosaic, site_view
@@ -28,7 +29,8 @@ def _apply(tile: Tile, out: Array, model: LensModel, sensor: Sensor, workers: in
     out[...] = tile.pixels
     fields = {sensor.site_of(c): field for c in (0, 2) if (field := field_of(model, c)).moves}
     margin = min(_margin(model), max(tile.pixels.shape) + _MARGIN)
-    for area in split(tile.area, _SIDE, ALIGN) if fields else ():
+    areas = split(tile.area, _SIDE, ALIGN) if fields else []
+    for area in steps("Blocks", areas, len(areas)):
         block, origin = Block(tile, grown(area, margin, ALIGN), sensor, workers), origin_of(area)
         for site, counts in block.corrected(fields).items():
             old, new = (
@@ -51,6 +53,9 @@ def correct_mosaic(
     model: LensModel | None = None,
     black_level: ArrayLike = 0,
     white_level: float | None = None,
+    mask: ArrayLike | None = None,
+    strength: float = 1.0,
+    clip: bool = True,
     workers: int | None = None,
 ) -> Array:
     """Remove lateral chromatic aberration from a Bayer mosaic, before it is demosaicked.
@@ -73,6 +78,12 @@ def correct_mosaic(
         The count in darkness: for all sites, or for each in the order of `pattern`.
     white_level : float, optional
         The count at which the sensor clips. By default the dtype's maximum, or 1 for floats.
+    mask : array_like, optional
+        Where to correct: booleans, or weights from 0 to 1, in the shape of a frame or of `mosaic`.
+    strength : float, optional
+        The share of the correction to apply, from 0 to 1.
+    clip : bool, optional
+        Keep the result within 0 and `white_level`, widened to each input frame's own extremes.
     workers : int, optional
         Number of threads. By default, the cores that the process may use.
 
@@ -108,6 +119,7 @@ def correct_mosaic(
     True
     """
     stack, sensor = as_mosaic(mosaic, pattern, black_level, white_level)
+    finish = Finish(stack, mask, strength, clip, workers)
     if model is not None:
         if check_model(model).reference != 1 or model.channels.keys() - {0, 2}:
             raise ValueError(
@@ -126,4 +138,7 @@ def correct_mosaic(
         _apply(tile, out, ahead.get(tile.index) or model_for(tile.pixels, threads), sensor, threads)
 
     reach = max(map(_margin, ahead.values()), default=0)
-    return map_frames(stack, run, workers, reach=reach)[..., 0]
+    result: Array = like(
+        mosaic, finish.values(map_frames(stack, run, workers, reach=reach))[..., 0]
+    )
+    return result

@@ -5,13 +5,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._shared.geometry import grid_over
 from .._shared.images import WHITE, Stack
 from .._shared.tiles import Tile, grown, origin_of, sample_tiles
 from .._shared.workers import resolve_workers
-from ..lens._estimate import estimate_tiles, warn_if_untrusted
-from ..lens._field import grid_over
-from ..lens._fit import fit_vectors
-from ..lens._model import ChannelModel, LensModel, channel_of
+from ..lens import (
+    ChannelModel,
+    LensModel,
+    channel_of,
+    estimate_tiles,
+    fit_vectors,
+    warn_if_untrusted,
+)
 from ._block import ALIGN, Block
 from ._sensor import Pattern, Sensor, as_mosaic
 

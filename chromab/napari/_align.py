@@ -9,7 +9,7 @@ from magicgui.widgets import CheckBox, ComboBox, FileEdit, FloatSpinBox, PushBut
 
 import chromab
 
-from ..lens._model import LensModel
+from ..lens import LensModel
 from ._panel import Panel, pixels_of
 
 _RESIDUAL = "residual of "

@@ -1,8 +1,10 @@
 from ._curves import edge_profile, spectrum_change
 from ._lens import displacement_field, radial_curves, residual_field
 from ._pictures import compare, find_crop, regions
+from ._slider import Slider, slider
 
 __all__ = [
+    "Slider",
     "compare",
     "displacement_field",
     "edge_profile",
@@ -10,5 +12,6 @@ __all__ = [
     "radial_curves",
     "regions",
     "residual_field",
+    "slider",
     "spectrum_change",
 ]

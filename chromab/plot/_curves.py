@@ -44,7 +44,7 @@ def edge_profile(
     References
     ----------
     .. [1] S.-W. Chung, B.-K. Kim and W.-J. Song, "Removing chromatic aberration by digital image
-           processing", Optical Engineering, 2010. :DOI:`10.1117/1.3455506`
+           processing", Optical Engineering 49(6), 067002, 2010. :DOI:`10.1117/1.3455506`
 
     Examples
     --------

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._shared.geometry import grid_over
 from .._shared.images import Array
-from ..lens._field import grid_over
-from ..lens._model import LensModel, check_model, field_of
+from ..lens import LensModel, check_model, field_of
 from ._axes import COLORS, one_axes
 
 if TYPE_CHECKING:

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import chromab
-
+from .._methods import METHODS
 from .._shared import planes
 from .._shared.checks import check_each, check_integer
 from .._shared.images import WHITE, Array, as_rgb
@@ -18,24 +17,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Crop = tuple[int, int, int, int]
-METHODS = (
-    "correct",
-    "correct_fc",
-    "correct_color_difference",
-    "correct_poisson",
-    "correct_purple",
-    "correct_radial",
-    "correct_parametric",
-)
 
 
-def _one_frame(
-    image: ArrayLike, channel_axis: int, data_range: float | None
-) -> tuple[Array, float]:
+def one_frame(image: ArrayLike, channel_axis: int, data_range: float | None) -> tuple[Array, float]:
+    """Return red, green and blue on the last axis, and the value of white."""
     stack = as_rgb(image, channel_axis, data_range)
     if stack.array.ndim != 3:
         raise ValueError(f"a figure shows one frame, but image has shape {stack.array.shape}.")
     return stack.channels_last()[..., :3], stack.data_range
+
+
+def check_crop(crop: Crop, frame: Array) -> Crop:
+    """Return a crop that lies inside the frame."""
+    top, left, rows, cols = check_each(check_integer, "crop", crop, 4, 0, 2**31)
+    if not (rows and cols and top + rows <= frame.shape[0] and left + cols <= frame.shape[1]):
+        raise ValueError(f"crop={crop} is not inside the frame of {frame.shape[:2]}.")
+    return top, left, rows, cols
+
+
+def best_crop(score: Array, size: int) -> Crop:
+    """Return the square whose middle has the highest mean score."""
+    rows, cols = (min(size, length) for length in score.shape)
+    means = planes.box_mean(score, size // 3, 1)[rows // 2 :, cols // 2 :]
+    means = means[: score.shape[0] - rows + 1, : score.shape[1] - cols + 1]
+    top, left = np.unravel_index(means.argmax(), means.shape)
+    return int(top), int(left), rows, cols
 
 
 def _show(ax: "Axes", colors: Array, crop: Crop = (0, 0, 0, 0)) -> None:
@@ -69,7 +75,7 @@ def find_crop(
     References
     ----------
     .. [1] S.-W. Chung, B.-K. Kim and W.-J. Song, "Removing chromatic aberration by digital image
-           processing", Optical Engineering, 2010. :DOI:`10.1117/1.3455506`
+           processing", Optical Engineering 49(6), 067002, 2010. :DOI:`10.1117/1.3455506`
 
     Examples
     --------
@@ -78,17 +84,13 @@ def find_crop(
     (50, 80)
     """
     size = check_integer("size", size, 4, 1000)
-    frame, white = _one_frame(image, channel_axis, data_range)
+    frame, white = one_frame(image, channel_axis, data_range)
     details = [planes.read_plane(frame[..., c], 1, white).clip(0, WHITE) for c in range(3)]
     for plane in details:
         plane -= planes.blur(plane, 3, 1)
     red, green, blue = details
     score = (np.abs(red - green) + np.abs(blue - green)) * planes.blur(np.abs(green), 2, 1)
-    rows, cols = (min(size, length) for length in score.shape)
-    means = planes.box_mean(score, size // 3, 1)[rows // 2 :, cols // 2 :]
-    means = means[: score.shape[0] - rows + 1, : score.shape[1] - cols + 1]
-    top, left = np.unravel_index(means.argmax(), means.shape)
-    return int(top), int(left), rows, cols
+    return best_crop(score, size)
 
 
 def compare(
@@ -135,19 +137,17 @@ def compare(
     ['Input', 'Filter']
     """
     array, options = np.asarray(image), {"data_range": data_range, "channel_axis": channel_axis}
-    frame, _ = _one_frame(array, channel_axis, data_range)
+    frame, _ = one_frame(array, channel_axis, data_range)
     crop = (
         find_crop(array, data_range=data_range, channel_axis=channel_axis) if crop is None else crop
     )
-    top, left, rows, cols = check_each(check_integer, "crop", crop, 4, 0, 2**31)
-    if not (rows and cols and top + rows <= frame.shape[0] and left + cols <= frame.shape[1]):
-        raise ValueError(f"crop={crop} is not inside the frame of {frame.shape[:2]}.")
+    top, left, rows, cols = check_crop(crop, frame)
     if methods is None:
-        methods = {name: partial(getattr(chromab, name), **options) for name in METHODS}
+        methods = {each.name: partial(each.function, **options) for each in METHODS.values()}
     panels = [("Input", array), *methods.items()]
     result = several_axes(axes, len(panels), min(len(panels), 4), (2.6, 2.6 * rows / cols + 0.3))
     for ax, (title, method) in zip(result, panels, strict=True):
-        pixels, white = _one_frame(
+        pixels, white = one_frame(
             method(array) if callable(method) else method, channel_axis, data_range
         )
         _show(
@@ -196,7 +196,7 @@ def regions(
     >>> image = chromab.simulate.backlit_aperture()
     >>> ax = chromab.plot.regions(image, chromab.poisson_regions(image))
     """
-    frame, white = _one_frame(image, channel_axis, data_range)
+    frame, white = one_frame(image, channel_axis, data_range)
     found = np.asarray(mask, bool)
     found = np.asarray(found.any(axis=channel_axis)) if found.ndim == 3 else found
     if found.shape != frame.shape[:2]:

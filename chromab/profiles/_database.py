@@ -13,9 +13,9 @@ import platformdirs
 
 from .._shared.checks import check_integer
 from .._shared.files import check_format, check_keys, read_json
+from .._shared.tiles import Shape
 from .._shared.warn import warn
-from ..lens._field import Shape
-from ..lens._model import LensModel, check_model, from_document, to_document
+from ..lens import LensModel, check_model, from_document, to_document
 from ._interpolate import Match, interpolate
 from ._shot import Shot, matching
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._shared.geometry import grid_over, radius_of
+from .._shared.tiles import Shape
 from .._shared.warn import warn
-from ..lens._field import Shape, grid_over, radius_of
-from ..lens._fit import fit_radial
-from ..lens._model import ChannelModel, LensModel, check_model, field_of
+from ..lens import ChannelModel, LensModel, check_model, field_of, fit_radial
 
 RED_AND_BLUE = {0: "r", 2: "b"}
 

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..lens._crop import on_sensor
-from ..lens._field import Shape, grid_over, middle_of
-from ..lens._fit import fit_radial, fit_vectors
-from ..lens._model import ChannelModel, LensModel, channel_of, field_of
+from .._shared.geometry import grid_over, middle_of
+from .._shared.tiles import Shape
+from ..lens import ChannelModel, LensModel, channel_of, field_of, fit_radial, fit_vectors, on_sensor
 from ._shot import Shot
 
 _SETTINGS = "focal_length", "aperture", "focus_distance"  # by falling effect on the model

@@ -17,10 +17,10 @@ from .._shared.checks import check_number
 from .._shared.extras import require
 from .._shared.files import read_limited
 from .._shared.images import Array
+from .._shared.tiles import Shape
 from .._shared.warn import warn
 from .._shared.xml import parse_xml
-from ..lens._field import Shape
-from ..lens._model import LensModel, check_model
+from ..lens import LensModel, check_model
 from ._exchange import RED_AND_BLUE, Conversion, from_polynomials, to_polynomials
 from ._lens_names import abbreviated
 from ._shot import Shot, camera_name, matching

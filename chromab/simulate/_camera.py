@@ -12,8 +12,8 @@ from scipy import special
 from .._shared import planes
 from .._shared.checks import check_choice, check_each, check_integer, check_number
 from .._shared.encoding import LUMA
+from .._shared.geometry import Pair
 from .._shared.images import BAYER_PATTERNS, WHITE, Array, as_rgb
-from ..lens._field import Pair
 from ._lens import BLUE, GREEN, RED, WAVELENGTHS, Lens, image_through, log_uniform
 
 Subsampling = Literal["4:4:4", "4:2:2", "4:2:0"]

@@ -7,9 +7,9 @@ from scipy import signal
 
 from .._shared import planes
 from .._shared.checks import check_each, check_number
+from .._shared.geometry import Pair, radius_of
 from .._shared.images import Array
-from ..lens._field import Field, Pair, radius_of
-from ..lens._remap import remap
+from ..lens import Field, remap
 from ._faults import disc
 
 WAVELENGTHS = np.array([405, 435, 465, 500, 540, 580, 615, 660])  # nm

@@ -125,7 +125,9 @@ def test_model_stays_on_the_sensors_axes(run, orientation):
 
 
 @pytest.mark.parametrize(
-    "name", [f"formats/{path.name}" for path in sorted(DATA.glob("formats/*"))] or ["formats"]
+    "name",
+    [f"formats/{path.name}" for path in sorted(DATA.glob("formats/*") if DATA else ())]
+    or ["formats"],
 )
 def test_identity_run_on_real_files(run, name):
     path = data_file(name)

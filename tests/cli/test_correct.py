@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -66,3 +67,13 @@ def test_method(run, method):
         image, **({"encoding": "srgb"} if method == "radial" else {})
     )
     assert_same_bits(io.read(Path("b.png")).pixels, expected)
+
+
+def test_help_has_examples_and_then_the_common_options(run):
+    examples, common, *groups, other = re.split(r"\n\n *[A-Z][\w ]+:\n", run("correct", "-h").out)[
+        1:
+    ]
+    assert examples.count("chromab correct ") == 3
+    assert common.split()[:2] == ["-o,", "--output"]
+    assert len(groups) == 4
+    assert all(part.count("\n  -") <= 12 for part in (common, *groups, other))

@@ -23,10 +23,10 @@ def served(tmp_path, monkeypatch):
     monkeypatch.delenv("CHROMAB_DATADIR", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(platformdirs, "user_cache_path", lambda *_, **__: tmp_path / "cache")
-    monkeypatch.setattr(_photographs, "URL", f"http://127.0.0.1:{server.server_port}/")
-    monkeypatch.setitem(
-        _photographs.SHA256, "bridge.jpg", hashlib.sha256(path.read_bytes()).hexdigest()
-    )
+    checksum = hashlib.sha256(path.read_bytes()).hexdigest()
+    for name in _photographs.FILES:
+        url = f"http://127.0.0.1:{server.server_port}/{name}"
+        monkeypatch.setitem(_photographs.FILES, name, (url, checksum))
     yield path
     server.shutdown()
     server.server_close()
@@ -60,3 +60,5 @@ def test_folder_is_checked(tmp_path, monkeypatch):
 def test_real_files(monkeypatch):
     monkeypatch.setenv("CHROMAB_DATADIR", str(data_file("real")))
     assert (data.bridge().shape, data.facade().shape) == ((1728, 2592, 3), (1872, 2808, 3))
+    shapes = [load().shape[:2] for load in (data.butterfly, data.horse, data.tree)]
+    assert shapes == [(602, 748), (539, 800), (368, 368)]

@@ -30,7 +30,9 @@ def test_matches_the_equations_on_noise(length, threshold, instruction_set):
         image = np.random.default_rng(length).integers(0, 256, shape).astype(np.float32)
         expected, regions = color_difference.correct_color_difference(image, threshold)
         options = {"threshold": threshold / 255, "data_range": 255}
-        np.testing.assert_array_equal(correct_color_difference(image, **options), expected)
+        np.testing.assert_array_equal(
+            correct_color_difference(image, clip=False, **options), expected
+        )
         np.testing.assert_array_equal(color_difference_regions(image, **options), regions)
 
 

@@ -56,7 +56,7 @@ def test_each_parameter_follows_the_equations(options, instruction_set):
     image = noise((70, 140))
     expected = false_color.correct_fc(image, data_range=255, **options)
     # The sign of a tie between the vertical and horizontal filters hangs on rounding.
-    wrong = np.abs(correct_fc(image, data_range=255, **options) - expected) > 0.02
+    wrong = np.abs(correct_fc(image, data_range=255, clip=False, **options) - expected) > 0.02
     assert wrong.mean() < 2e-4
 
 
@@ -65,7 +65,9 @@ def test_sizes_round_a_vector_or_tile(length, instruction_set):
     for shape in ((length, 9), (9, length)):
         image = noise(shape, seed=length)
         expected = false_color.correct_fc(image, data_range=255)
-        np.testing.assert_allclose(correct_fc(image, data_range=255), expected, atol=0.02)
+        np.testing.assert_allclose(
+            correct_fc(image, data_range=255, clip=False), expected, atol=0.02
+        )
 
 
 @given(edge=fringed_edges(), radius=radii)

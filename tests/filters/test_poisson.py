@@ -14,7 +14,7 @@ def noise(*shape):
 
 
 def assert_matches_direct_solve(image, mask=None):
-    result = correct_poisson(image.astype(np.float32), mask=mask, data_range=255)
+    result = correct_poisson(image.astype(np.float32), mask=mask, data_range=255, clip=False)
     np.testing.assert_allclose(result, poisson.correct_poisson(image, mask), atol=0.5)
 
 
@@ -40,6 +40,16 @@ def test_noise_that_masks_the_frame_needs_few_cycles(recwarn):
     one, many = (correct_poisson(image, data_range=255, max_num_iter=20, workers=n) for n in (1, 7))
     assert not recwarn
     assert_same_bits(one, many)
+
+
+def test_the_papers_solver_gives_the_same_picture_in_more_steps(instruction_set):
+    image, mask = noise(40, 50), np.zeros((40, 50), bool)
+    mask[10:26, 5:45] = True
+    options = {"mask": mask, "data_range": 255, "solver": "gauss-seidel", "tolerance": 1e-5}
+    result = correct_poisson(image, max_num_iter=2000, clip=False, **options)
+    np.testing.assert_allclose(result, poisson.correct_poisson(image, mask), atol=0.5)
+    with pytest.warns(RuntimeWarning, match="did not converge"):
+        correct_poisson(image, max_num_iter=30, **options)
 
 
 def test_warns_when_it_stops_early():
@@ -103,6 +113,7 @@ def test_regions_serve_as_a_mask_and_add_up():
         ("threshold", 20),
         ("tolerance", -1),
         ("max_num_iter", 0),
+        ("solver", "jacobi"),
     ],
 )
 def test_senseless_parameter(name, value):

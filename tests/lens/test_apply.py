@@ -79,8 +79,9 @@ def test_layout_and_workers_change_nothing(edge, order, full):
 @pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i8", "f2", "f4", "f8", "g"])
 def test_every_dtype_gives_the_same_picture(dtype):
     image, model = np.random.default_rng(0).integers(20, 100, (40, 50, 4)), lens((40, 50))
-    result = apply_model(LAYOUTS["planar"](image.astype(dtype)), model)
-    np.testing.assert_allclose(result.astype(float), apply_model(image / 1.0, model), atol=0.501)
+    result = apply_model(LAYOUTS["planar"](image.astype(dtype)), model, clip=False)
+    expected = apply_model(image / 1.0, model, clip=False)
+    np.testing.assert_allclose(result.astype(float), expected, atol=0.501)
 
 
 @pytest.mark.parametrize("order", ORDERS)

@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from chromab import apply_model, correct_parametric, estimate_parametric, simulate
+from chromab import (
+    ChannelModel,
+    LensModel,
+    apply_model,
+    correct_parametric,
+    estimate_parametric,
+    estimate_radial,
+    simulate,
+)
 from chromab.lens._sharpening import unsharpen
 
 from support import chroma, rms
@@ -59,3 +67,14 @@ def test_figure_15_model_corrects_another_picture():
     assert model.channels[2].defocus[0] == pytest.approx(1.8, abs=0.5)
     other = photograph(simulate.resolution_chart((400, 500), dark=0.25, bright=0.75, encoding=None))
     assert rms(chroma(apply_model(other, model))) < 0.35 * rms(chroma(other))
+
+
+@pytest.mark.parametrize("estimator", [estimate_parametric, estimate_radial])
+def test_a_veto_is_told_and_can_be_lifted(estimator):
+    # A shear in red, which neither paper's model can follow
+    shear = ChannelModel(affine=((0, 0.005, 0), (0.005, 0, 0)), radial=(1.002, 0, 0, 0))
+    image = apply_model(BOARD, LensModel(BOARD.shape[:2], {0: shear}))
+    with pytest.warns(UserWarning, match="channel 0: it is .* px from .* vetoed.*verify=False"):
+        model = estimator(image)
+    assert (model.channels[0].trusted, model.corner_shift(0)) == (False, 0)
+    assert abs(estimator(image, verify=False).corner_shift(0)) > 0.1

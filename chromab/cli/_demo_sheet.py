@@ -9,7 +9,7 @@ from skimage import data
 
 from .. import simulate
 from .._shared.images import Array
-from ..auto._correct import correct
+from ..auto import correct
 
 _CROP = np.s_[20:180, 340:500]
 _ZOOM = 3

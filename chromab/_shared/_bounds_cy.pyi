@@ -1,0 +1,6 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+def extremes(values: NDArray[Any], workers: int) -> tuple[float, float]: ...
+def clip(values: NDArray[Any], low: float, high: float, workers: int) -> None: ...

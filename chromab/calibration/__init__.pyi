@@ -1,0 +1,3 @@
+from ._estimate import estimate
+
+__all__ = ["estimate"]

@@ -1,0 +1,32 @@
+from ._channel_files import name_in, read_grey
+from ._curves import Curve, curve_of
+from ._files import open_lazily
+from ._formats import FORMATS, WRITTEN, format_of_file, format_of_suffix, format_to_write
+from ._light import in_straight_light
+from ._mark import Mark, add_mark, fingerprint, mark_of_file
+from ._parts import on_written
+from ._picture import GreyError
+from ._zarr import ZARR_VERSIONS, is_zarr, zarr_format_for
+
+__all__ = [
+    "FORMATS",
+    "WRITTEN",
+    "ZARR_VERSIONS",
+    "Curve",
+    "GreyError",
+    "Mark",
+    "add_mark",
+    "curve_of",
+    "fingerprint",
+    "format_of_file",
+    "format_of_suffix",
+    "format_to_write",
+    "in_straight_light",
+    "is_zarr",
+    "mark_of_file",
+    "name_in",
+    "on_written",
+    "open_lazily",
+    "read_grey",
+    "zarr_format_for",
+]

@@ -1,0 +1,3 @@
+from ._shot import camera_name
+
+__all__ = ["camera_name"]
