@@ -1,3 +1,4 @@
+import json
 import sys
 from pathlib import Path
 
@@ -38,6 +39,22 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "abort_on_example_error": True,
-    "notebook_extensions": set(),
-    "capture_repr": (),
+    "capture_repr": ("_repr_html_",),
 }
+
+
+def embed_helper(app):
+    """Start each notebook that imports the helper with a cell that writes it."""
+    helper = (app.srcdir / "gallery" / "common.py").read_text()
+    for path in (app.srcdir / "examples").rglob("*.ipynb"):
+        text = path.read_text()
+        if "from common import" in text and "%%writefile" not in text:
+            notebook = json.loads(text)
+            cell = {"cell_type": "code", "execution_count": None, "outputs": []}
+            cell |= {"metadata": {"jupyter": {"source_hidden": True}}}
+            notebook["cells"].insert(1, cell | {"source": f"%%writefile common.py\n{helper}"})
+            path.write_text(json.dumps(notebook, indent=1))
+
+
+def setup(app):
+    app.connect("builder-inited", embed_helper, priority=900)  # after the gallery is made

@@ -1,53 +1,59 @@
-"""What the pages on papers share."""
+"""What the gallery's pages share."""
 
 import functools
 import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
-from skimage import data, util
+from skimage import data
 
 import chromab
 from chromab import simulate
 
-METHODS = {
-    "correct": chromab.correct,
-    "False colour (Eboli)": chromab.correct_fc,
-    "Differences (Chung)": chromab.correct_color_difference,
-    "Poisson (Kang, Kang)": chromab.correct_poisson,
-    "correct_purple": chromab.correct_purple,
-    "Radial (Blueman)": chromab.correct_radial,
-    "Parametric (Kang)": chromab.correct_parametric,
-}
+
+def run_all(image, encoding="srgb"):
+    """Return each method's result by its title, which also says if the method stood back."""
+    results = {}
+    for method in chromab.METHODS.values():
+        options = {"encoding": encoding} if "encoding" in method.options else {}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = method.function(image, **options)
+        said = " ".join(str(warning.message) for warning in caught)
+        if "vetoed" in said:
+            remark = "\n(a channel is vetoed)"
+        elif "too little evidence" in said:
+            remark = "\n(too little evidence)"
+        else:
+            remark = "\n(finds nothing)" * np.array_equal(result, image)
+        results[method.title + remark] = result
+    return results
 
 
-def as_bytes(image):
-    return util.img_as_ubyte(np.clip(image, 0, 1))
-
-
-def run_all(image):
-    """Return each method's result. One that finds too little evidence returns its input."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "too little evidence")
-        return {name: method(image) for name, method in METHODS.items()}
+def plain(title):
+    return title.partition("\n")[0]
 
 
 @functools.cache
-def _photograph(name):
+def _load(name):
     try:
-        image, real = getattr(chromab.data, name)(download=False), True
+        return getattr(chromab.data, name)(), True
     except OSError:
-        scene = data.astronaut() if name == "bridge" else data.coffee()
-        image, real = simulate.add_lateral_shift(scene, shift=(2.5, -2.5)), False
-    return image, run_all(image), real
+        scene = simulate.add_lateral_shift(data.astronaut(), shift=(2.5, -2.5))
+        return simulate.add_purple_bloom(scene), False
 
 
 def photograph(name, crop):
-    """Return one of Eboli's photographs, each method's result, and the crop to show."""
-    image, results, real = _photograph(name)
+    """Return a photograph of `chromab.data` and the crop to show, or a stand-in if offline."""
+    image, real = _load(name)
     if not real:
-        print(f"The {name} photograph is not on disk, so this is a simulated picture.")
-    return image, results, crop if real else chromab.plot.find_crop(image)
+        print(f"The photograph '{name}' could not be had, so a simulated picture stands in.")
+    return image, crop if real else chromab.plot.find_crop(image)
+
+
+@functools.cache
+def results_for(name):
+    return run_all(_load(name)[0])
 
 
 def show(image, results, crop, title):
@@ -71,4 +77,4 @@ def profiles(pictures, start, stop, title):
 def table(columns, rows, form):
     print(f"{'':24}" + "".join(f"{column:>12}" for column in columns))
     for name, values in rows.items():
-        print(f"{name:24}" + "".join(f"{value:>12{form}}" for value in values))
+        print(f"{plain(name):24}" + "".join(f"{value:>12{form}}" for value in values))

@@ -12,7 +12,7 @@ from functools import partial
 import chromab
 from chromab import simulate
 
-from common import photograph, run_all, show
+from common import photograph, results_for, run_all, show
 
 stages = {
     "Transient improvement": partial(chromab.correct_fc, stage="transient"),
@@ -21,14 +21,29 @@ stages = {
 }
 
 # %%
-# Figs. 2 and 3: the stages on lateral aberration
-# -----------------------------------------------
-# As in the paper, the first stage narrows the fringes a little, and the second does the rest.
+# Fig. 2: the stages on lateral aberration
+# ----------------------------------------
+# As in the paper, transient improvement narrows the fringes a little, and the false-colour filter
+# does the rest. The filter is local, so the stages are run on the crop's surroundings alone.
 
-for name, place in (("facade", (1405, 239, 80, 80)), ("bridge", (887, 1076, 80, 80))):
-    image, results, crop = photograph(name, place)
-    show(image, stages, crop, f"The stages on the {name}")
-    show(image, results, crop, f"All methods on the {name}")
+
+def show_stages(image, crop, title):
+    top, left = max(crop[0] - 20, 0), max(crop[1] - 20, 0)
+    part = image[top : crop[0] + crop[2] + 20, left : crop[1] + crop[3] + 20]
+    show(part, stages, (crop[0] - top, crop[1] - left, *crop[2:]), title)
+
+
+show_stages(*photograph("facade", (1405, 239, 80, 80)), "The stages on the facade")
+
+# %%
+# Fig. 3: why arbitration is needed
+# ---------------------------------
+# The false-colour filter also takes the red out of the boat's sign. Arbitration gives some of it
+# back.
+
+image, crop = photograph("bridge", (895, 2345, 70, 70))
+show_stages(image, crop, "The stages on the boat's sign")
+show(image, results_for("bridge"), crop, "All methods on the boat's sign")
 
 # %%
 # Figs. 4 and 5: axial blur, and the radius
@@ -45,7 +60,8 @@ show(chart, run_all(chart), crop, "All methods on axial blur")
 # %%
 # Fig. 6: true colour is washed out
 # ---------------------------------
-# The filters cannot tell small true colours from fringes. The methods that measure the lens can.
+# The filters cannot tell small true colours from fringes. The paper shows that on red cars, and
+# the thin red stems here fade a little too. The methods that measure the lens keep them.
 
-image, results, crop = photograph("bridge", (895, 2345, 70, 70))
-show(image, results, crop, "Small true colours")
+image, crop = photograph("bridge", (1549, 1187, 80, 80))
+show(image, results_for("bridge"), crop, "Small true colours")

@@ -3,7 +3,8 @@ Kang 2007: magnification, defocus and sharpening
 ================================================
 
 The paper's photographs are not public, so a simulated camera stands in for its real ones. Figs. 9
-and 12 are simulations in the paper too.
+and 12 are simulations in the paper too. The pictures hold linear light, and the methods
+are told so.
 """
 
 import matplotlib.pyplot as plt
@@ -76,9 +77,9 @@ chromab.plot.regions(other, collocated_edges(Tile(other, (0, 0), 1), workers=1))
 # --------------------------------------------
 
 image = camera(board)
-results = run_all(image)
+results = run_all(image, encoding="linear")
 shifted = {"Shift only (Kang)": chromab.correct_parametric(image, shift_only=True)}
-del results["correct_purple"]  # it finds no halo here
+results = {title: each for title, each in results.items() if "purple" not in title}
 show(image, results | shifted, (35, 35, 30, 30), "A defocused and sharpened checkerboard")
 profiles({"Input": image} | results | shifted, (25, 38), (25, 62), "Across one edge")
 

@@ -3,7 +3,7 @@ Blueman 2011: the plane difference
 ==================================
 
 The checkerboard and its distortion are the thesis's own. Its 26 photographs are not public, so
-Eboli's two stand in for them.
+Eboli's bridge stands in for them.
 """
 
 import matplotlib.pyplot as plt
@@ -12,7 +12,7 @@ import numpy as np
 import chromab
 from chromab import ChannelModel, LensModel, metrics, simulate
 
-from common import photograph, run_all, show, table
+from common import photograph, plain, results_for, run_all, show, table
 
 board = simulate.checkerboard()
 
@@ -37,7 +37,7 @@ def error(a, b):
     return metrics.plane_difference(trial)[0]
 
 
-first, second = np.linspace(0.96, 1, 21), np.linspace(-0.02, 0.04, 19)
+first, second = np.linspace(0.966, 0.994, 15), np.linspace(-0.004, 0.024, 15)
 errors = [[error(a, b) for a in first] for b in second]
 figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 figure.colorbar(ax.contourf(first, second, errors, 20), label="Mean of |R - G|")
@@ -47,7 +47,10 @@ ax.set(xlabel="First coefficient", ylabel="Second coefficient")
 # %%
 # Figs. 4.1 and 4.2: the checkerboard and its spectrum
 # ----------------------------------------------------
-# A correction gives back the detail that the distortion took, so its curve mirrors the other.
+# The distortion raises the spectrum's mean magnitude, and a good correction lowers it by as much.
+# The thesis finds the same below 0.15 of the Nyquist frequency. Above that its distortion lowers
+# the magnitude, which we do not reproduce.
+#
 # The higher coefficients trade off against each other; the curve that they give is what is found.
 
 print("Eq. 4.1: (0.98, 0.01, -0.01, 0)")
@@ -58,13 +61,14 @@ show(distorted, results, (12, 12, 44, 44), "Near a corner, where red is 6 px out
 figure, ax = plt.subplots(figsize=(9, 4.5), layout="constrained")
 chromab.plot.spectrum_change(board, distorted, label="The distortion", ax=ax)
 for name, result in results.items():
-    chromab.plot.spectrum_change(distorted, result, label=name, ax=ax)
+    chromab.plot.spectrum_change(distorted, result, label=plain(name), ax=ax)
 
 # %%
 # Fig. 4.10: difference maps
 # --------------------------
 
-image, results, (top, left, rows, cols) = photograph("bridge", (100, 100, 120, 120))
+image, (top, left, rows, cols) = photograph("bridge", (100, 100, 120, 120))
+results = results_for("bridge")
 for channel, title in ((0, "|R - G|"), (2, "|B - G|")):
     figure, axes = plt.subplots(2, 4, figsize=(10.4, 5.8), layout="constrained")
     for ax, (name, picture) in zip(axes.flat, ({"Input": image} | results).items(), strict=True):
@@ -78,10 +82,8 @@ for channel, title in ((0, "|R - G|"), (2, "|B - G|")):
 # ----------------------------------------------
 # True colour counts in this measure, so a filter also scores by removing it.
 
-reductions = {name: [] for name in results}
-for scene in ("bridge", "facade"):
-    image, results, _ = photograph(scene, None)
-    for name, result in results.items():
-        reductions[name] += list(metrics.plane_difference_reduction(image, result))
-table(["Bridge R", "Bridge B", "Facade R", "Facade B"], reductions, ".1%")
+reductions = {
+    name: metrics.plane_difference_reduction(image, result) for name, result in results.items()
+}
+table(["Red", "Blue"], reductions, ".1%")
 print("The thesis's mean over its photographs: 3.9% for red, and 12.1% for blue.")

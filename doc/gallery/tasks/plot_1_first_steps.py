@@ -2,27 +2,41 @@
 First steps
 ===========
 
-`chromab.correct` measures what a picture has, and undoes only that. Here the aberration is
-simulated, so that the right answer is known.
+`chromab.correct` measures the fringes that a picture has, and undoes only those. The report says
+what it found. Its arrows show how far the lens displaced red and blue.
 """
 
-from skimage import data, metrics
+import numpy as np
 
 import chromab
-from chromab import simulate
 
-truth = data.astronaut()
-image = simulate.add_axial_blur(simulate.add_lateral_shift(truth, shift=(3, -3)))
+from common import photograph
 
+image, _ = photograph("facade", None)
 corrected, report = chromab.correct(image, return_report=True)
-print(str(report).replace(", ", "\n"))
-for name, picture in (("before", image), ("after", corrected)):
-    print(f"PSNR {name}: {metrics.peak_signal_noise_ratio(truth, picture):.1f} dB")
-
-chromab.plot.compare(image, {"Corrected": corrected, "Truth": truth}, crop=(30, 370, 90, 90))
+report
 
 # %%
-# For files, `chromab.io` keeps the depth and the metadata. So does the command:
+# The slider finds the worst fringe by itself. Drag across it to compare.
+
+chromab.plot.slider(image, corrected)
+
+# %%
+# Every correction takes a ``strength``, and a ``mask`` that says where to act.
+
+image, crop = photograph("tree", (100, 100, 150, 150))
+upper = np.zeros(image.shape[:2], bool)
+upper[: crop[0] + crop[2] // 2] = True
+results = {
+    "correct": chromab.correct(image),
+    "strength=0.5": chromab.correct(image, strength=0.5),
+    "A mask of the upper half": chromab.correct(image, mask=upper),
+}
+chromab.plot.compare(image, results, crop=crop)
+
+# %%
+# Put a long call inside ``with chromab.show_progress():`` to see how far it has come. For files,
+# `chromab.io` keeps the depth and the metadata, and so does the command:
 #
 # .. code-block:: sh
 #

@@ -11,7 +11,7 @@ from skimage import data
 
 from chromab import simulate
 
-from common import run_all, show, table
+from common import plain, run_all, show, table
 
 truth = simulate.add_axial_blur(data.coffee(), sigma=(0.6, 0.6, 0.6))
 truth[truth.min(axis=-1) > 200] = 255  # clipped highlights
@@ -27,7 +27,7 @@ for fault, image in faults.items():
     results = run_all(image)
     for name, result in ({"Input": image} | results).items():
         error = np.mean((result - truth.astype(float)) ** 2)
-        scores.setdefault(name, []).append(10 * np.log10(255**2 / max(error, 0.065)))
+        scores.setdefault(plain(name), []).append(10 * np.log10(255**2 / max(error, 0.065)))
     if fault != "None":
         show(image, results, (215, 315, 90, 90), fault)
 table(faults, scores, ".1f")
