@@ -12,7 +12,7 @@ from chromab._shared._threads_cy cimport run_tasks
 from chromab._shared.frame cimport WHITE, Frame, frame_of
 from chromab._shared.vector cimport (
     LANES, WIDEST, any_lane, at_most, bits_of, ceil_div, highest_bit, keep, lane_numbers, less,
-    load, lowest_bit, splat, store, vfloat, vmask, vmax, vmin, where,
+    load, lowest_bit, prefetch, splat, store, vfloat, vmask, vmax, vmin, where,
 )
 
 cdef enum:
@@ -48,6 +48,13 @@ cdef struct Job:
 
 cdef inline float* row_of(const Job* job, Py_ssize_t strip, Py_ssize_t row) noexcept nogil:
     return job.ring + (strip * job.capacity + (row & (job.capacity - 1))) * ROW
+
+
+cdef inline void fetch(const float* start, Py_ssize_t count) noexcept nogil:
+    """A wide frame's ring outgrows the cache, and the CPU cannot foresee the jumps in it."""
+    cdef Py_ssize_t line
+    for line in range(count // WIDEST):
+        prefetch(start + line * WIDEST)
 
 
 cdef inline vfloat sobel(
@@ -146,8 +153,10 @@ cdef void to_ring(
 ) noexcept nogil:
     """The row pass never changes the frame's edge, so the repeats of that are right already."""
     cdef Py_ssize_t strip, vector, at, i, cols = job.source.cols
+    cdef Py_ssize_t last = (cols - 1) // STRIP
     cdef float* out
     for strip in range(ceil_div(cols, STRIP)):
+        fetch(row_of(job, min(strip + 1, last), row), 5 * PITCH)
         for vector in range(ceil_div(min(<Py_ssize_t>STRIP, cols - strip * STRIP) + 2, LANES)):
             out, at = row_of(job, strip, row) + vector * LANES, strip * STRIP + vector * LANES
             store(out + PITCH, load(values + pitch + at - 1))
@@ -299,10 +308,11 @@ cdef void scan_columns(const void* shared, Py_ssize_t strip, float* scratch) noe
 cdef void write_rows(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
     cdef const Job* job = <const Job*>shared
     cdef Py_ssize_t row, strip, vector, k, top = job.written + band * BAND, cols = job.source.cols
-    cdef Py_ssize_t pitch = STRIP * ceil_div(cols, STRIP)
+    cdef Py_ssize_t pitch = STRIP * ceil_div(cols, STRIP), last = (cols - 1) // STRIP
     cdef const float* at
     for row in range(top, min(top + BAND, job.final)):
         for strip in range(ceil_div(cols, STRIP)):
+            fetch(row_of(job, min(strip + 1, last), row) + ROW_FRINGES, 4 * PITCH)
             for k in range(2):
                 for vector in range(STRIP // LANES):
                     at = row_of(job, strip, row) + k * PITCH + vector * LANES
@@ -335,7 +345,7 @@ cdef int scan(Job* job, frame, double threshold, double data_range, int workers)
     while filled < rows:
         job.first, job.stop = filled, min(filled + slab, rows)
         if job.stop - job.written > job.capacity:
-            job.capacity = 1 << int(min(2 * (job.stop - job.written), rows) - 1).bit_length()
+            job.capacity = 1 << int(job.stop - job.written - 1).bit_length()
             old, kept = ring, np.arange(job.written, filled)
             ring = np.zeros((strips, job.capacity, ROW), np.float32)
             ring[:, kept % job.capacity] = old[:, kept % max(old.shape[1], 1)]
