@@ -35,7 +35,11 @@ def main() -> None:
             / metrics.fringe_score(photo, radius=RADII[name])
             for name, photo in photos.items()
         )
-        row(title, *(f"{x:.2f}" for x in left), f"{np.mean([psnr(method(x), x) for x in clean]):.1f}")
+        row(
+            title,
+            *(f"{x:.2f}" for x in left),
+            f"{np.mean([psnr(method(x), x) for x in clean]):.1f}",
+        )
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._shared import planes
 from .._shared.cpu import dispatch
-from .._shared.images import WHITE
+from .._shared.images import WHITE, Array
 from . import _draft_cy, _network, _network_cy
 from ._draft import Draft
 from ._stage import Stage, Survey, check_flag, graded
@@ -79,15 +79,22 @@ class Learned(Stage):
     def apply(self, draft: Draft) -> None:
         """Take the fringe that the network sees."""
         halves = draft.halves() + draft.original_chroma
-        features, draft.memo = draft.memo or _network.encode(halves, draft.workers), []
-        fringe = _network.decode(features, halves, draft.workers)
+        features, draft.memo = draft.memo, []
+        if halves[0].max() <= self.bright[0]:  # nothing would come of running the network
+            fringe = [np.zeros_like(halves[0]) for _ in range(2)]
+        else:
+            features = features or _network.encode(halves, draft.workers)
+            fringe = _network.decode(features, halves, draft.workers)
+            self._temper(draft, halves, fringe)
+        (draft.lower if self.purple_only else draft.take)(fringe)
+
+    def _temper(self, draft: Draft, halves: list[Array], fringe: list[Array]) -> None:
         left = draft.evaluate(dispatch(_draft_cy).subtract, halves[1:3] + fringe, 1, shrink=2)
         inputs = fringe + [draft.blur(plane, _COLOR_POOLING) for plane in left]
         brightest = planes.maximum(halves[0], _SPILL, draft.workers, step=2)
         inputs.append(draft.blur(brightest, _COLOR_POOLING))
         constants = self.share, _DEAD_ZONE, *_STRONG_COLOR, *self.bright
         draft.evaluate(dispatch(_network_cy).temper, inputs, *constants, out=fringe)
-        (draft.lower if self.purple_only else draft.take)(fringe)
 
     @property
     def reach(self) -> int:

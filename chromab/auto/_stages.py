@@ -20,7 +20,7 @@ from ._stage import Stage, Survey
 STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Speckle, Guard)
 
 _ONE_BLOCK = 5_000_000  # pixels; a larger frame is corrected in blocks, to bound the memory
-_BLOCK = 1344  # px, with its margins
+_BLOCK = 1280  # px, with its margins
 
 
 def measure(drafts: Sequence[Draft], survey: Survey, finish: bool) -> tuple[Stage, ...]:
