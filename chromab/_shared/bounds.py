@@ -2,8 +2,9 @@
 
 import math
 import sys
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,6 +71,10 @@ def clip(values: NDArray[Any], low: Any, high: Any, workers: int) -> None:
     """Bound `values` in place. Unlike with `numpy.clip`, -0 and NaN keep their bits."""
     if is_plain(values):
         dispatch(_bounds_cy).clip(values, low, high, workers)
-        return
-    np.copyto(values, low, "unsafe", where=values < low)
-    np.copyto(values, high, "unsafe", where=values > high)
+    elif values.dtype.kind in "iu":
+        np.clip(values, low, high, out=values)
+    else:
+        with np.nditer(values, ["external_loop", "buffered"], ["readwrite"]) as pieces:
+            for piece in cast(Iterable[NDArray[Any]], pieces):
+                np.copyto(piece, low, "unsafe", where=piece < low)
+                np.copyto(piece, high, "unsafe", where=piece > high)
