@@ -63,7 +63,8 @@ def accuracy() -> None:
     cases = {name: (move, partial(slides.slide, move)) for name, move in moves.items()}
     cases["Ten times dimmer"] = plain, partial(slides.slide, plain, photons=(3000, 300))
     for spoil in spoilers:
-        cases[spoil.__name__] = plain, lambda seed, f=spoil: f(slides.slide(plain, seed=seed))
+        title = spoil.__name__.replace("_", " ").capitalize()
+        cases[title] = plain, lambda seed, f=spoil: f(slides.slide(plain, seed=seed))
     peers = [simpleitk] if importlib.util.find_spec("SimpleITK") else []
     print("| Worst RMS error, px | chromab |", *("SimpleITK |" for _ in peers))
     for name, (move, make) in cases.items():

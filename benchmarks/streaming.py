@@ -61,7 +61,9 @@ def main() -> None:
         source = zarr.create_array(
             folder / "in.zarr", shape=shape, chunks=(SIDE, SIDE, 3), dtype="u1", compressors=None
         )
+        # Repeated chunks share no lateral shift, so it is their blur that `correct` finds.
         chunk = np.pad(image, ((0, SIDE), (0, 0), (0, 0)), "reflect")[:SIDE, :SIDE]
+        chunk = chromab.simulate.add_axial_blur(chunk)
         for index in np.ndindex(count, count):
             source.blocks[index] = chunk
         storage, _ = run(COPY, folder / "in.zarr", folder / "out.zarr")
@@ -71,6 +73,8 @@ def main() -> None:
         )
         megapixels = shape[0] * shape[1] / 1e6
         print(f"zarr of {megapixels:.0f} megapixels: {seconds:.0f} s, peak {peak:.0f} MB")
+        result = zarr.open_array(folder / "out.zarr").blocks[0, 0]
+        print(f"  {np.mean(result != chunk):.0%} of the first chunk's values changed")
         rate = megapixels / (seconds - storage)
         print(f"  a plain copy takes {storage:.0f} s; the rest is {rate:.1f} megapixels a second")
     for files in 5, 50:
