@@ -36,6 +36,7 @@ sphinx_gallery_conf = {
     "examples_dirs": "gallery",
     "gallery_dirs": "examples",
     "ignore_pattern": r"common\.py",
+    "subsection_order": ["gallery/tasks", "gallery/papers"],
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "abort_on_example_error": True,

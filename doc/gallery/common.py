@@ -38,7 +38,7 @@ def plain(title):
 def _load(name):
     try:
         return getattr(chromab.data, name)(), True
-    except OSError:
+    except (ImportError, OSError):  # without pooch, or offline
         scene = simulate.add_lateral_shift(data.astronaut(), shift=(2.5, -2.5))
         return simulate.add_purple_bloom(scene), False
 
