@@ -46,7 +46,7 @@ cdef void enlarge(
     cdef const float* below = source.values + inside(first + 1, source.rows) * cols
     for i in range(cols):
         coarse[i] = above[i] + share * (below[i] - above[i])
-    coarse[-1], coarse[cols] = coarse[0], coarse[cols - 1]
+    (coarse - 1)[0], coarse[cols] = coarse[0], coarse[cols - 1]
     if factor == 2:  # a constant lets the compiler use shuffles
         stretch(coarse, cols, 2, out)
     elif factor == 4:
