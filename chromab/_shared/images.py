@@ -103,8 +103,6 @@ def as_single_channel(image: ArrayLike, data_range: float | None) -> Stack:
     array = _as_numbers(image, lazy=True)
     if array.ndim < 2:
         raise ValueError(f"image has shape {array.shape}, but needs rows and columns.")
-    if np.ma.is_masked(image):
-        array = filled(np.ma.asarray(image)[..., None], -1)[..., 0]
     return _as_stack(image, array[..., None], array.ndim, data_range, uses_range=False)
 
 
@@ -132,8 +130,7 @@ def _find_channels(image: ArrayLike, channel_axis: int | str, lazy: bool) -> tup
             "between channels, so pass a colour or multichannel image, not a grey one."
         )
     index = axis_of("channel_axis", channel_axis, image)
-    axis = check_integer("channel_axis", index, -array.ndim, array.ndim - 1) % array.ndim
-    return filled(np.ma.asarray(image), axis) if np.ma.is_masked(image) else array, axis
+    return array, check_integer("channel_axis", index, -array.ndim, array.ndim - 1) % array.ndim
 
 
 def _as_stack(
@@ -141,6 +138,8 @@ def _as_stack(
 ) -> Stack:
     if array.size == 0:
         raise ValueError(f"image of shape {array.shape} is empty. It needs at least one pixel.")
+    if np.ma.is_masked(given):
+        array = filled(np.ma.asarray(given).reshape(array.shape), axis)
     extremes = None if is_chunked(array) else check_finite(array)
     if data_range is not None:
         white = check_number("data_range", data_range, 1e-30, 1e30)
