@@ -14,6 +14,7 @@ from ._model import (
     check_model,
     field_of,
     from_document,
+    is_rgb,
     to_document,
 )
 from ._names import are_distinct, as_strings, index_of
@@ -52,6 +53,7 @@ __all__ = [
     "fit_vectors",
     "from_document",
     "index_of",
+    "is_rgb",
     "measure",
     "on_sensor",
     "place",

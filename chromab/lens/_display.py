@@ -6,7 +6,7 @@ import numpy as np
 
 from .._shared import markup
 from .._shared.geometry import grid_over
-from ._model import LensModel
+from ._model import LensModel, is_rgb
 
 _SIDE = 260  # px of the picture's longer side
 _ARROW = 20  # px of the longest displacement
@@ -18,7 +18,7 @@ def _look_of(model: LensModel, channel: int) -> tuple[str, str]:
     """Return a channel's name and colour."""
     if model.channel_names:
         return model.channel_names[channel], _OTHERS[channel % len(_OTHERS)]
-    if model.reference == 1 and not model.calibration and max(model.channels, default=0) <= 2:
+    if is_rgb(model):
         return ("red", "green", "blue")[channel], _RGB[channel]
     return f"channel {channel}", _OTHERS[channel % len(_OTHERS)]
 

@@ -324,6 +324,11 @@ def _as_points(coords: ArrayLike) -> Array:
     return points
 
 
+def is_rgb(model: LensModel) -> bool:
+    """Tell whether a model's unnamed channels can be taken for red, green and blue."""
+    return model.reference == 1 and not model.calibration and max(model.channels, default=0) <= 2
+
+
 def field_of(model: LensModel, channel: int | str) -> Field:
     """Return a channel's displacement field."""
     own = model.channels.get(index_of("channel", channel, model.channel_names), _STILL)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._shared.geometry import grid_over
 from .._shared.images import Array
-from ..lens import LensModel, check_model, field_of
+from ..lens import LensModel, check_model, field_of, is_rgb
 from ._axes import COLORS, one_axes
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def _style(model: LensModel, channel: int) -> dict[str, Any]:
     if model.channel_names:
         return {"color": f"C{channel}", "label": model.channel_names[channel].replace("$", r"\$")}
-    if model.reference == 1 and not model.calibration and max(model.channels) <= 2:
+    if is_rgb(model):
         return {"color": COLORS[channel], "label": ("Red", "", "Blue")[channel]}
     return {"color": f"C{channel}", "label": f"Channel {channel}"}
 
