@@ -22,13 +22,13 @@ RADII = {"bridge": 5, "facade": 5, "butterfly": 15, "horse": 15, "tree": 15}
 def main() -> None:
     warnings.filterwarnings("ignore", "too little evidence")
     photos: dict[str, Array] = {name: getattr(chromab.data, name)() for name in RADII}
+    before = {name: metrics.fringe_score(x, radius=RADII[name]) for name, x in photos.items()}
     methods = {f"`{each.name}`": each.function for each in chromab.METHODS.values()}
     row("", *map(str.capitalize, photos))
     print("|---" * (len(photos) + 1) + "|")
     for title, method in (methods | peers.installed()).items():
         left = (
-            metrics.fringe_score(method(photo), radius=RADII[name])
-            / metrics.fringe_score(photo, radius=RADII[name])
+            metrics.fringe_score(method(photo), radius=RADII[name]) / before[name]
             for name, photo in photos.items()
         )
         row(title, *(f"{share:.2f}" for share in left))
