@@ -1,9 +1,18 @@
 """Move rows between a NumPy frame of any layout and planes of float32; see frame.pxd."""
 
+from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
 
-from chromab._shared.frame cimport WHITE, Frame, inside
-from chromab._shared.values cimport format_of, read_values, subtract_values
+from chromab._shared.frame cimport FLOAT32, UINT8, WHITE, Format, Frame, inside
+from chromab._shared.values cimport format_of, largest, read_values, subtract_values
+from chromab._shared.vector cimport LANES, load, splat, store, vfloat, vmax, vmin
+
+cdef extern from "triples.h" nogil:
+    enum: HAS_TRIPLES
+    void split_bytes(const uint8_t* source, vfloat* rgb)
+    void join_bytes(uint8_t* target, const vfloat* rgb)  # rounds values from 0 to 255
+    void split_floats(const float* source, vfloat* rgb)
+    void join_floats(float* target, const vfloat* rgb)
 
 cdef enum:
     CHUNK = 256  # pixels that are converted at a time, on the stack
@@ -41,6 +50,54 @@ cdef inline void pack(
             pixels[channels * i + 3] = 0
 
 
+cdef inline Py_ssize_t whole_vectors(const Frame* frame, Py_ssize_t count) noexcept nogil:
+    """Return how many of a row's pixels can go straight to planes and back."""
+    if HAS_TRIPLES and frame.packed and frame.channels == 3 and frame.form.common:
+        return count - count % LANES if frame.form.kind in (UINT8, FLOAT32) else 0
+    return 0
+
+
+cdef inline void read_triples(
+    const char* pixels, Py_ssize_t count, bint floats, vfloat scale, float* red, Py_ssize_t pitch
+) noexcept nogil:
+    cdef vfloat[3] rgb
+    cdef vfloat value
+    cdef Py_ssize_t vector, channel
+    for vector in range(count // LANES):
+        if floats:
+            split_floats(<const float*>pixels + 3 * LANES * vector, rgb)
+        else:
+            split_bytes(<const uint8_t*>pixels + 3 * LANES * vector, rgb)
+        for channel in range(3):
+            value = rgb[channel] * scale
+            if floats:
+                value = vmin(vmax(value, splat(-largest())), splat(largest()))
+            store(red + channel * pitch + vector * LANES, value)
+
+
+cdef inline void subtract_triples(
+    const Format* form, const char* source, const float* red, const float* green, const float* blue,
+    Py_ssize_t count, bint floats, char* target,
+) noexcept nogil:
+    cdef vfloat low = splat(<float>form.lowest), high = splat(<float>form.highest)
+    cdef vfloat unit = splat(<float>form.unit)
+    cdef vfloat[3] rgb, excess
+    cdef Py_ssize_t vector, channel, at
+    for vector in range(count // LANES):
+        at = vector * LANES
+        excess[0], excess[1], excess[2] = load(red + at), load(green + at), load(blue + at)
+        if floats:
+            split_floats(<const float*>source + 3 * at, rgb)
+        else:
+            split_bytes(<const uint8_t*>source + 3 * at, rgb)
+        for channel in range(3):
+            rgb[channel] = vmin(high, vmax(low, rgb[channel] - excess[channel] * unit))
+        if floats:
+            join_floats(<float*>target + 3 * at, rgb)
+        else:
+            join_bytes(<uint8_t*>target + 3 * at, rgb)
+
+
 cdef inline void repeat_edges(
     float* values, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t count
 ) noexcept nogil:
@@ -62,6 +119,13 @@ cdef void read_rgb(
     cdef float* out
     row = inside(row, frame.rows)
     if frame.packed:
+        size = whole_vectors(frame, stop - start)
+        if size:
+            read_triples(
+                address(frame, row, first + start, 0), size, frame.form.kind == FLOAT32,
+                splat(<float>frame.form.scale), red + start, pitch,
+            )
+        done += size
         while done < stop:
             size, out = min(<Py_ssize_t>CHUNK, stop - done), red + done
             read_values(
@@ -89,7 +153,12 @@ cdef void subtract_rgb(
 ) noexcept nogil:
     cdef float[4 * CHUNK] pixels
     cdef const float* planes[3]
-    cdef Py_ssize_t channel, size, done = 0
+    cdef Py_ssize_t channel, size, done = whole_vectors(source, count) if target.packed else 0
+    if done:
+        subtract_triples(
+            &source.form, address(source, row, first, 0), red, green, blue, done,
+            source.form.kind == FLOAT32, address(target, row, first, 0),
+        )
     planes[0], planes[1], planes[2] = red, green, blue
     while done < count:
         size = min(<Py_ssize_t>CHUNK, count - done)

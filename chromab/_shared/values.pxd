@@ -65,9 +65,13 @@ cdef inline double clamp_double(double value, double low, double high) noexcept 
     return value if value < high else high
 
 
+cdef inline float largest() noexcept nogil:
+    """A level so small that sums of its products cannot overflow."""
+    return 1e15
+
+
 cdef inline float bounded(float value) noexcept nogil:
-    """Keep a value so small that sums of its products cannot overflow."""
-    return clamp(value, -1e15, 1e15)
+    return clamp(value, -largest(), largest())
 
 
 cdef inline void copy_cell(const Format* form, const char* source, char* target) noexcept nogil:
@@ -200,28 +204,31 @@ cdef inline void read_values(
         read_common(<const double*>source, stride // 8, count, form.scale, out)
 
 
-cdef inline common_t reduced(common_t stored, float excess, double unit) noexcept nogil:
-    cdef float shifter = 8388608  # adding 2**23 rounds half to even, and vectorises
-    cdef float highest = 255 if common_t is uint8_t else 65535
+cdef inline common_t reduced(common_t stored, float excess, const Format* form) noexcept nogil:
+    # The limits are no constants, since GCC turns a clamp between those into slow branches.
+    cdef float value, shifter = 8388608  # adding 2**23 rounds half to even, and vectorises
     if common_t is double:
-        return stored - excess * unit
-    elif common_t is float:
-        return clamp(stored - excess * <float>unit, -FLT_MAX, FLT_MAX)
+        return stored - excess * form.unit
     else:
-        return <common_t><int>(clamp(stored - excess * <float>unit, 0, highest) + shifter)
+        value = clamp(stored - excess * <float>form.unit, <float>form.lowest, <float>form.highest)
+        if common_t is float:
+            return value
+        else:
+            return <common_t><int>(value + shifter)
 
 
 cdef inline void subtract_common(
-    const common_t* source, Py_ssize_t step, const float* excess, Py_ssize_t count, double unit,
-    common_t* target, Py_ssize_t target_step,
+    const common_t* source, Py_ssize_t step, const float* excess, Py_ssize_t count,
+    const Format* shared, common_t* target, Py_ssize_t target_step,
 ) noexcept nogil:
+    cdef Format form = shared[0]  # a copy, which no store can alias
     cdef Py_ssize_t i
     if step == 1 and target_step == 1:
         for i in range(count):
-            target[i] = reduced(source[i], excess[i], unit)
+            target[i] = reduced(source[i], excess[i], &form)
     else:
         for i in range(count):
-            target[i * target_step] = reduced(source[i * step], excess[i], unit)
+            target[i * target_step] = reduced(source[i * step], excess[i], &form)
 
 
 cdef inline void subtract_values(
@@ -238,27 +245,27 @@ cdef inline void subtract_values(
             else:
                 value = get_value(form, source + i * stride)
                 if fits_float(form, value):
-                    value = reduced[float](<float>value, excess[i], form.unit)
+                    value = reduced[float](<float>value, excess[i], form)
                 else:
-                    value = reduced[double](value, excess[i], form.unit)
+                    value = reduced[double](value, excess[i], form)
                 put_value(form, value, target + i * target_stride)
     elif form.kind == UINT8:
         subtract_common[uint8_t](
-            <const uint8_t*>source, stride, excess, count, form.unit,
+            <const uint8_t*>source, stride, excess, count, form,
             <uint8_t*>target, target_stride,
         )
     elif form.kind == UINT16:
         subtract_common[uint16_t](
-            <const uint16_t*>source, stride // 2, excess, count, form.unit,
+            <const uint16_t*>source, stride // 2, excess, count, form,
             <uint16_t*>target, target_stride // 2,
         )
     elif form.kind == FLOAT32:
         subtract_common[float](
-            <const float*>source, stride // 4, excess, count, form.unit,
+            <const float*>source, stride // 4, excess, count, form,
             <float*>target, target_stride // 4,
         )
     else:
         subtract_common[double](
-            <const double*>source, stride // 8, excess, count, form.unit,
+            <const double*>source, stride // 8, excess, count, form,
             <double*>target, target_stride // 8,
         )
