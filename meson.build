@@ -25,6 +25,12 @@ add_project_arguments(
   language: 'c',
 )
 
+# A kernel's loops are specialised by inlining them with constant arguments. Clang gives up sooner.
+inlining = ['-mllvm', '-inlinehint-threshold=10000']
+if cc.get_id() == 'clang' and cc.has_multi_arguments(inlining)
+  add_project_arguments(inlining, language: 'c')
+endif
+
 # Flags for each build of a vectorised kernel, by the suffix of its module's name.
 instruction_sets = {'': []}
 if not get_option('vectors')
