@@ -5,8 +5,11 @@
 
 from libc.string cimport memcpy
 
+from chromab._shared.vector cimport prefetch
+
 cdef enum:
     WHITE = 255
+    CACHE_LINE = 64  # bytes
 
 cdef enum Kind:
     UINT8, UINT16, UINT32, UINT64, INT8, INT16, INT32, INT64, FLOAT16, FLOAT32, FLOAT64, LONG_DOUBLE
@@ -64,6 +67,17 @@ cdef inline Frame frame_of(array, double data_range) except *:
     cdef bytes description = cpu.dispatch(_frame_cy).describe(array, data_range)
     memcpy(&frame, <char*>description, sizeof(Frame))
     return frame
+
+
+cdef inline void prefetch_pixels(
+    const Frame* frame, Py_ssize_t row, Py_ssize_t first, Py_ssize_t count
+) noexcept nogil:
+    """Ask early for a run of a row that is too short for the processor to foresee."""
+    cdef const char* start = frame.data + inside(row, frame.rows) * frame.row_stride
+    cdef Py_ssize_t offset = first * frame.col_stride
+    while frame.packed and offset < min(first + count, frame.cols) * frame.col_stride:
+        prefetch(<const float*>(start + offset))
+        offset += CACHE_LINE
 
 
 cdef inline Py_ssize_t inside(Py_ssize_t index, Py_ssize_t length) noexcept nogil:

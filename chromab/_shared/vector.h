@@ -69,7 +69,14 @@ VINLINE vmask less(vfloat a, vfloat b) { return _mm256_cmp_ps(a, b, _CMP_LT_OQ);
 VINLINE vmask at_most(vfloat a, vfloat b) { return _mm256_cmp_ps(a, b, _CMP_LE_OQ); }
 VINLINE int any_lane(vmask m) { return _mm256_movemask_ps(m) != 0; }
 VINLINE uint64_t bits_of(vmask m) { return (unsigned)_mm256_movemask_ps(m); }
-VINLINE vfloat where(vmask m, vfloat a, vfloat b) { return _mm256_blendv_ps(b, a, m); }
+VINLINE vfloat where(vmask m, vfloat a, vfloat b) {
+#if __GNUC__ == 12 /* From the intrinsic, it makes a second comparison of the mask. */
+    __asm__("vblendvps %3, %2, %1, %0" : "=x"(b) : "x"(b), "xm"(a), "x"(m));
+    return b;
+#else
+    return _mm256_blendv_ps(b, a, m);
+#endif
+}
 VINLINE vfloat keep(vmask m, vfloat a) { return _mm256_and_ps(m, a); }
 
 #elif defined(__SSE2__)
@@ -121,6 +128,25 @@ VINLINE vfloat reciprocal(vfloat a) { return _mm256_rcp_ps(a); }
 #else
 VINLINE vfloat reciprocal(vfloat a) { return splat(1) / a; }
 #endif
+
+/* Either value may come back where `test` is -0. */
+VINLINE vfloat where_negative(vfloat test, vfloat a, vfloat b) {
+#if LANES == 8
+    return _mm256_blendv_ps(b, a, test);
+#else
+    return where(less(test, splat(0)), a, b);
+#endif
+}
+
+VINLINE vfloat positive_unless(vmask m, vfloat a) {
+#if LANES == 16
+    return _mm512_mask_max_ps(a, _knot_mask16(m), a, splat(0));
+#elif LANES > 1 && defined(__SSE2__)
+    return vmax(m, a); /* a set lane is a NaN, for which x86 returns the second operand */
+#else
+    return where(m, a, vmax(a, splat(0)));
+#endif
+}
 
 VINLINE vfloat load(const float *from) {
     vfloat v;

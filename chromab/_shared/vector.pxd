@@ -23,6 +23,8 @@ cdef extern from "vector.h" nogil:
     bint any_lane(vmask mask)
     vfloat where(vmask mask, vfloat chosen, vfloat otherwise)
     vfloat keep(vmask mask, vfloat chosen)  # zero elsewhere
+    vfloat where_negative(vfloat test, vfloat chosen, vfloat otherwise)
+    vfloat positive_unless(vmask mask, vfloat a)  # `a` in the mask, and max(a, 0) elsewhere
     vfloat lane_numbers()  # 0, 1, 2, ...
     uint64_t bits_of(vmask mask)  # the first lane is the lowest
     int lowest_bit(uint64_t bits)  # of which some must be set

@@ -44,6 +44,11 @@ def test_matches_the_equations_on_photographs(name, instruction_set):
         {"radius": (17, 16)},
         {"radius": (100, 3)},
         {"transient_weights": (-0.5, 1.75, -0.25)},
+        {"transient_weights": (0, 1, 0)},
+        {"transient_weights": (-0.5, 1.25, 0.25)},
+        {"transient_weights": (0.25, 0.5, 0.25)},
+        {"transient_weights": (0.25, 1.25, -0.5)},
+        {"transient_weights": (-0.25, 1.5, -0.125)},
         {"chroma_threshold": 0},
         {"chroma_threshold": 0.31},
         {"chroma_weights": (0, 3)},
@@ -60,7 +65,7 @@ def test_each_parameter_follows_the_equations(options, instruction_set):
     assert wrong.mean() < 2e-4
 
 
-@pytest.mark.parametrize("length", [1, 2, 15, 16, 17, 63, 64, 65, 127, 128, 129, 255, 256, 257])
+@pytest.mark.parametrize("length", [1, 2, 7, 8, 9, 15, 16, 17, 31, 32, 33, 127, 128, 129, 1025])
 def test_sizes_round_a_vector_or_tile(length, instruction_set):
     for shape in ((length, 9), (9, length)):
         image = noise(shape, seed=length)
