@@ -12,8 +12,9 @@ from libc.math cimport INFINITY
 from chromab._shared._threads_cy cimport run_tasks
 from chromab._shared.frame cimport WHITE, Frame, frame_of, prefetch_pixels
 from chromab._shared.vector cimport (
-    LANES, WIDEST, any_lane, at_most, ceil_div, in_register, keep, less, load, padded, positive_unless,
-    reciprocal, splat, store, vabs, vfloat, vfma, vmask, vmax, vmin, where, where_negative,
+    LANES, WIDEST, any_lane, at_most, ceil_div, in_register, keep, less, load, padded,
+    positive_unless, reciprocal, splat, store, vabs, vfloat, vfma, vmask, vmax, vmin, where,
+    where_negative,
 )
 
 cdef enum:
@@ -27,7 +28,7 @@ cdef enum:
     FOUND_ROW = 2 * TILE_COLS // LANES + 2  # red and blue by turns; the spare pair spreads the rows
     # A constant, so that the planes of a pixel need no registers. The rest of its division by
     # 1024 spreads the planes over the cache.
-    PITCH = 4096 + 336
+    PITCH = 4096 + 240
 
 cdef enum Stage:
     TRANSIENT, FALSE_COLOR, ARBITRATION
@@ -334,7 +335,8 @@ cdef void correct_tile(
     cdef float* line = fringes + 2 * TILE_COLS + MARGIN
     cdef Found* across = <Found*>(line + LINE)
     cdef Found* down = across + FOUND_ROW
-    cdef float* pixels = <float*>(down + TILE_ROWS * FOUND_ROW) + (tall + 1) * stride + padded(reach)
+    cdef float* pixels = <float*>(down + TILE_ROWS * FOUND_ROW)
+    pixels += (tall + 1) * stride + padded(reach)
     for row in range(-tall - 1, rows + tall):
         source.read_rgb(
             source, top + row, left - reach, cols + 2 * reach, pixels + row * stride - reach,
