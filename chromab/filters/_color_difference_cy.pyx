@@ -1,23 +1,26 @@
 """Find transition regions and clamp their colour differences. Equations are Chung et al.'s (2010).
 
-The frame passes through a ring of rows, a slab at a time, so that it stays in cache. The row pass
-fills the ring. The column pass then scans a vector of columns at once: down to find where regions
-end, and back up to clamp them. A row leaves the ring when no column can reach back to it.
+The frame is taken a slab of rows at a time, so that it stays in cache. The row pass hands each strip
+of columns its part. The column pass then scans a vector of columns at once: down to find where
+regions end, and back up to clamp them. A strip holds a row until none of its columns can reach back
+to it.
 """
 
 from libc.stdint cimport uint8_t, uint64_t
-from libc.string cimport memset
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy, memmove, memset
 
 from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport WHITE, Frame, frame_of
+from chromab._shared.frame cimport CACHE_LINE, WHITE, Frame, frame_of, prefetch_pixels
 from chromab._shared.vector cimport (
     LANES, WIDEST, any_lane, at_most, bits_of, ceil_div, highest_bit, keep, lane_numbers, less,
-    load, lowest_bit, prefetch, splat, store, vfloat, vmask, vmax, vmin, where,
+    load, lowest_bit, padded, prefetch, splat, store, vfloat, vfma, vmask, vmax, vmin, where,
 )
 
 cdef enum:
     BAND = 16  # rows in a task of the row pass
     STRIP = 128  # columns in a task of the column pass
+    AHEAD = 3  # rows that are fetched before they are written
     PITCH = STRIP + WIDEST  # with a neighbour at each end
 
 # Where each plane of a strip's row starts. Pairs are (red, blue).
@@ -26,45 +29,49 @@ cdef enum:
     ROW_FRINGES = 3 * PITCH
     COLUMN_FRINGES = 5 * PITCH
     RUNS = 7 * PITCH  # 1 where some channel falls by Eq. 6, plus 2 where one rises
-    ENDS = 8 * PITCH  # 1 or -1 where a falling or a rising region ends
-    STARTS = 9 * PITCH  # there, the colour differences at its other end
-    ROW = 11 * PITCH
+    ROW = 8 * PITCH + WIDEST  # the odd size spreads a column over the cache
 
-# A column's scan, between slabs: its region's direction, and then for the run of falling pixels
-# and that of rising ones, the row and the two differences just before it.
-cdef enum:
-    STATE = 7 * STRIP
+
+cdef struct Strip:
+    char* block
+    float* rows  # in the block, on a cache line: room for `capacity`, from row `top` on
+    Py_ssize_t top, capacity, written
+    # A column's scan, between slabs: its region's direction, and then for the run of falling pixels
+    # and that of rising ones, the row and the two differences just before it.
+    float state[7][STRIP]
+
+
+cdef struct End:
+    vfloat direction  # 1 or -1 where a falling or a rising region ends
+    vfloat starts[2]  # there, the colour differences at its other end
 
 
 cdef struct Job:
     Frame source, target
     float threshold
-    float* ring  # (strip, row, plane, column); the number of rows is a power of two
-    float* states
-    Py_ssize_t capacity, first, stop  # of the ring, and the rows to work on
-    Py_ssize_t written, final  # rows that have left the ring, and those that now can
+    Strip* strips
+    Py_ssize_t first, stop  # the rows to work on
     uint8_t* regions  # where to mark the regions, or NULL to write the target
 
 
-cdef inline float* row_of(const Job* job, Py_ssize_t strip, Py_ssize_t row) noexcept nogil:
-    return job.ring + (strip * job.capacity + (row & (job.capacity - 1))) * ROW
+cdef inline float* row_of(const Strip* strip, Py_ssize_t row) noexcept nogil:
+    return strip.rows + (row - strip.top) * ROW
 
 
-cdef inline void fetch(const float* start, Py_ssize_t count) noexcept nogil:
-    """A wide frame's ring outgrows the cache, and the CPU cannot foresee the jumps in it."""
-    cdef Py_ssize_t line
-    for line in range(count // WIDEST):
-        prefetch(start + line * WIDEST)
+cdef inline Py_ssize_t width(const Job* job, Py_ssize_t strip) noexcept nogil:
+    return min(<Py_ssize_t>STRIP, job.source.cols - strip * STRIP)
 
 
-cdef inline vfloat sobel(
-    const float* above, const float* here, const float* below, bint down
-) noexcept nogil:
+cdef inline vfloat sobel(const float* above, const float* here, const float* below) noexcept nogil:
     """Eq. 3."""
-    cdef vfloat middle = load(above) - load(below) if down else load(here - 1) - load(here + 1)
-    cdef vfloat diagonal = load(above - 1) - load(below + 1)
-    cdef vfloat other = load(above + 1) - load(below - 1)
-    return (diagonal + other if down else diagonal - other) + (middle + middle)
+    cdef vfloat middle = load(here - 1) - load(here + 1)
+    cdef vfloat outer = (load(above - 1) - load(above + 1)) + (load(below - 1) - load(below + 1))
+    return vfma(splat(2), middle, outer)
+
+
+cdef inline vfloat smoothed(const float* at) noexcept nogil:
+    """Down a column, Eq. 3 is the difference of these."""
+    return vfma(splat(2), load(at + 1), load(at) + load(at + 2))
 
 
 cdef void classify(
@@ -79,11 +86,11 @@ cdef void classify(
         found[0] = found[1] = found[2] = found[3] = 0
         for vector in range(64 // LANES):
             at = 64 * word + vector * LANES
-            red = sobel(above + at, here + at, below + at, False)
+            red = sobel(above + at, here + at, below + at)
             at += pitch
-            green = sobel(above + at, here + at, below + at, False)
+            green = sobel(above + at, here + at, below + at)
             at += pitch
-            blue = sobel(above + at, here + at, below + at, False)
+            blue = sobel(above + at, here + at, below + at)
             found[0] |= bits_of(at_most(high, vmax(vmax(red, blue), green))) << vector * LANES
             found[1] |= bits_of(at_most(vmin(vmin(red, blue), green), low)) << vector * LANES
             found[2] |= bits_of(at_most(high, green)) << vector * LANES
@@ -148,17 +155,17 @@ cdef void scan_row(
         at = right + 1
 
 
-cdef void to_ring(
+cdef void to_strips(
     const Job* job, Py_ssize_t row, const float* values, const float* fringes, Py_ssize_t pitch
 ) noexcept nogil:
     """The row pass never changes the frame's edge, so the repeats of that are right already."""
     cdef Py_ssize_t strip, vector, at, i, cols = job.source.cols
-    cdef Py_ssize_t last = (cols - 1) // STRIP
+    cdef float* start
     cdef float* out
     for strip in range(ceil_div(cols, STRIP)):
-        fetch(row_of(job, min(strip + 1, last), row), 5 * PITCH)
-        for vector in range(ceil_div(min(<Py_ssize_t>STRIP, cols - strip * STRIP) + 2, LANES)):
-            out, at = row_of(job, strip, row) + vector * LANES, strip * STRIP + vector * LANES
+        start = row_of(job.strips + strip, row)
+        for vector in range(ceil_div(padded(width(job, strip)) + 2, LANES)):
+            out, at = start + vector * LANES, strip * STRIP + vector * LANES
             store(out + PITCH, load(values + pitch + at - 1))
             for i in range(2):
                 store(
@@ -184,7 +191,7 @@ cdef void scan_rows(const void* shared, Py_ssize_t band, float* scratch) noexcep
     cdef float* below = here + 3 * pitch
     for row in range(top - 2, min(top + BAND, job.stop)):
         above, here, below = here, below, above
-        job.source.read_rgb(&job.source, row + 1, -1, cols + 2, below - 1, pitch)
+        job.source.read_rgb(&job.source, row + 1, -1, padded(cols) + 2, below - 1, pitch)
         if row < top:
             continue
         classify(above, here, below, pitch, words, job.threshold, bits)
@@ -196,35 +203,37 @@ cdef void scan_rows(const void* shared, Py_ssize_t band, float* scratch) noexcep
             bits, words, cols, differences, pitch, fringes,
             job.regions + row * cols if job.regions else NULL,
         )
-        to_ring(job, row, here, fringes, pitch)
+        to_strips(job, row, here, fringes, pitch)
 
 
 cdef inline vfloat difference(const float* at, Py_ssize_t i) noexcept nogil:
     return load(at + 1 + 2 * i * PITCH) - load(at + 1 + PITCH)
 
 
-cdef inline bint scan_down(const Job* job, Py_ssize_t strip, Py_ssize_t col) noexcept nogil:
+cdef inline bint scan_down(
+    const Job* job, const Strip* strip, Py_ssize_t col, float* state, End* found
+) noexcept nogil:
     """Mark where regions end in a vector of columns, and tell whether any does."""
-    cdef float* state = job.states + strip * STATE + col
     cdef vfloat high = splat(job.threshold), low = splat(-job.threshold), zero = splat(0)
     cdef vfloat one = splat(1), direction = load(state), any_end = zero
     cdef vfloat red, green, blue, most, least, ends, runs, seeds
     cdef vfloat[2][3] before
-    cdef vfloat[3] now
+    cdef vfloat[3] now, above, here, below
     cdef vmask falling, rising, was_falling
     cdef Py_ssize_t row, k, last = job.source.rows - 1
-    cdef const float* above
-    cdef const float* below
     cdef float* at
     for k in range(6):
         before[k // 3][k % 3] = load(state + (1 + k) * STRIP)
+    for k in range(3):
+        here[k] = smoothed(row_of(strip, max(job.first - 1, 0)) + col + k * PITCH)
+        below[k] = smoothed(row_of(strip, job.first) + col + k * PITCH)
     for row in range(job.first, job.stop):
-        at = row_of(job, strip, row) + col
-        above = row_of(job, strip, max(row - 1, 0)) + col + 1
-        below = row_of(job, strip, min(row + 1, last)) + col + 1
-        red = sobel(above, NULL, below, True)
-        green = sobel(above + PITCH, NULL, below + PITCH, True)
-        blue = sobel(above + 2 * PITCH, NULL, below + 2 * PITCH, True)
+        at = row_of(strip, row) + col
+        for k in range(3):
+            above[k], here[k] = here[k], below[k]
+            below[k] = smoothed(at + (ROW if row < last else 0) + k * PITCH)
+            prefetch(at + k * PITCH + 2 * WIDEST)  # the processor cannot foresee the next columns
+        red, green, blue = above[0] - below[0], above[1] - below[1], above[2] - below[2]
         most, least = vmax(vmax(red, blue), green), vmin(vmin(red, blue), green)
         seeds = keep(at_most(high, green), one) - keep(at_most(green, low), one)
         if row == last:  # it ends every region, even one that it seeds
@@ -240,9 +249,9 @@ cdef inline bint scan_down(const Job* job, Py_ssize_t strip, Py_ssize_t col) noe
         direction = where(less(zero, direction * direction), direction - ends, seeds)
         runs = keep(falling, one) + keep(rising, splat(2))
         store(at + RUNS, runs if row else zero)
-        store(at + ENDS, ends)
+        found[row - job.first].direction = ends
         for k in range(2):
-            store(at + STARTS + k * PITCH, where(was_falling, before[0][1 + k], before[1][1 + k]))
+            found[row - job.first].starts[k] = where(was_falling, before[0][1 + k], before[1][1 + k])
             store(at + COLUMN_FRINGES + k * PITCH, zero)
         for k in range(3):
             before[0][k] = where(falling, before[0][k], now[k])
@@ -262,27 +271,30 @@ cdef void mark(const Job* job, Py_ssize_t row, Py_ssize_t col, vfloat inside_reg
         job.regions[row * job.source.cols + col + i] |= lanes[i] != 0
 
 
-cdef inline void clamp_up(const Job* job, Py_ssize_t strip, Py_ssize_t col) noexcept nogil:
+cdef inline void clamp_up(
+    const Job* job, const Strip* strip, Py_ssize_t left, Py_ssize_t col, const End* found
+) noexcept nogil:
     """Apply Eqs. 10 and 11 from each end upward. Where two regions overlap, the later one holds."""
     cdef vfloat zero = splat(0), runs, ends, value, start, low, high
     cdef vfloat falling = zero, rising = zero  # the row at which an open region ends, or 0
     cdef vfloat[2][2] lows, highs
     cdef vmask falls, rises, within, later
     cdef Py_ssize_t row = job.stop - 1, k
+    cdef const End* end
     cdef float* at
     for k in range(4):
         lows[k // 2][k % 2] = highs[k // 2][k % 2] = zero
     while row >= job.first or (row > 0 and any_lane(less(zero, falling + rising))):
-        at = row_of(job, strip, row) + col
+        at, end = row_of(strip, row) + col, found + max(row - job.first, 0)
         runs = load(at + RUNS)
         rises = less(splat(1.5), runs)
         falling = keep(less(splat(0.5), runs - keep(rises, splat(2))), falling)
         rising = keep(rises, rising)
         within, later = less(zero, falling + rising), less(rising, falling)
-        ends = load(at + ENDS) if row >= job.first else zero
+        ends = end.direction if row >= job.first else zero
         falls, rises = less(zero, ends), less(ends, zero)
         for k in range(2):
-            value, start = difference(at, k), load(at + STARTS + k * PITCH)
+            value, start = difference(at, k), end.starts[k]
             low, high = where(later, lows[0][k], lows[1][k]), where(later, highs[0][k], highs[1][k])
             low = (value - vmin(vmax(value, low), high)) + zero
             high = load(at + COLUMN_FRINGES + k * PITCH)
@@ -291,76 +303,94 @@ cdef inline void clamp_up(const Job* job, Py_ssize_t strip, Py_ssize_t col) noex
             lows[0][k], highs[0][k] = where(falls, low, lows[0][k]), where(falls, high, highs[0][k])
             lows[1][k], highs[1][k] = where(rises, low, lows[1][k]), where(rises, high, highs[1][k])
         if job.regions:
-            mark(job, row, strip * STRIP + col, falling + rising)
+            mark(job, row, left + col, falling + rising)
         falling = where(falls, splat(<int>row), falling)
         rising = where(rises, splat(<int>row), rising)
         row -= 1
 
 
-cdef void scan_columns(const void* shared, Py_ssize_t strip, float* scratch) noexcept nogil:
-    cdef Job job = (<const Job*>shared)[0]
-    cdef Py_ssize_t vector, count = min(<Py_ssize_t>STRIP, job.source.cols - strip * STRIP)
-    for vector in range(ceil_div(count, LANES)):
-        if scan_down(&job, strip, vector * LANES):
-            clamp_up(&job, strip, vector * LANES)
-
-
-cdef void write_rows(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
-    cdef const Job* job = <const Job*>shared
-    cdef Py_ssize_t row, strip, vector, k, top = job.written + band * BAND, cols = job.source.cols
-    cdef Py_ssize_t pitch = STRIP * ceil_div(cols, STRIP), last = (cols - 1) // STRIP
+cdef void write_rows(
+    const Job* job, Py_ssize_t index, Py_ssize_t stop, float* fringes
+) noexcept nogil:
+    cdef const Strip* strip = job.strips + index
+    cdef Py_ssize_t row, vector, k, left = index * STRIP, count = width(job, index)
     cdef const float* at
-    for row in range(top, min(top + BAND, job.final)):
-        for strip in range(ceil_div(cols, STRIP)):
-            fetch(row_of(job, min(strip + 1, last), row) + ROW_FRINGES, 4 * PITCH)
-            for k in range(2):
-                for vector in range(STRIP // LANES):
-                    at = row_of(job, strip, row) + k * PITCH + vector * LANES
-                    store(
-                        scratch + k * pitch + strip * STRIP + vector * LANES,
-                        load(at + ROW_FRINGES) + load(at + COLUMN_FRINGES),
-                    )
+    memset(fringes + STRIP, 0, STRIP * sizeof(float))
+    for row in range(strip.written, stop):
+        prefetch_pixels(&job.source, row + AHEAD, left, count)
+        prefetch_pixels(&job.target, row + AHEAD, left, count)
+        for k in range(2):
+            for vector in range(ceil_div(count, LANES)):
+                at = row_of(strip, row) + k * PITCH + vector * LANES
+                prefetch(at + AHEAD * ROW + ROW_FRINGES)
+                store(
+                    fringes + 2 * k * STRIP + vector * LANES,
+                    load(at + ROW_FRINGES) + load(at + COLUMN_FRINGES),
+                )
         job.source.subtract_rgb(
-            &job.source, &job.target, row, 0, cols, scratch, scratch + 2 * pitch, scratch + pitch
+            &job.source, &job.target, row, left, count, fringes, fringes + STRIP,
+            fringes + 2 * STRIP,
         )
 
 
-cdef Py_ssize_t first_open_row(const Job* job) noexcept nogil:
-    cdef Py_ssize_t col, first = job.stop - 1
-    cdef const float* state
-    for col in range(job.source.cols):
-        state = job.states + col // STRIP * STATE + col % STRIP
-        first = min(first, <Py_ssize_t>min(state[STRIP], state[4 * STRIP]))
-    return first
+cdef void scan_columns(const void* shared, Py_ssize_t index, float* scratch) noexcept nogil:
+    cdef Job job = (<const Job*>shared)[0]
+    cdef Strip* strip = job.strips + index
+    cdef Strip view = strip[0]
+    cdef Py_ssize_t vector, col, final = job.stop, held
+    for vector in range(ceil_div(width(&job, index), LANES)):
+        col = vector * LANES
+        if scan_down(&job, &view, col, &strip.state[0][col], <End*>scratch):
+            clamp_up(&job, &view, index * STRIP, col, <End*>scratch)
+    if job.stop < job.source.rows:
+        for col in range(LANES * ceil_div(width(&job, index), LANES)):
+            final = min(final, <Py_ssize_t>min(strip.state[1][col], strip.state[4][col]))
+    if not job.regions:
+        write_rows(<const Job*>shared, index, final, scratch)
+    strip.written, held = final, job.stop + 1 - final
+    if job.stop < job.source.rows and final - strip.top >= held // 2:  # so that moves stay cheap
+        memmove(strip.rows, row_of(strip, final), held * ROW * sizeof(float))
+        strip.top = final
+
+
+cdef int make_room(Strip* strip, Py_ssize_t filled, Py_ssize_t stop) except -1:
+    cdef Py_ssize_t needed = stop - strip.top
+    if needed <= strip.capacity:
+        return 0
+    cdef char* block = <char*>malloc(2 * needed * ROW * sizeof(float) + CACHE_LINE)
+    if block == NULL:
+        raise MemoryError(f"no memory for a transition region of {needed} rows")
+    cdef char* rows = block + CACHE_LINE - <size_t>block % CACHE_LINE
+    if strip.block:
+        memcpy(rows, strip.rows, (filled - strip.top) * ROW * sizeof(float))
+    free(strip.block)
+    strip.block, strip.rows, strip.capacity = block, <float*>rows, 2 * needed
+    return 0
 
 
 cdef int scan(Job* job, frame, double threshold, double data_range, int workers) except -1:
-    import numpy as np
     job.source, job.threshold = frame_of(frame, data_range), WHITE * threshold
     cdef Py_ssize_t rows = job.source.rows, cols = job.source.cols, strips = ceil_div(cols, STRIP)
-    cdef Py_ssize_t filled = 0, scanned = 0, slab = BAND * min(workers, 16)
-    cdef float[::1] states = np.zeros(strips * STATE, np.float32), view
-    ring = np.zeros((strips, 0, ROW), np.float32)
-    job.states, job.written, job.capacity = &states[0], 0, 0
-    while filled < rows:
-        job.first, job.stop = filled, min(filled + slab, rows)
-        if job.stop - job.written > job.capacity:
-            job.capacity = 1 << int(job.stop - job.written - 1).bit_length()
-            old, kept = ring, np.arange(job.written, filled)
-            ring = np.zeros((strips, job.capacity, ROW), np.float32)
-            ring[:, kept % job.capacity] = old[:, kept % max(old.shape[1], 1)]
-            view = ring.reshape(-1)
-            job.ring = &view[0]
-        bands = ceil_div(job.stop - filled, BAND)
-        run_tasks(scan_rows, job, bands, 15 * line_pitch(cols) + 64, workers)
-        filled = job.stop
-        job.first, job.stop = scanned, filled - (filled < rows)
-        run_tasks(scan_columns, job, strips, 0, workers)
-        scanned, job.final = job.stop, rows if filled == rows else first_open_row(job)
-        if not job.regions:
-            bands = ceil_div(job.final - job.written, BAND)
-            run_tasks(write_rows, job, bands, 3 * strips * STRIP, workers)
-        job.written = job.final
+    cdef Py_ssize_t filled = 0, scanned = 0, slab = BAND * max(2, min(workers, 16)), i
+    cdef Py_ssize_t ends = (slab + 1) * sizeof(End) // sizeof(float)
+    job.strips = <Strip*>calloc(strips, sizeof(Strip))
+    if job.strips == NULL:
+        raise MemoryError(f"no memory for the scans of {cols} columns")
+    try:
+        while filled < rows:
+            job.first, job.stop = filled, min(filled + slab, rows)
+            for i in range(strips):
+                make_room(job.strips + i, filled, job.stop)
+            bands = ceil_div(job.stop - filled, BAND)
+            run_tasks(scan_rows, job, bands, 15 * line_pitch(cols) + 64, workers)
+            filled = job.stop
+            job.first, job.stop = scanned, filled - (filled < rows)
+            run_tasks(scan_columns, job, strips, ends + 3 * STRIP, workers)
+            scanned = job.stop
+    finally:
+        for i in range(strips):
+            free(job.strips[i].block)
+        free(job.strips)
     return 0
 
 
