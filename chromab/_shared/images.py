@@ -13,6 +13,7 @@ from . import bounds
 from .checks import check_integer, check_number
 from .containers import axis_of, filled, is_labelled
 from .warn import warn
+from .workers import resolve_workers
 
 Array = NDArray[Any]
 
@@ -63,6 +64,7 @@ def as_rgb(
     *,
     uses_range: bool = True,
     lazy: bool = False,
+    workers: int | None = 1,
 ) -> Stack:
     """Check an RGB or RGBA image and settle its range.
 
@@ -76,7 +78,7 @@ def as_rgb(
             f"channel_axis={channel_axis}. Pass an RGB or RGBA image, not a grey one, and set "
             "channel_axis to its axis of length 3 or 4."
         )
-    return _as_stack(image, array, axis, data_range, uses_range)
+    return _as_stack(image, array, axis, data_range, uses_range, workers)
 
 
 def as_channels(
@@ -86,6 +88,7 @@ def as_channels(
     *,
     uses_range: bool = True,
     lazy: bool = False,
+    workers: int | None = 1,
 ) -> Stack:
     """Do as `as_rgb` does, for an image of any two or more channels."""
     array, axis = _find_channels(image, channel_axis, lazy)
@@ -95,7 +98,7 @@ def as_channels(
             f"channel_axis={channel_axis}. It needs 2 to {MAX_CHANNELS}: pass a multichannel "
             "image, not a grey one, and set channel_axis to the axis of its channels."
         )
-    return _as_stack(image, array, axis, data_range, uses_range)
+    return _as_stack(image, array, axis, data_range, uses_range, workers)
 
 
 def as_single_channel(image: ArrayLike, data_range: float | None) -> Stack:
@@ -134,13 +137,18 @@ def _find_channels(image: ArrayLike, channel_axis: int | str, lazy: bool) -> tup
 
 
 def _as_stack(
-    given: ArrayLike, array: Array, axis: int, data_range: float | None, uses_range: bool
+    given: ArrayLike,
+    array: Array,
+    axis: int,
+    data_range: float | None,
+    uses_range: bool,
+    workers: int | None = 1,
 ) -> Stack:
     if array.size == 0:
         raise ValueError(f"image of shape {array.shape} is empty. It needs at least one pixel.")
     if np.ma.is_masked(given):
         array = filled(np.ma.asarray(given).reshape(array.shape), axis)
-    extremes = None if is_chunked(array) else check_finite(array)
+    extremes = None if is_chunked(array) else check_finite(array, resolve_workers(workers))
     if data_range is not None:
         white = check_number("data_range", data_range, 1e-30, 1e30)
         return Stack(array, axis, white, given, extremes)
@@ -184,11 +192,11 @@ def _as_numbers(image: ArrayLike, lazy: bool) -> Array:
     return array
 
 
-def check_finite(array: Array) -> tuple[Any, Any] | None:
+def check_finite(array: Array, workers: int = 1) -> tuple[Any, Any] | None:
     """Raise `ValueError` if any value is NaN or infinite. Return the extremes of floats."""
     if array.dtype.kind != "f" or not array.size:
         return None
-    found = bounds.extremes(array, 1)
+    found = bounds.extremes(array, workers)
     if not np.isfinite(found).all():
         bad = ~np.isfinite(array)
         first = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))

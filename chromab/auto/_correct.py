@@ -186,7 +186,7 @@ def correct(
     {0: 2.0, 2: -1.0}
     """
     srgb = is_srgb(encoding)
-    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
     options = Options(_placed(model, stack), *map(bool, (lateral, axial, residue, purple, learned)))
     finish = Finish(stack, mask, strength, clip, workers)
     result, plans = _correct_each(stack, srgb, options, workers, return_report)
@@ -243,7 +243,7 @@ def plan_correction(
     True
     """
     srgb = is_srgb(encoding)
-    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
     options = Options(_placed(model, stack), *map(bool, (lateral, axial, residue, purple, learned)))
     plan = _measure(stack, srgb, options, resolve_workers(workers))[0]
     return replace(plan, extremes=extremes_of(stack))
@@ -316,7 +316,7 @@ def correct_purple(
     True
     """
     srgb = is_srgb(encoding)
-    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
     options = Options(
         lateral=False, axial=False, residue=False, learned=bool(learned), outright=True
     )

@@ -112,7 +112,7 @@ class Plan:
         corrected : ndarray
             A new array with the shape and dtype of `image`. Alpha is unchanged.
         """
-        stack = as_rgb(image, channel_axis, data_range, lazy=True)
+        stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
         top, left = self._place(stack, origin)
         low, high = (0, 0) if origin is None else (x * stack.data_range for x in self.extremes)
         finish = Finish(stack, mask, strength, clip, workers, (low, high))

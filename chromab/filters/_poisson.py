@@ -149,7 +149,7 @@ def correct_poisson(
     tolerance = check_number("tolerance", tolerance, 0, 1)
     max_num_iter = check_integer("max_num_iter", max_num_iter, 1, 10_000)
     plain = check_choice("solver", solver, ("multigrid", "gauss-seidel")) == "gauss-seidel"
-    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
     masks = None if mask is None else stack.channels_last(_as_mask(mask, stack))
     finish = Finish(stack, None, strength, clip, workers)  # the solver keeps to the mask
     white = stack.data_range

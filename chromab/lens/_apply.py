@@ -151,7 +151,9 @@ def apply_model(
     """
     model, order = check_model(model), check_choice("order", order, ORDERS)
     srgb = is_srgb(encoding)
-    stack = as_channels(image, channel_axis, data_range, uses_range=srgb, lazy=True)
+    stack = as_channels(
+        image, channel_axis, data_range, uses_range=srgb, lazy=True, workers=workers
+    )
     z_axis, mode = check_z_axis(z_axis, stack), check_choice("mode", mode, MODES)
     model, corner = place(
         model, stack, origin, channel_names=channel_names, pixel_size=pixel_size, binning=binning

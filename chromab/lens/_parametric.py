@@ -313,7 +313,7 @@ def correct_parametric(
     >>> print(abs(corrected - board).mean() < abs(fringed - board).mean() / 5)
     True
     """
-    stack = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True)
+    stack = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True, workers=workers)
     finish = Finish(stack, mask, strength, clip, workers)
     common: dict[str, Any] = {"channel_axis": stack.channel_axis, "workers": workers}
     model = estimate_parametric(

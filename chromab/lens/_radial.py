@@ -277,7 +277,7 @@ def correct_radial(
     >>> print(abs(chromab.correct_radial(fringed) - board).mean() < abs(fringed - board).mean() / 5)
     True
     """
-    stack = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True)
+    stack = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True, workers=workers)
     finish = Finish(stack, mask, strength, clip, workers)
     common: dict[str, Any] = {"data_range": data_range, "workers": workers}
     common["channel_axis"] = stack.channel_axis
