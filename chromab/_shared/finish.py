@@ -77,6 +77,15 @@ class Finish:
         self.strength = check_number("strength", self.strength, 0, 1)
         self._weights = None if self.mask is None else as_weights(self.mask, self.stack)
 
+    def hand_over_bounds(self) -> tuple[float, float] | None:
+        """Return the bounds for a kernel to apply as it writes, if all frames share known ones.
+
+        That saves a pass over a result of floats, which is then not bounded here.
+        """
+        shared = self._shared_bounds() if self.clip and self.stack.array.itemsize <= 8 else None
+        self.clip = self.clip and shared is None
+        return shared and (float(shared[0]), float(shared[1]))
+
     def __call__(self, result: Array) -> Array:
         """Return the finished result in the input's container."""
         wrapped: Array = like(self.stack.given, self.values(result))
@@ -121,13 +130,21 @@ class Finish:
         unbounded = nominal.dtype.type(info(nominal.dtype).max)
         return np.where(most > nominal, unbounded if self.counts else most, nominal)
 
+    def _shared_bounds(self) -> tuple[Any, Any] | None:
+        if not (known := self.stack.extremes):
+            return None
+        (low, high), array = self._nominal, self.stack.array
+        single = math.prod(array.shape[axis] for axis in self._shared_axes) == array.size
+        if single or low <= known[0] <= known[1] <= high:
+            return min(low, known[0]), self._top(high, known[1])
+        return None
+
     def _bounded(self, result: Array) -> Array:
         axes, workers = self._shared_axes, resolve_workers(self.workers)
-        (low, high), known = self._nominal, self.stack.extremes
-        single = math.prod(result.shape[axis] for axis in axes) == result.size
-        if known and (single or low <= known[0] <= known[1] <= high):
-            bounds.clip(result, min(low, known[0]), self._top(high, known[1]), workers)
+        if shared := self._shared_bounds():
+            bounds.clip(result, *shared, workers)
             return result
+        low, high = self._nominal
         last = range(-len(axes), 0)
         sources, results = (np.moveaxis(x, sorted(axes), last) for x in (self.stack.array, result))
         for index in np.ndindex(sources.shape[: -len(axes)]):

@@ -60,12 +60,17 @@ cdef struct Frame:
     ) noexcept nogil
 
 
-cdef inline Frame frame_of(array, double data_range) except *:
-    """Describe an array of (row, column, channel). The caller keeps it alive."""
+cdef inline Frame frame_of(array, double data_range, bounds=None) except *:
+    """Describe an array of (row, column, channel). The caller keeps it alive.
+
+    What `subtract_rgb` makes of this frame stays within `bounds`, which must hold all its values.
+    """
     from chromab._shared import _frame_cy, cpu
     cdef Frame frame
     cdef bytes description = cpu.dispatch(_frame_cy).describe(array, data_range)
     memcpy(&frame, <char*>description, sizeof(Frame))
+    if bounds is not None:
+        frame.form.lowest, frame.form.highest = bounds
     return frame
 
 

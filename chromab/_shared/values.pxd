@@ -1,5 +1,6 @@
 # Convert runs of stored values, of any NumPy integer or float dtype, to float32 and back.
 
+from cython cimport floating
 from libc.float cimport DBL_MAX, FLT_MAX
 from libc.math cimport copysign, fabs, frexp, ldexp, nextafter, rint
 from libc.stdint cimport (
@@ -60,9 +61,10 @@ cdef inline Format format_of(array, double scale) except *:
     return form
 
 
-cdef inline double clamp_double(double value, double low, double high) noexcept nogil:
-    value = value if value > low else low
-    return value if value < high else high
+cdef inline floating within(floating value, floating low, floating high) noexcept nogil:
+    """Unlike with `clamp`, a -0 at a limit keeps its sign."""
+    value = low if low > value else value
+    return high if high < value else value
 
 
 cdef inline float largest() noexcept nogil:
@@ -125,7 +127,7 @@ cdef inline double get_value(const Format* form, const char* source) noexcept no
 cdef inline void put_value(const Format* form, double value, char* target) noexcept nogil:
     cdef Cell cell
     cdef uint64_t bits
-    value = clamp_double(value, form.lowest, form.highest)
+    value = within[double](value, form.lowest, form.highest)
     if form.kind == FLOAT16:
         cell.uint16 = to_half(value)
     elif form.kind == FLOAT32:
@@ -208,9 +210,11 @@ cdef inline common_t reduced(common_t stored, float excess, const Format* form) 
     # The limits are no constants, since GCC turns a clamp between those into slow branches.
     cdef float value, shifter = 8388608  # adding 2**23 rounds half to even, and vectorises
     if common_t is double:
-        return stored - excess * form.unit
+        return within[double](stored - excess * form.unit, form.lowest, form.highest)
     else:
-        value = clamp(stored - excess * <float>form.unit, <float>form.lowest, <float>form.highest)
+        value = within[float](
+            stored - excess * <float>form.unit, <float>form.lowest, <float>form.highest
+        )
         if common_t is float:
             return value
         else:

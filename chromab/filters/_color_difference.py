@@ -88,12 +88,12 @@ def correct_color_difference(
     array([ 20,  20,  20,  20, 220, 220, 220, 220], dtype=uint8)
     """
     threshold = _check_threshold(threshold)
-    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
     finish = Finish(stack, mask, strength, clip, workers)
-    white = stack.data_range
+    white, bounds = stack.data_range, finish.hand_over_bounds()
 
     def correct(tile: Tile, out: Array, threads: int) -> None:
-        dispatch(_color_difference_cy).correct(tile.pixels, out, threshold, white, threads)
+        dispatch(_color_difference_cy).correct(tile.pixels, out, threshold, bounds, white, threads)
 
     return finish(map_frames(stack, correct, workers, reach=None))
 

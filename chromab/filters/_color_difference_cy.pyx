@@ -1,9 +1,9 @@
 """Find transition regions and clamp their colour differences. Equations are Chung et al.'s (2010).
 
-The frame is taken a slab of rows at a time, so that it stays in cache. The row pass hands each strip
-of columns its part. The column pass then scans a vector of columns at once: down to find where
-regions end, and back up to clamp them. A strip holds a row until none of its columns can reach back
-to it.
+The frame is taken a slab of rows at a time, so that it stays in cache. The row pass hands each
+strip of columns its part. The column pass then scans a vector of columns at once: down to find
+where regions end, and back up to clamp them. A strip holds a row until none of its columns can
+reach back to it.
 """
 
 from libc.stdint cimport uint8_t, uint64_t
@@ -249,14 +249,14 @@ cdef inline bint scan_down(
         direction = where(less(zero, direction * direction), direction - ends, seeds)
         runs = keep(falling, one) + keep(rising, splat(2))
         store(at + RUNS, runs if row else zero)
-        found[row - job.first].direction = ends
+        found.direction = ends
         for k in range(2):
-            found[row - job.first].starts[k] = where(was_falling, before[0][1 + k], before[1][1 + k])
+            found.starts[k] = where(was_falling, before[0][1 + k], before[1][1 + k])
             store(at + COLUMN_FRINGES + k * PITCH, zero)
         for k in range(3):
             before[0][k] = where(falling, before[0][k], now[k])
             before[1][k] = where(rising, before[1][k], now[k])
-        any_end = vmax(any_end, ends * ends)
+        any_end, found = vmax(any_end, ends * ends), found + 1
     store(state, direction)
     for k in range(6):
         store(state + (1 + k) * STRIP, before[k // 3][k % 3])
@@ -368,8 +368,7 @@ cdef int make_room(Strip* strip, Py_ssize_t filled, Py_ssize_t stop) except -1:
     return 0
 
 
-cdef int scan(Job* job, frame, double threshold, double data_range, int workers) except -1:
-    job.source, job.threshold = frame_of(frame, data_range), WHITE * threshold
+cdef int scan(Job* job, int workers) except -1:
     cdef Py_ssize_t rows = job.source.rows, cols = job.source.cols, strips = ceil_div(cols, STRIP)
     cdef Py_ssize_t filled = 0, scanned = 0, slab = BAND * max(2, min(workers, 16)), i
     cdef Py_ssize_t ends = (slab + 1) * sizeof(End) // sizeof(float)
@@ -394,15 +393,17 @@ cdef int scan(Job* job, frame, double threshold, double data_range, int workers)
     return 0
 
 
-def correct(frame, out, double threshold, double data_range, int workers):
+def correct(frame, out, double threshold, bounds, double data_range, int workers):
     """Write the corrected `frame` to `out`."""
     cdef Job job
-    job.target, job.regions = frame_of(out, data_range), NULL
-    scan(&job, frame, threshold, data_range, workers)
+    job.source, job.target = frame_of(frame, data_range, bounds), frame_of(out, data_range)
+    job.threshold, job.regions = WHITE * threshold, NULL
+    scan(&job, workers)
 
 
 def mark_regions(frame, uint8_t[:, ::1] regions, double threshold, double data_range, int workers):
     """Set `regions` to 1 inside the transition regions of either pass."""
     cdef Job job
-    job.regions = &regions[0, 0]
-    scan(&job, frame, threshold, data_range, workers)
+    job.source = frame_of(frame, data_range)
+    job.threshold, job.regions = WHITE * threshold, &regions[0, 0]
+    scan(&job, workers)

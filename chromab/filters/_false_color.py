@@ -126,9 +126,9 @@ def correct_fc(
     low, high = check_each(check_number, "contrast_range", contrast_range, 2, 1e-6, 1)
     if low > high:
         raise ValueError(f"contrast_range must be (lower, upper), but got ({low:g}, {high:g}).")
-    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
     finish = Finish(stack, mask, strength, clip, workers)
-    white = stack.data_range
+    white, bounds = stack.data_range, finish.hand_over_bounds()
 
     def correct(tile: Tile, out: Array, threads: int) -> None:
         dispatch(_false_color_cy).correct(
@@ -141,6 +141,7 @@ def correct_fc(
             chroma_weights=chroma,
             contrast_weights=contrast,
             contrast_range=(low, high),
+            bounds=bounds,
             data_range=white,
             workers=threads,
         )

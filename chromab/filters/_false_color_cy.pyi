@@ -11,6 +11,7 @@ def correct(
     chroma_weights: tuple[float, ...],
     contrast_weights: tuple[float, ...],
     contrast_range: tuple[float, ...],
+    bounds: tuple[float, float] | None,
     data_range: float,
     workers: int,
 ) -> None: ...

@@ -365,11 +365,11 @@ cdef void correct_tiles(const void* shared, Py_ssize_t task, float* scratch) noe
 
 def correct(
     frame, out, *, stage, radius, transient_weights, double chroma_threshold, chroma_weights,
-    contrast_weights, contrast_range, double data_range, int workers,
+    contrast_weights, contrast_range, bounds, double data_range, int workers,
 ):
     """Write the corrected `frame` to `out`; see `chromab.correct_fc` for the parameters."""
     cdef Job job
-    job.source, job.target = frame_of(frame, data_range), frame_of(out, data_range)
+    job.source, job.target = frame_of(frame, data_range, bounds), frame_of(out, data_range)
     job.stage = {"transient": TRANSIENT, "false_color": FALSE_COLOR, "final": ARBITRATION}[stage]
     job.radius_down, job.radius_across = radius
     job.transient_weights = transient_weights

@@ -80,7 +80,7 @@ def test_ctrl_c_stops_a_kernel_part_way():
             _false_color_cy.correct(
                 image, out, stage="false_color", radius=(100, 100), transient_weights=(0, 1, 0),
                 chroma_threshold=1, chroma_weights=(1, 1), contrast_weights=(1, 1),
-                contrast_range=(1, 1), data_range=255, workers=2,
+                contrast_range=(1, 1), bounds=None, data_range=255, workers=2,
             )
         except KeyboardInterrupt:
             print(out[0].any(), out[-1].any())
