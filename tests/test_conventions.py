@@ -117,6 +117,9 @@ def test_green_keeps_every_bit(name):
     noisy = image / 255 + np.random.default_rng(0).normal(0, 1e-3, image.shape)
     noisy[::7, ::5] = -0.0
     assert_same_bits(METHODS[name](noisy)[..., 1], noisy[..., 1])
+    single = noisy.clip(-0.0, 1).astype(np.float32)  # so that -0 lies on the lower bound
+    single[::7, ::5] = -0.0
+    assert_same_bits(METHODS[name](single)[..., 1], single[..., 1])
     wide = image.astype(np.int64) * 2**54 + 1
     assert_same_bits(METHODS[name](wide, data_range=2**62)[..., 1], wide[..., 1])
 
