@@ -1,5 +1,6 @@
 # Each kernel, and whether it is built once for every instruction set.
 kernels = {
+  '_shared/_bits_cy': true,
   '_shared/_bounds_cy': true,
   '_shared/_cpu_cy': false,
   '_shared/_formula_cy': true,
@@ -18,6 +19,7 @@ kernels = {
   'calibration/_artefacts_cy': true,
   'filters/_color_difference_cy': true,
   'filters/_false_color_cy': true,
+  'filters/_grid_cy': true,
   'filters/_multigrid_cy': true,
   'filters/_poisson_cy': true,
   'lens/_blocks_cy': true,

@@ -2,31 +2,36 @@
 
 import numpy as np
 
+from . import _bits_cy
+from .cpu import dispatch
 from .images import Array
 
 _WORD = np.dtype("<u8")
 
 
-def _packed(mask: Array) -> Array:
-    """Each row gets a spare word, which keeps it apart from the next."""
-    words = np.zeros((len(mask), mask.shape[1] // 64 + 2), _WORD)
-    packed = np.packbits(mask, axis=1, bitorder="little")
-    words.view(np.uint8)[:, : packed.shape[1]] = packed
+def packed(mask: Array) -> Array:
+    """Return each row as the bits of words, with a word of zeros at both ends."""
+    words = np.zeros((len(mask), -(-mask.shape[1] // 64) + 2), _WORD)
+    octets = np.packbits(mask, axis=1, bitorder="little")
+    words[:, 1:].view(np.uint8)[:, : octets.shape[1]] = octets
+    return words.astype(np.uint64, copy=False)
+
+
+def unpacked(words: Array, cols: int) -> Array:
+    """Undo `packed`."""
+    octets = words.astype(_WORD, copy=False)[:, 1:].view(np.uint8)
+    return np.unpackbits(octets, axis=1, count=cols, bitorder="little").view(bool)
+
+
+def grown_words(words: Array, steps: int, within: Array | None = None) -> Array:
+    """Add each pixel's eight neighbours so many times, staying `within` another packed mask."""
+    words = words.copy()
+    dispatch(_bits_cy).grow(
+        words, np.full_like(words, 2**64 - 1) if within is None else within, steps
+    )
     return words
 
 
-def grown(mask: Array, steps: int, within: Array | None = None) -> Array:
-    """Add each pixel's eight neighbours so many times, staying `within` another mask."""
-    words, allowed = _packed(mask), _packed(np.ones_like(mask) if within is None else within)
-    flat = words.reshape(-1)
-    for _ in range(steps if words.any() else 0):
-        wide = flat | flat << 1 | flat >> 1
-        wide[1:] |= flat[:-1] >> 63
-        wide[:-1] |= flat[1:] << 63
-        rows = wide.reshape(words.shape)
-        words[...] = rows
-        words[1:] |= rows[:-1]
-        words[:-1] |= rows[1:]
-        words &= allowed
-    bits = np.unpackbits(words.view(np.uint8), axis=1, count=mask.shape[1], bitorder="little")
-    return bits.view(bool)
+def grown(mask: Array, steps: int) -> Array:
+    """Do as `grown_words` does, for booleans."""
+    return unpacked(grown_words(packed(mask), steps), mask.shape[1])

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._shared.bits import grown
+from .._shared.bits import grown, grown_words, packed, unpacked
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.chunks import map_frames
 from .._shared.containers import answers_dask
@@ -16,7 +16,6 @@ from .._shared.tiles import Tile
 from .._shared.warn import warn
 from .._shared.workers import resolve_workers
 from . import _multigrid, _poisson_cy
-from ._poisson_cy import Flag
 
 MAX_RADIUS = 100
 _FINEST = 2e-5  # levels; float32 resolves no smaller error
@@ -30,9 +29,10 @@ def _check_walk(threshold: float, radius: int) -> tuple[float, int]:
 
 
 def _purple_region(saturated: Array, purple: Array, radius: int) -> Array:
-    far = purple > grown(saturated, 2 * radius)
+    words = packed(purple)
+    far = words & ~grown_words(packed(saturated), 2 * radius)
     # A halo fades out near its highlight. Purple that comes in from farther away is an object.
-    return purple > grown(far, 2 * radius, within=purple)
+    return unpacked(words & ~grown_words(far, 2 * radius, within=words), purple.shape[1])
 
 
 def _as_mask(mask: ArrayLike, stack: Stack) -> Array:
@@ -44,11 +44,14 @@ def _as_mask(mask: ArrayLike, stack: Stack) -> Array:
 
 
 def _survey(
-    tile: Tile, threshold: float, radius: int, workers: int, sources: list[Array]
+    tile: Tile, threshold: float, radius: int, workers: int, sources: list[Array], colors: Array
 ) -> list[Any]:
-    """Return the planes that `Flag` names. Edges are marked only without `sources` to fill."""
-    flags: list[Any] = [np.zeros(tile.pixels.shape[:2], bool) for _ in range(max(Flag) + 1)]
-    flags[Flag.IS_EDGE] = None if sources else flags[Flag.IS_EDGE]
+    """Return the two walks, the edges, and in `colors` the saturated and the purple pixels.
+
+    Edges are marked only without `sources` to fill.
+    """
+    walks = [np.zeros(colors.shape[1:], bool) for _ in range(2)]
+    flags = [*walks, None if sources else np.zeros_like(walks[0]), *colors]
     kernel = dispatch(_poisson_cy)
     kernel.survey(tile.pixels, flags, sources, threshold, radius, tile.data_range, workers)
     return flags
@@ -152,27 +155,24 @@ def correct_poisson(
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
     masks = None if mask is None else stack.channels_last(_as_mask(mask, stack))
     finish = Finish(stack, None, strength, clip, workers)  # the solver keeps to the mask
-    white = stack.data_range
+    white, bounds = stack.data_range, finish.hand_over_bounds()
 
     def correct(tile: Tile, out: Array, threads: int) -> None:
-        sources = [_multigrid.new_array(tile.pixels.shape) for _ in range(2)]
-        *sides, _, saturated, purple = _survey(tile, threshold, radius, threads, sources)
+        sources = [_multigrid.new_source(tile.pixels.shape) for _ in range(2)]
+        colors = _multigrid.borrow(out, (2, *out.shape[:2]), bool)  # `out` is written last
+        *sides, _, saturated, purple = _survey(tile, threshold, radius, threads, sources, colors)
         if masks is not None:
             sides = [masks[tile.index][..., channel] for channel in (0, 2)]
         elif saturated.any():
             purple = _purple_region(saturated, purple, radius)
             sides = [np.logical_or(side, purple, out=side) for side in sides]
-        del saturated, purple
+        del colors, saturated, purple
+        # Each step lets go of what it has used, which keeps the peak low.
+        problems = [_multigrid.Problem(sides.pop(0), sources.pop(0)) for _ in "RB"]
         limit = max(WHITE * tolerance, _FINEST)
-        solutions, constants, errors = zip(
-            *(
-                _multigrid.solve(sides.pop(0), sources.pop(0), limit, max_num_iter, plain, threads)
-                for _ in range(2)
-            ),
-            strict=True,
-        )
-        dispatch(_poisson_cy).subtract(tile.pixels, out, solutions, constants, white, threads)
-        if worst := max(errors):
+        solutions = [problems.pop(0).solve(limit, max_num_iter, plain, out, threads) for _ in "RB"]
+        dispatch(_poisson_cy).subtract(tile.pixels, out, solutions, bounds, white, threads)
+        if worst := max(solution.error for solution in solutions):
             warn(
                 f"correct_poisson did not converge in max_num_iter={max_num_iter} cycles: the "
                 f"error is about {worst / WHITE:.2g} of data_range, and tolerance is "
@@ -238,8 +238,9 @@ def poisson_regions(
     stack = as_rgb(image, channel_axis, data_range)
     regions = np.zeros(stack.array.shape, bool)
     for frame, out in stack.frames(regions):
+        colors = np.empty((2, *frame.shape[:2]), bool)
         *walks, edges, saturated, purple = _survey(
-            Tile(frame, (0, 0), stack.data_range), threshold, radius, workers, []
+            Tile(frame, (0, 0), stack.data_range), threshold, radius, workers, [], colors
         )
         found = np.moveaxis(out[..., :3:2], -1, 0)
         if part == "saturated":

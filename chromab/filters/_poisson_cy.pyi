@@ -1,13 +1,7 @@
 from collections.abc import Sequence
-from enum import IntEnum
 
 from .._shared.images import Array
-
-class Flag(IntEnum):
-    WALKS = 0
-    IS_EDGE = 2
-    IS_SATURATED = 3
-    IS_PURPLE = 4
+from ._multigrid import Solution
 
 def survey(
     frame: Array,
@@ -21,8 +15,8 @@ def survey(
 def subtract(
     frame: Array,
     out: Array,
-    solutions: Sequence[Array],
-    constants: Sequence[float],
+    solutions: list[Solution],
+    bounds: tuple[float, float] | None,
     data_range: float,
     workers: int,
 ) -> None: ...

@@ -1,12 +1,13 @@
 """The mask and the right-hand side of Kang and Kang (2013). Red is side 0 and blue side 1."""
 
 from libc.math cimport sqrtf
-from libc.stdint cimport uint8_t
-from libc.string cimport memset
+from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from chromab._shared._threads_cy cimport run_tasks
 from chromab._shared.frame cimport WHITE, Frame, frame_of, inside
 from chromab._shared.vector cimport WIDEST, ceil_div, clamp, padded
+from chromab.filters.blocks cimport BLOCK, Blocks, blocks_of, spread_row, values_of
 
 cdef extern from "quad.h" nogil:
     ctypedef struct Quad:
@@ -25,7 +26,7 @@ cdef enum:
     PURPLE = 10
 
 # The planes of flags that a survey fills.
-cpdef enum Flag:
+cdef enum:
     WALKS = 0  # for each side
     IS_EDGE = 2
     IS_SATURATED = 3
@@ -35,12 +36,18 @@ cdef float MAX_SOURCE = 1e7  # levels; the solver's sums of squares must fit a f
 
 
 cdef struct Job:
-    Frame source, target
+    Frame source
     float threshold
     int steps
     uint8_t* flags[5]
-    float* cells[2]  # for each side, in the solver's layout
-    Py_ssize_t cell_rows, cell_pitch
+    float* cells[2]  # for each side, as (colour, row, index); see blocks.pxd
+    Py_ssize_t cell_pitch
+
+
+cdef struct Solutions:
+    Frame source, target
+    Blocks blocks[2]  # for each side
+    float* values[2][2]
     float constants[2]
 
 
@@ -112,8 +119,8 @@ cdef void walk_row(const Job* job, const Tile* tile, Py_ssize_t row, float* slop
             path[step] = nearest(down * step) * width + nearest(across * step)
         walk(tile.pixels + 4 * at, tile.marks + at, path, steps, 1, highs)
         walk(tile.pixels + 4 * at, tile.marks + at, path, steps, -1, lows)
-        if job.flags[<int>IS_EDGE]:
-            job.flags[<int>IS_EDGE][(tile.top + row) * job.source.cols + tile.left + col] = True
+        if job.flags[IS_EDGE]:
+            job.flags[IS_EDGE][(tile.top + row) * job.source.cols + tile.left + col] = True
         span = highs[1] + lows[1]
         if span >= 1:  # Eqs. 2 and 3
             for side in range(2):
@@ -130,8 +137,8 @@ cdef inline float mismatch(
 cdef inline float* cells_of(
     const Job* job, int side, Py_ssize_t row, Py_ssize_t col
 ) noexcept nogil:
-    cdef Py_ssize_t line = ((row + col) & 1) * job.cell_rows + row + 1
-    return job.cells[side] + line * job.cell_pitch + WIDEST + col // 2
+    cdef Py_ssize_t line = ((row + col) & 1) * job.source.rows + row
+    return job.cells[side] + line * job.cell_pitch + col // 2
 
 
 cdef void diverge_row(const Job* job, const Tile* tile, Py_ssize_t row, int side) noexcept nogil:
@@ -161,12 +168,26 @@ cdef void flag_colors(const Job* job, const Tile* tile, Py_ssize_t row) noexcept
     cdef const float* red = tile.planes[0] + row * tile.pitch
     cdef const float* green = tile.planes[1] + row * tile.pitch
     cdef const float* blue = tile.planes[2] + row * tile.pitch
-    cdef uint8_t* out = job.flags[<int>IS_SATURATED] + first
+    cdef uint8_t* out = job.flags[IS_SATURATED] + first
     for i in range(cols):
         out[i] = (red[i] >= SATURATED) & (green[i] >= SATURATED) & (blue[i] >= SATURATED)
-    out = job.flags[<int>IS_PURPLE] + first
+    out = job.flags[IS_PURPLE] + first
     for i in range(cols):
         out[i] = (blue[i] - green[i] >= PURPLE) & (red[i] >= green[i])
+
+
+cdef inline void publish(const uint8_t* marks, int bit, uint8_t* out) noexcept nogil:
+    """Take eight pixels at once where they agree, as they mostly do."""
+    cdef uint64_t word, ones = 0x0101010101010101ULL
+    cdef uint8_t spare
+    cdef int i
+    memcpy(&word, marks, 8)
+    word = word >> bit & ones
+    if word == ones:
+        memcpy(out, &ones, 8)
+    elif word:
+        for i in range(8):
+            (out + i if marks[i] >> bit & 1 else &spare)[0] = True
 
 
 cdef void publish_marks(const Job* job, const Tile* tile, Py_ssize_t row) noexcept nogil:
@@ -174,16 +195,21 @@ cdef void publish_marks(const Job* job, const Tile* tile, Py_ssize_t row) noexce
 
     Other tiles mark these pixels too, so only ones are stored.
     """
-    cdef Py_ssize_t cols = job.source.cols, rim = job.steps + 1, i, at
-    cdef Py_ssize_t first = inside(tile.top + row, job.source.rows) * cols
-    cdef const uint8_t* marks = tile.marks + row * tile.pitch
-    cdef uint8_t* red = job.flags[<int>WALKS] + first
-    cdef uint8_t* blue = job.flags[<int>WALKS + 1] + first
-    cdef uint8_t spare
-    for i in range(-rim, tile.cols + rim):
-        at = inside(tile.left + i, cols)
-        (red + at if marks[i] & 1 else &spare)[0] = True
-        (blue + at if marks[i] & 4 else &spare)[0] = True
+    cdef Py_ssize_t cols = job.source.cols, rim = job.steps + 1, side, at
+    cdef Py_ssize_t stop = tile.left + tile.cols + rim
+    cdef const uint8_t* marks = tile.marks + row * tile.pitch - tile.left
+    cdef uint8_t* out
+    for side in range(2):
+        out = job.flags[WALKS + side] + inside(tile.top + row, job.source.rows) * cols
+        at = tile.left - rim
+        while at < stop:
+            if 0 <= at <= min(stop, cols) - 8:
+                publish(marks + at, 2 * side, out + at)
+                at += 8
+            else:
+                if marks[at] >> 2 * side & 1:
+                    out[inside(at, cols)] = True
+                at += 1
 
 
 cdef inline Py_ssize_t tile_size(int steps) noexcept nogil:
@@ -234,44 +260,36 @@ cdef inline void interleave(
 
 
 cdef void subtract_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
-    cdef const Job* job = <const Job*>shared
-    cdef Py_ssize_t cols = job.source.cols, pitch = cols + 1, row, i
-    cdef const float* even
-    cdef const float* odd
+    cdef Solutions* job = <Solutions*>shared
+    cdef Py_ssize_t cols = job.source.cols, pitch = cols + 2 * BLOCK, row, side, i
     cdef float* line
     cdef float constant
-    cdef int side
     for row in range(band * ROWS, min((band + 1) * ROWS, job.source.rows)):
         for side in range(2):
-            even, odd = cells_of(job, side, row, 0), cells_of(job, side, row, 1)
             line, constant = scratch + 2 * side * pitch, job.constants[side] + 0  # never -0
-            for i in range((cols + 1) // 2):
-                line[2 * i], line[2 * i + 1] = even[i] + constant, odd[i] + constant
+            memset(line, 0, cols * sizeof(float))
+            spread_row(&job.blocks[side], job.values[side], row, line)
+            for i in range(cols):
+                line[i] += constant
         job.source.subtract_rgb(
             &job.source, &job.target, row, 0, cols, scratch, scratch + pitch, scratch + 2 * pitch
         )
 
 
-cdef int point_at(Job* job, arrays) except -1:
-    cdef float[:, :, ::1] cells
-    job.cells[0] = job.cells[1] = NULL
-    for side, array in enumerate(arrays):
-        cells = array
-        job.cells[side] = &cells[0, 0, 0]
-        job.cell_rows, job.cell_pitch = cells.shape[1], cells.shape[2]
-    return 0
-
-
 def survey(frame, flags, sources, double threshold, int steps, double data_range, int workers):
-    """Fill planes of zeros by `Flag`, and the right-hand side of each side, if `sources` has any.
+    """Fill the planes of flags, and the right-hand side of each of the `sources`.
 
-    The plane of edges may be None.
+    The walks and the edges start as zeros, and the edges may be None.
     """
     assert steps <= MAX_STEPS
     cdef uint8_t[:, ::1] plane
+    cdef float[:, :, ::1] cells
     cdef Job job
     job.source, job.threshold, job.steps = frame_of(frame, data_range), WHITE * threshold, steps
-    point_at(&job, sources)
+    job.cells[0] = job.cells[1] = NULL
+    for k, array in enumerate(sources):
+        cells = array
+        job.cells[k], job.cell_pitch = &cells[0, 0, 0], cells.shape[2]
     for k, array in enumerate(flags):
         job.flags[k] = NULL
         if array is not None:
@@ -283,12 +301,13 @@ def survey(frame, flags, sources, double threshold, int steps, double data_range
     )
 
 
-def subtract(frame, out, solutions, constants, double data_range, int workers):
-    """Write `frame` to `out`, less each side's solution and constant."""
-    cdef Job job
-    job.source, job.target = frame_of(frame, data_range), frame_of(out, data_range)
-    job.constants = constants
-    point_at(&job, solutions)
-    run_tasks(
-        subtract_band, &job, ceil_div(job.source.rows, ROWS), 3 * job.source.cols + 3, workers
-    )
+def subtract(frame, out, solutions, bounds, double data_range, int workers):
+    """Write `frame` to `out`, less each side's `Solution`."""
+    cdef Solutions job
+    job.source, job.target = frame_of(frame, data_range, bounds), frame_of(out, data_range)
+    for side, solution in enumerate(solutions):
+        job.blocks[side], job.constants[side] = blocks_of(solution.layout), solution.constant
+        for color in range(2):
+            job.values[side][color] = values_of(solution.values[color])
+    bands, pitch = ceil_div(job.source.rows, ROWS), job.source.cols + 2 * BLOCK
+    run_tasks(subtract_band, &job, bands, 3 * pitch, workers)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage as ndi
 
 from chromab import correct_poisson, metrics, poisson_regions, simulate
 
@@ -32,6 +33,18 @@ def test_matches_a_direct_solve_on_photographs(name, instruction_set):
 def test_matches_a_direct_solve_for_any_mask(shape, fixed, instruction_set):
     mask = np.random.default_rng(1).random(shape) >= fixed
     assert_matches_direct_solve(noise(*shape), mask)
+
+
+@pytest.mark.parametrize("shape", [(63, 33), (65, 130), (131, 65), (257, 31)])
+def test_islands_in_an_empty_frame(shape, instruction_set):
+    """Blocks are missing between them, and they cross the borders of the solver's bands."""
+    field = ndi.gaussian_filter(np.random.default_rng(2).normal(size=shape), 5)
+    assert_matches_direct_solve(noise(*shape), field > np.quantile(field, 0.75))
+
+
+def test_an_empty_mask_changes_nothing():
+    image = noise(20, 40)
+    assert_same_bits(correct_poisson(image, mask=np.zeros((20, 40), bool), data_range=255), image)
 
 
 def test_noise_that_masks_the_frame_needs_few_cycles(recwarn):

@@ -1,0 +1,3 @@
+from .images import Array
+
+def grow(words: Array, allowed: Array, steps: int) -> None: ...
