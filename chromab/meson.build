@@ -23,6 +23,7 @@ kernels = {
   'filters/_multigrid_cy': true,
   'filters/_poisson_cy': true,
   'lens/_blocks_cy': true,
+  'lens/_field_cy': false,
   'lens/_fit_cy': true,
   'lens/_kang_cy': true,
   'lens/_parametric_cy': false,

@@ -9,6 +9,7 @@ from numpy.polynomial.polynomial import polyval2d
 from .._shared.geometry import Pair
 from .._shared.images import Array
 from .._shared.tiles import Shape
+from . import _field_cy
 
 Affine = tuple[tuple[float, float, float], tuple[float, float, float]]
 MAX_DEGREE = 8  # of a polynomial field, as in the kernel
@@ -52,17 +53,12 @@ class Field:
 
     def __call__(self, coords: Array) -> Array:
         """Return the displacement at positions of shape (..., 2)."""
-        y, x = coords[..., 0] - self.center[0], coords[..., 1] - self.center[1]
-        squared = y * y + x * x
-        r, (a0, a1, a2, a3), q = np.sqrt(squared) / self.radius, self.radial, self.quadratic
-        gain = a0 + r * (a1 + r * (a2 + r * a3)) + 2 * (y * q[0] + x * q[1])
-        parts = [
-            gain * p + by_row * y + by_col * x + offset + bend * squared
-            for p, (by_row, by_col, offset), bend in zip((y, x), self.affine, q, strict=True)
-        ]
+        out, positions = np.empty(coords.shape), np.asarray(coords, np.float64).reshape(-1, 2)
+        _field_cy.displacements(self, positions, out.reshape(-1, 2))
         for axis, terms in enumerate(self.polynomial):
-            parts[axis] += polyval2d(y / self.radius, x / self.radius, as_square(terms))
-        return np.stack(parts, axis=-1)
+            y, x = np.moveaxis((coords - self.center) / self.radius, -1, 0)
+            out[..., axis] += polyval2d(y, x, as_square(terms))
+        return out
 
     @property
     def moves(self) -> bool:
