@@ -1,5 +1,8 @@
 """Positions in a frame."""
 
+import functools
+import math
+
 import numpy as np
 
 from .images import Array
@@ -18,12 +21,17 @@ def radius_of(shape: Shape) -> float:
     return float(np.hypot(*shape)) / 2
 
 
+@functools.lru_cache(maxsize=16)
+def _grid_over(rows: int, cols: int, count: int) -> Array:
+    axes = np.meshgrid(*(np.linspace(0, n - 1, count) for n in (rows, cols)), indexing="ij")
+    return np.column_stack([axis.ravel() for axis in axes])
+
+
 def grid_over(shape: Shape, count: int = 13) -> Array:
     """Return ``count**2`` positions that cover a frame evenly, corners included."""
-    rows, cols = np.meshgrid(*(np.linspace(0, n - 1, count) for n in shape), indexing="ij")
-    return np.column_stack([rows.ravel(), cols.ravel()])
+    return _grid_over(*shape, count).copy()
 
 
 def rms_length(vectors: Array) -> float:
     """Return the root mean square length of (N, 2) vectors."""
-    return float(np.sqrt(2 * np.mean(np.square(vectors))))
+    return math.sqrt(2 * np.square(vectors).sum() / vectors.size)

@@ -31,7 +31,8 @@ def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple
     )
     down, across = (fft.fftfreq(length) for length in shape)
     # Of the equal peaks of a repeating pattern, this picks the nearest.
-    nearness = np.maximum(1 - 3 * np.hypot(down[:, None], across), 0) ** 0.5
+    squares = np.add.outer(*(np.square(3 * axis, dtype=np.float32) for axis in (down, across)))
+    nearness = np.sqrt(np.maximum(1 - np.sqrt(squares), 0))
     row, col = np.unravel_index(np.argmax(fft.irfft2(spectrum, shape) * nearness), shape)
     return 2**level * down[row] * shape[0], 2**level * across[col] * shape[1]
 

@@ -1,6 +1,13 @@
 from .._shared.images import Array
 
-def normal_equations(rows: Array, weights: Array) -> tuple[Array, Array]: ...
-def update_priors(
-    normal: Array, pull: Array, groups: Array, doubts: Array, widest: float, priors: Array
-) -> None: ...
+def basis(positions: Array) -> Array: ...
+def refine(
+    positions: Array,
+    directions: Array,
+    values: Array,
+    variances: Array,
+    errors: Array,
+    least_scatter: float,
+    everywhere: Array,
+) -> tuple[list[float], float, float]: ...
+def describe(positions: Array, wanted: Array, y: float, x: float) -> tuple[list[float], Array]: ...
