@@ -26,7 +26,7 @@ kernels = {
   'lens/_field_cy': false,
   'lens/_fit_cy': true,
   'lens/_kang_cy': true,
-  'lens/_parametric_cy': false,
+  'lens/_parametric_cy': true,
   'lens/_radial_cy': true,
   'lens/_remap_cy': true,
   'mosaic/_sites_cy': true,

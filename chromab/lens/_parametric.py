@@ -10,6 +10,7 @@ from scipy import linalg, optimize
 
 from .._shared import planes, progress
 from .._shared.containers import answers_dask
+from .._shared.cpu import dispatch
 from .._shared.finish import Finish
 from .._shared.geometry import middle_of, radius_of
 from .._shared.images import Array, as_rgb
@@ -39,6 +40,7 @@ _MAX_PIXELS = 4096
 _SHIFT_NODES = np.array([0.25, 0.5, 0.75, 1])
 _SHIFT_TO_TERMS = np.linalg.inv(_SHIFT_NODES[:, None] ** np.arange(1, 5))
 _DEFOCUS_TO_TERMS = np.linalg.inv(np.array([0, 0.5, 1])[:, None] ** np.arange(3))
+_LOWEST, _HIGHEST = np.repeat([(-np.inf, 0), (np.inf, MAX_DEFOCUS)], [8, 3], axis=1)
 
 
 def _refocused_ladder(values: Array, rungs: int, workers: int) -> Array:
@@ -67,7 +69,7 @@ class _EdgeError:
         self, cells: EdgeCells, channel: int, shape: Shape, shift_only: bool, workers: int
     ) -> None:
         self.middle, self.radius = np.array(middle_of(shape)), radius_of(shape)
-        own, green, self.workers = cells.planes[channel], cells.planes[1], workers
+        own, green = cells.planes[channel], cells.planes[1]
         region = np.pad(
             planes.maximum(cells.edges, 2, workers)[:, MARGIN:-MARGIN, MARGIN:-MARGIN] > 0,
             [(0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)],
@@ -77,13 +79,7 @@ class _EdgeError:
         patch, row, col = places[np.lexsort(places.T[::-1])].T
         local = np.column_stack([row, col])
         fine = SUPERSAMPLING * (local - (MARGIN - _REACH)) + SUPERSAMPLING // 2
-        self.patch, self.places = patch, np.column_stack([patch, fine])
-        self.coords = (cells.origins[patch] + local).astype(float)
-        self.ladder = _refocused_ladder(own, 1 if shift_only else len(DEFOCUS_LINK), workers)
-        self.green, self.weights = (
-            green[patch, row, col].astype(float),
-            np.full(len(patch), 1 / len(patch)),
-        )
+        self.patch, self.weights = patch, np.full(len(patch), 1 / len(patch))
         # Green's gain and bias, from surroundings wide enough that blur and shift do not count.
         wide = planes.maximum(cells.edges, 11, workers) > 0
         smooth = [planes.blur(x, 2.5, workers) for x in (own, green)]
@@ -91,7 +87,22 @@ class _EdgeError:
         means = [np.sum(x, (1, 2), where=wide, dtype=float) / counts for x in smooth]
         spreads = [np.std(x, (1, 2), where=wide, dtype=float) for x in smooth]
         gains = spreads[0] / np.maximum(spreads[1], 1e-9)
-        self.green = means[0][patch] + gains[patch] * (self.green - means[1][patch])
+        self.pixels = dispatch(_parametric_cy).EdgePixels(
+            _refocused_ladder(own, 1 if shift_only else len(DEFOCUS_LINK), workers),
+            np.column_stack([patch, fine]),
+            cells.origins[patch] + local,
+            means[0][patch] + gains[patch] * (green[patch, row, col] - means[1][patch]),
+            SUPERSAMPLING,
+            self.radius,
+            workers,
+        )
+        # The cost is taken thousands of times, so one product gives all the terms that it needs.
+        self.to_terms = linalg.block_diag(
+            _SHIFT_TO_TERMS / self.radius,
+            self.radius * np.eye(2),
+            np.eye(2),
+            _DEFOCUS_TO_TERMS / DEFOCUS_STEP,
+        )
 
     def field(self, x: Array) -> Field:
         row, col = (self.middle + self.radius * x[4:6]).tolist()
@@ -103,12 +114,11 @@ class _EdgeError:
         return tuple((_DEFOCUS_TO_TERMS @ x[8:].clip(0, MAX_DEFOCUS)).tolist())
 
     def _differences(self, x: Array) -> Array:
-        values, rungs = np.empty_like(self.green), np.divide(self.defocus(x), DEFOCUS_STEP)
-        field = self.field(x)
-        _parametric_cy.look_up(
-            self.ladder, self.places, self.coords, field, rungs, SUPERSAMPLING, values, self.workers
-        )
-        return np.asarray(values - self.green)
+        terms = self.to_terms.dot(np.minimum(np.maximum(x, _LOWEST), _HIGHEST))
+        terms[4:6] += self.middle
+        values, each = np.empty_like(self.weights), terms.tolist()
+        self.pixels.differences(each[4:6], each[:4], each[6:8], each[8:], values)
+        return values
 
     def discount_colored_edges(self, x: Array) -> None:
         """Lower the weight of cells that stay far from green once they are aligned."""
@@ -118,7 +128,8 @@ class _EdgeError:
         self.weights /= self.weights.sum()
 
     def __call__(self, x: Array) -> float:
-        error = (self._differences(x) ** 2 * self.weights).sum()
+        differences = self._differences(x)
+        error = np.einsum("i,i", differences * differences, self.weights)
         # Where edges are scarce, a slight preference for a plain lens keeps the curves tame.
         a, b, c, d, down, across = x[:6].tolist()
         wiggles = (c - 3 * (b - a)) ** 2 + (d - a - 3 * (c - b)) ** 2

@@ -1,13 +1,21 @@
 from .._shared.images import Array
-from ._field import Field
 
-def look_up(
-    ladder: Array,
-    places: Array,
-    coords: Array,
-    field: Field,
-    rungs: Array,
-    zoom: float,
-    out: Array,
-    workers: int,
-) -> None: ...
+class EdgePixels:
+    def __init__(
+        self,
+        ladder: Array,
+        places: Array,
+        coords: Array,
+        green: Array,
+        zoom: float,
+        radius: float,
+        workers: int,
+    ) -> None: ...
+    def differences(
+        self,
+        center: list[float],
+        radial: list[float],
+        offset: list[float],
+        rungs: list[float],
+        out: Array,
+    ) -> None: ...

@@ -1,23 +1,30 @@
 """The inner loop of Kang's cost: look each edge pixel up in its supersampled, refocused patch."""
 
-from libc.math cimport sqrt
-
 from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.vector cimport ceil_div, prefetch
+from chromab._shared.vector cimport (
+    LANES, ceil_div, load, prefetch, splat, store, vfloat, vfloor, vfma, vmax, vmin, vsqrt
+)
 
 cdef enum:
     BATCH = 256  # pixels in a task
+    # What is known of each pixel: its place in the frame and in its patch, and green there.
+    FRAME_ROW = 0
+    FRAME_COL = 1
+    PATCH_ROW = 2
+    PATCH_COL = 3
+    GREEN = 4
+    FACTS = 5
 
 
 cdef struct Job:
     const float* ladder
-    const Py_ssize_t* places
-    const double* coords
+    const Py_ssize_t* patches
+    const float* facts[FACTS]
     double* out
-    double[2] center, offset
-    double[4] radial
-    double[3] rungs
-    double inverse_radius, zoom
+    float[2] center, offset
+    float[4] radial
+    float[3] rungs
+    float inverse_radius, zoom
     Py_ssize_t count, side, height
 
 
@@ -26,48 +33,85 @@ cdef inline float bilinear(const float* at, Py_ssize_t pitch, float u, float v) 
     return top + u * (at[pitch] + v * (at[pitch + 1] - at[pitch]) - top)
 
 
+cdef inline vfloat polynomial(const float* terms, int count, vfloat x) noexcept nogil:
+    cdef vfloat total = splat(terms[count - 1])
+    cdef int k
+    for k in range(count - 2, -1, -1):
+        total = vfma(total, x, splat(terms[k]))
+    return total
+
+
+cdef inline void locate(const Job* job, Py_ssize_t pixel, float* found) noexcept nogil:
+    """Store the fractions of rung, row and column, and then the index, BATCH floats apart."""
+    cdef vfloat[2] away
+    cdef vfloat[3] place
+    cdef vfloat r, gain, whole, index = splat(0)
+    cdef int k
+    for k in range(2):
+        away[k] = load(job.facts[FRAME_ROW + k] + pixel) - splat(job.center[k])
+    r = vsqrt(away[0] * away[0] + away[1] * away[1]) * splat(job.inverse_radius)
+    gain = polynomial(job.radial, 4, r)
+    place[0] = vmin(polynomial(job.rungs, 3, r), splat(job.height - 1))
+    for k in range(2):
+        whole = splat(job.zoom) * vfma(gain, away[k], splat(job.offset[k]))
+        place[1 + k] = vmin(load(job.facts[PATCH_ROW + k] + pixel) + whole, splat(job.side - 1.001))
+    for k in range(3):
+        place[k] = vmax(place[k], splat(0))
+        whole = vfloor(place[k])
+        store(found + k * BATCH, place[k] - whole)
+        index = vfma(index, splat(job.side), whole)
+    store(found + 3 * BATCH, index)
+
+
 cdef void look_up_batch(const void* shared, Py_ssize_t batch, float* scratch) noexcept nogil:
     """Find all the addresses first, so that the reads overlap: the ladder is not in cache."""
     cdef Job job = (<const Job*>shared)[0]
     cdef const float* cells[BATCH]
-    cdef float[BATCH] u, v, w
-    cdef Py_ssize_t first = batch * BATCH, count = min(<Py_ssize_t>BATCH, job.count - first)
-    cdef Py_ssize_t i, top, left, rung, side = job.side
-    cdef const Py_ssize_t* place
-    cdef const double* a = &job.radial[0]
-    cdef double dy, dx, r, gain, y, x, z, last = side - 1.001, highest = job.height - 1
-    cdef float value
+    cdef float[4][BATCH] found
+    cdef Py_ssize_t first = batch * BATCH, count = min(<Py_ssize_t>BATCH, job.count - first), i
+    cdef Py_ssize_t side = job.side, area = side * side
+    cdef float value, higher
+    for i in range(ceil_div(count, LANES)):
+        locate(&job, first + i * LANES, &found[0][i * LANES])
     for i in range(count):
-        dy = job.coords[2 * (first + i)] - job.center[0]
-        dx = job.coords[2 * (first + i) + 1] - job.center[1]
-        r, place = sqrt(dy * dy + dx * dx) * job.inverse_radius, job.places + 3 * (first + i)
-        gain = a[0] + r * (a[1] + r * (a[2] + r * a[3]))
-        y = min(last, max(0.0, place[1] + job.zoom * (gain * dy + job.offset[0])))
-        x = min(last, max(0.0, place[2] + job.zoom * (gain * dx + job.offset[1])))
-        z = min(highest, max(0.0, job.rungs[0] + r * (job.rungs[1] + r * job.rungs[2])))
-        top, left, rung = <Py_ssize_t>y, <Py_ssize_t>x, <Py_ssize_t>z
-        u[i], v[i], w[i] = y - top, x - left, z - rung
-        cells[i] = job.ladder + ((place[0] * job.height + rung) * side + top) * side + left
+        cells[i] = job.ladder + job.patches[first + i] * job.height * area + <int>found[3][i]
         prefetch(cells[i])
     for i in range(count):
-        value = bilinear(cells[i], side, u[i], v[i])
-        if w[i] > 0:
-            value += w[i] * (bilinear(cells[i] + side * side, side, u[i], v[i]) - value)
-        job.out[first + i] = value
+        value = bilinear(cells[i], side, found[1][i], found[2][i])
+        if found[0][i] > 0:
+            higher = bilinear(cells[i] + area, side, found[1][i], found[2][i])
+            value += found[0][i] * (higher - value)
+        job.out[first + i] = value - job.facts[GREEN][first + i]
 
 
-def look_up(
-    const float[:, :, :, ::1] ladder, const Py_ssize_t[:, ::1] places, const double[:, ::1] coords,
-    field, rungs, double zoom, double[::1] out, int workers,
-):
-    """Sample `ladder`, of (patch, rung, row, column), at `places` of (patch, row, column).
+cdef class EdgePixels:
+    """Pixels at `coords` of the frame, and at `places` of (patch, row, column) of a ladder.
 
-    Each place moves by `zoom` times the displacement at its `coords`. `rungs` is a polynomial in r.
+    The ladder is (patch, rung, row, column), and has `zoom` places to a pixel.
     """
+
     cdef Job job
-    job.ladder, job.places, job.coords = &ladder[0, 0, 0, 0], &places[0, 0], &coords[0, 0]
-    job.center, job.offset = list(field.center), [row[2] for row in field.affine]
-    job.radial, job.rungs = list(field.radial), list(rungs)
-    job.inverse_radius, job.zoom, job.out = 1 / field.radius, zoom, &out[0]
-    job.count, job.side, job.height = out.shape[0], ladder.shape[3], ladder.shape[1]
-    run_tasks(look_up_batch, &job, ceil_div(job.count, BATCH), 0, workers)
+    cdef object arrays  # which the job points into
+    cdef int workers
+
+    def __init__(
+        self, const float[:, :, :, ::1] ladder, places, coords, green, zoom, radius, workers
+    ):
+        import numpy as np
+        columns = np.array([*coords.T, *places.T[1:], green], np.float32, order="C")
+        cdef const float[:, ::1] facts = np.pad(columns, [(0, 0), (0, LANES)], mode="edge")
+        cdef const Py_ssize_t[::1] patches = np.ascontiguousarray(places[:, 0])
+        self.arrays, self.workers = (ladder, facts, patches), workers
+        self.job.ladder, self.job.patches = &ladder[0, 0, 0, 0], &patches[0]
+        for k in range(FACTS):
+            self.job.facts[k] = &facts[k, 0]
+        self.job.inverse_radius, self.job.zoom, self.job.count = 1 / radius, zoom, len(green)
+        self.job.side, self.job.height = ladder.shape[3], ladder.shape[1]
+
+    def differences(self, center, radial, offset, rungs, double[::1] out):
+        """Store the ladder's values less green, after this shift. `rungs` is a polynomial in r."""
+        cdef Job job = self.job
+        assert out.shape[0] == job.count
+        job.center, job.radial, job.offset, job.rungs = center, radial, offset, rungs
+        job.out = &out[0]
+        run_tasks(look_up_batch, &job, ceil_div(job.count, BATCH), 0, self.workers)
