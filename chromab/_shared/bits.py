@@ -23,6 +23,16 @@ def unpacked(words: Array, cols: int) -> Array:
     return np.unpackbits(octets, axis=1, count=cols, bitorder="little").view(bool)
 
 
+def beside(words: Array) -> Array:
+    """Return the pixels that share a side with one of a packed mask. Spare bits may be set."""
+    near: Array = words << 1 | words >> 1
+    near[:, 1:] |= words[:, :-1] >> 63
+    near[:, :-1] |= words[:, 1:] << 63
+    near[1:] |= words[:-1]
+    near[:-1] |= words[1:]
+    return near
+
+
 def grown_words(words: Array, steps: int, within: Array | None = None) -> Array:
     """Add each pixel's eight neighbours so many times, staying `within` another packed mask."""
     words = words.copy()

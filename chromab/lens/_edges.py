@@ -9,7 +9,7 @@ from scipy import ndimage as ndi
 from scipy import optimize
 
 from .._shared import planes
-from .._shared.bits import grown
+from .._shared.bits import beside, grown_words, packed, unpacked
 from .._shared.cpu import dispatch
 from .._shared.geometry import Pair
 from .._shared.images import Array
@@ -47,23 +47,22 @@ def _edge_strength(plane: Array, workers: int) -> Array:
 
 
 def _strong_edges(plane: Array, workers: int) -> Array:
+    """Return a packed mask, without lone pixels."""
     strength = _edge_strength(plane, workers)
     sample = strength[:: -(-strength.size // _SAMPLE) | 1]
     crossings = sample[sample > 0]
-    edges = strength > np.float32(0.3 * np.quantile(crossings, 0.999) if crossings.size else 0)
-    linked = np.zeros_like(edges)
-    for mask, out in ((edges, linked), (edges.T, linked.T)):
-        out[1:] |= mask[:-1]
-        out[:-1] |= mask[1:]
-    return np.asarray(edges & linked)
+    edges = packed(
+        strength > np.float32(0.3 * np.quantile(crossings, 0.999) if crossings.size else 0)
+    )
+    return np.asarray(edges & beside(edges))
 
 
 def collocated_edges(tile: Tile, workers: int) -> Array:
     """Return green's strong edge pixels that have one of red's and one of blue's nearby."""
     edges = _strong_edges(tile.plane(1, workers), workers)
     for channel in (0, 2):
-        edges &= grown(_strong_edges(tile.plane(channel, workers), workers), _NEARBY)
-    return edges
+        edges &= grown_words(_strong_edges(tile.plane(channel, workers), workers), _NEARBY)
+    return unpacked(edges, tile.pixels.shape[1])
 
 
 def _best_cells(edges: Array, most: int) -> list[tuple[int, int]]:
@@ -82,16 +81,23 @@ def _best_cells(edges: Array, most: int) -> list[tuple[int, int]]:
     return list(zip((CELL * rows[best]).tolist(), (CELL * cols[best]).tolist(), strict=True))
 
 
+def _with_margin(pixels: Array, top: int, left: int) -> Array:
+    """Return a cell with its margin, in which the frame's edge repeats."""
+    pads = [
+        (max(MARGIN - start, 0), max(start + CELL + MARGIN - length, 0))
+        for start, length in zip((top, left), pixels.shape, strict=False)
+    ]
+    part = pixels[tuple(slice(max(at - MARGIN, 0), at + CELL + MARGIN) for at in (top, left))]
+    return np.pad(part, [*pads, (0, 0)], mode="edge") if any(map(any, pads)) else part
+
+
 def sample_edge_cells(tiles: Sequence[Tile], workers: int) -> EdgeCells | None:
     """Return a bounded sample of the collocated edges, or None if there are none."""
-    origins, pixels, masks, span = [], [], [], np.arange(-MARGIN, CELL + MARGIN)
+    origins, pixels, masks = [], [], []
     for tile in tiles:
         edges = collocated_edges(tile, workers)
         for top, left in _best_cells(edges, math.ceil(_MAX_CELLS / len(tiles))):
-            rows, cols = (
-                np.clip(at + span, 0, n - 1) for at, n in zip((top, left), edges.shape, strict=True)
-            )
-            patch = Tile(tile.pixels[np.ix_(rows, cols)], (0, 0), tile.data_range)
+            patch = Tile(_with_margin(tile.pixels, top, left), (0, 0), tile.data_range)
             origins.append(np.add(tile.origin, (top - MARGIN, left - MARGIN)))
             pixels.append([patch.plane(channel, 1) for channel in range(3)])
             masks.append(np.pad(edges[top : top + CELL, left : left + CELL], MARGIN))

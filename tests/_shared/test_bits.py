@@ -17,3 +17,9 @@ def test_growing_is_a_dilation(shape, steps, instruction_set):
     np.testing.assert_array_equal(
         bits.unpacked(words, shape[1]), ndi.binary_dilation(seeds, square, steps, within)
     )
+
+
+def test_beside_finds_the_four_neighbours():
+    mask = np.random.default_rng(0).random((30, 200)) < 0.1
+    expected = ndi.binary_dilation(mask, [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    np.testing.assert_array_equal(bits.unpacked(bits.beside(bits.packed(mask)), 200), expected)
