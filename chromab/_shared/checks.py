@@ -13,13 +13,12 @@ T = TypeVar("T")
 def _check_real(name: str, value: Any, low: float, high: float, kind: type, noun: str) -> Any:
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
-    message = f"{name} must be {noun} from {low:.9g} to {high:.9g}, but got {reprlib.repr(value)}."
     number: Any = value
-    if isinstance(value, bool) or not isinstance(value, kind):
-        raise TypeError(message)
-    if not low <= number <= high:  # also true of NaN
-        raise ValueError(message)
-    return number
+    fits = isinstance(value, kind) and not isinstance(value, bool)
+    if fits and low <= number <= high:  # which NaN is not
+        return number
+    message = f"{name} must be {noun} from {low:.9g} to {high:.9g}, but got {reprlib.repr(value)}."
+    raise (ValueError if fits else TypeError)(message)
 
 
 def check_integer(name: str, value: object, low: float, high: float) -> int:
