@@ -10,6 +10,7 @@ import numpy as np
 from .._shared import planes
 from .._shared.cpu import dispatch
 from .._shared.images import WHITE, Array
+from .._shared.ranks import quantiles
 from . import _purple_cy
 from ._draft import MAX_LIGHT, Draft
 from ._stage import Stage, Survey, check_flag, graded
@@ -151,7 +152,7 @@ class Purple(Stage):
         share = graded(clear.mean(), _COMMON) * graded(np.sum(fits.explained[clear] ** 4), _PROOF)
         if not share:
             return None
-        low, typical, high = np.quantile(fits.blue[clear], (0.25, 0.5, 0.75)).tolist()
+        low, typical, high = quantiles(fits.blue[clear], 0.25, 0.5, 0.75)
         redness = float(np.median(fits.red[clear] / fits.blue[clear]))
         share *= graded(redness, (-0.1, 0)) * graded(redness, (1.4, 1.2))
         if not share or typical > MAX_LIGHT / 2:

@@ -1,5 +1,6 @@
 """Measure one channel's shift against the reference in each block of band-passed planes."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from .._shared import planes
 from .._shared.cpu import dispatch
 from .._shared.images import Array
+from .._shared.ranks import quantiles
 from .._shared.tiles import Shape, Tile
 from . import _blocks_cy
 from ._field import Field
@@ -67,6 +69,15 @@ def pyramids(
     ]
 
 
+@functools.lru_cache(maxsize=_MAX_LEVELS)
+def _places(shape: Shape, step: int, origins: tuple[Shape, ...]) -> tuple[Array, Array, Array]:
+    """Return the position of each tile's blocks, and the shifts that keep a block in its tile."""
+    counts = np.maximum(np.subtract(shape, 2 * _RIM), 0) // _SIDE
+    corners = np.moveaxis(np.indices(counts.tolist()), 0, -1) * _SIDE + _RIM
+    coords = (corners + (_SIDE - 1) / 2) * step + np.reshape(origins, (-1, 1, 1, 2))
+    return coords, -1.0 * step * corners, 1.0 * step * (np.subtract(shape, _SIDE) - corners)
+
+
 def _block_sums(
     references: Sequence[Pyramid],
     channels: Sequence[Pyramid],
@@ -75,18 +86,14 @@ def _block_sums(
     workers: int,
 ) -> tuple[Array, Array, Array, Array]:
     """Return each block's sums, position and shift, and whether its source is inside its tile."""
-    step, shape = 2**level, np.array(channels[0].bands[level].shape)
-    counts = np.maximum(shape - 2 * _RIM, 0) // _SIDE
-    centers = np.indices(counts)[:, None] * _SIDE + _RIM + (_SIDE - 1) / 2
-    origins = np.transpose([tile.origin for tile in channels])[..., None, None]
-    coords = np.moveaxis(centers * step + origins, 0, -1)
+    step, shape = 2**level, channels[0].bands[level].shape
+    coords, least, most = _places(shape, step, tuple(tuple(tile.origin) for tile in channels))
     shifts, sums = field(coords), np.empty((*coords.shape[:-1], _PRODUCTS), np.float32)
-    inside = np.ones(coords.shape[:-1], bool)
-    for axis, length in enumerate(shape):
-        away = np.abs(centers[axis] + shifts[..., axis] / step - (length - 1) / 2)
-        inside &= away <= (length - _SIDE) / 2
-    moves = np.clip(shifts / step, -shape.max(), shape.max()).astype(np.float32, order="C")
-    gentle = all(np.abs(np.diff(moves, axis=k)).max(initial=0) < _GENTLE for k in (1, 2))
+    within = (least <= shifts) & (shifts <= most)
+    inside = within[..., 0] & within[..., 1]
+    moves = (shifts / step).clip(-max(shape), max(shape)).astype(np.float32)
+    changes = moves[:, 1:] - moves[:, :-1], moves[:, :, 1:] - moves[:, :, :-1]
+    gentle = all(np.abs(change).max(initial=0) < _GENTLE for change in changes)
     for i, (reference, channel) in enumerate(zip(references, channels, strict=True)):
         band = channel.bands[level]
         if not gentle:
@@ -120,7 +127,7 @@ def measure(
     blocks = np.flatnonzero(inside & (ours > 1e-7) & (theirs > 1e-7) & (shared > 0))
     likeness = shared[blocks] ** 2 / (ours[blocks] * theirs[blocks])
     # JPEG drops the colour of faint detail, which then seems to be in perfect register.
-    floor = 0.003 * np.quantile(theirs[blocks], 0.95) if len(blocks) else 0
+    floor = 0.003 * quantiles(theirs[blocks], 0.95)[0] if len(blocks) else 0
     found = dispatch(_blocks_cy).solve(sums, blocks, clipped, floor)
     usable = np.flatnonzero(found[:, 3] < 1)
     best = usable[_best_spread(found[usable, 3], _MAX_MEASUREMENTS[level > 0])]
