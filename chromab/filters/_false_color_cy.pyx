@@ -238,11 +238,24 @@ cdef inline void sum_window(
     out.total, out.weights = found.total, found.weights
 
 
+cdef inline bint average_counts(
+    const Job* job, const Found* found, const Found* down
+) noexcept nogil:
+    """Whether any lane uses Eq. 7. None does where it is grey, or where Eq. 16 gives it no share.
+
+    The second case is flat colour. It needs both directions, so only a row can tell.
+    """
+    cdef vfloat need = found.transient
+    if down != NULL and job.stage == ARBITRATION:
+        need = vmin(vmin(need, down.transient), vmax(found.contrast, down.contrast))
+    return job.stage != TRANSIENT and any_lane(less(splat(0), need))
+
+
 cdef inline void filter_line(
     const Job* job, float* line, Py_ssize_t count, Py_ssize_t radius, Py_ssize_t step, bint usual,
-    Found* out, Py_ssize_t out_step,
+    const Found* down, Found* out, Py_ssize_t out_step,
 ) noexcept nogil:
-    """Filter `count` floats of a line whose planes are derived, for red and blue."""
+    """Filter `count` floats of a line whose planes are derived. A column has no `down`."""
     cdef vfloat[2 * MAX_RADIUS + 1] distances
     cdef const float* at
     cdef Found* found
@@ -256,7 +269,7 @@ cdef inline void filter_line(
         shared_distances(line + vector * LANES, radius, step, &distances[radius])
         for i in range(2):
             at, found = line + i * BLUE + vector * LANES, out + vector * out_step + i
-            if job.stage != TRANSIENT and any_lane(less(splat(0), found.transient)):
+            if average_counts(job, found, down + 2 * vector + i if down != NULL else NULL):
                 sum_window(
                     job, at, radius, step, usual, &distances[radius],
                     splat(job.chroma_weights[i]), found,
@@ -273,22 +286,22 @@ cdef void filter_column(
     for row in range(-radius, rows + radius):
         derive_planes(&job, red + 3 * row * job.pitch, 3 * job.pitch, line + row * LANES)
     if job.usual and radius == PAPER_DOWN:
-        filter_line(&job, line, rows * LANES, PAPER_DOWN, LANES, True, out, FOUND_ROW)
+        filter_line(&job, line, rows * LANES, PAPER_DOWN, LANES, True, NULL, out, FOUND_ROW)
     else:
-        filter_line(&job, line, rows * LANES, radius, LANES, job.usual, out, FOUND_ROW)
+        filter_line(&job, line, rows * LANES, radius, LANES, job.usual, NULL, out, FOUND_ROW)
 
 
 cdef void filter_row(
-    const Job* shared, const float* red, Py_ssize_t cols, float* line, Found* out
+    const Job* shared, const float* red, Py_ssize_t cols, float* line, const Found* down, Found* out
 ) noexcept nogil:
     cdef Job job = shared[0]
     cdef Py_ssize_t vector, radius = job.radius_across
     for vector in range(-ceil_div(radius, LANES), ceil_div(cols + radius, LANES)):
         derive_planes(&job, red + vector * LANES, 1, line + vector * LANES)
     if job.usual and radius == PAPER_ACROSS:
-        filter_line(&job, line, cols, PAPER_ACROSS, 1, True, out, 2)
+        filter_line(&job, line, cols, PAPER_ACROSS, 1, True, down, out, 2)
     else:
-        filter_line(&job, line, cols, radius, 1, job.usual, out, 2)
+        filter_line(&job, line, cols, radius, 1, job.usual, down, out, 2)
 
 
 cdef inline vfloat fringe(
@@ -349,7 +362,7 @@ cdef void correct_tile(
         filter_column(job, pixels + vector * LANES, rows, line, down + 2 * vector)
     for row in range(rows):
         prefetch_pixels(&job.target, top + row, left, cols)
-        filter_row(job, pixels + row * stride, cols, line, across)
+        filter_row(job, pixels + row * stride, cols, line, down + row * FOUND_ROW, across)
         arbitrate(job, across, down + row * FOUND_ROW, line, cols, fringes)
         source.subtract_rgb(
             source, &job.target, top + row, left, cols, fringes, zeros, fringes + TILE_COLS
