@@ -6,6 +6,7 @@ Where the field is gentle, the rows are resampled first and the columns after, w
 of the products (Catmull and Smith, 1980).
 """
 
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from chromab._shared._threads_cy cimport run_tasks
@@ -28,6 +29,7 @@ cdef enum:
     KNOT_GAP = 1 << KNOT_BITS  # rows; a gentle field is as good as straight between them
     NO_KNOT = -(1 << 30)
 
+cdef double NEARLY_ONE = 1 - 2.0 ** -24
 cdef double MAX_GENTLE = 0.02  # two passes then miss by under 0.0004 of the displacement
 
 
@@ -142,48 +144,66 @@ cdef inline vfloat interpolate(int taps, const vfloat* v, const vfloat* weights)
     return v[base] + rise
 
 
+cdef inline vfloat room(vfloat fraction) noexcept nogil:
+    """Negative where `fraction` is none: under 0, or 1 and over."""
+    return vmin(fraction, splat(NEARLY_ONE) - fraction)
+
+
 cdef inline vfloat sample(
-    int taps, const float* corner, Py_ssize_t pitch, const vfloat* down, const vfloat* across
+    const Job* job, int taps, const float* corner, Py_ssize_t pitch, vfloat down, vfloat across
 ) noexcept nogil:
-    cdef vfloat[MAX_TAPS] line, column
+    cdef vfloat[MAX_TAPS] line, column, weights
     cdef int i, j
+    weigh(job, taps, across, weights)
     for i in range(taps):
         for j in range(taps):
             line[j] = load(corner + i * pitch + j)
-        column[i] = interpolate(taps, line, across)
-    return interpolate(taps, column, down)
+        column[i] = interpolate(taps, line, weights)
+    weigh(job, taps, down, weights)
+    return interpolate(taps, column, weights)
 
 
 cdef inline void resample_row(
     const Job* job, int taps, const float* box, Py_ssize_t start, Py_ssize_t pitch,
     Py_ssize_t count, const float* down, const float* across, float* out,
 ) noexcept nogil:
-    """``box[start]`` is the first tap of the row's first pixel, if it were not displaced."""
-    cdef vfloat[MAX_TAPS] down_weights, across_weights
-    cdef float[WIDEST] offsets
-    cdef vfloat dy, dx, offset, result
-    cdef Py_ssize_t vector, col, lane
-    cdef Py_ssize_t base_down = <Py_ssize_t>down[0], base_across = <Py_ssize_t>across[0]
-    start += base_down * pitch + base_across  # keeps the offsets small enough for a float
+    """``box[start]`` is the first tap of the row's first pixel, if it were not displaced.
+
+    A vector first tries the whole shift of the one before, so that its loads need not wait.
+    """
+    cdef float[WIDEST] rows, cols
+    cdef vfloat dy, dx, apart, result, whole_down = splat(INFINITY), whole_across = whole_down
+    cdef Py_ssize_t vector, col, lane, at = 0
     for vector in range(ceil_div(count, LANES)):
         col = vector * LANES
-        dy, dx = vfloor(load(down + col)), vfloor(load(across + col))
-        weigh(job, taps, load(down + col) - dy, down_weights)
-        weigh(job, taps, load(across + col) - dx, across_weights)
-        offset = (dy - splat(base_down)) * splat(pitch) + (dx - splat(base_across))
-        store(offsets, offset)
-        result = splat(0)
+        dy, dx = load(down + col) - whole_down, load(across + col) - whole_across
+        if not any_lane(less(vmin(room(dy), room(dx)), splat(0))):
+            store(out + col, sample(job, taps, box + (at + col), pitch, dy, dx))
+            continue
+        store(rows, vfloor(load(down + col)))
+        store(cols, vfloor(load(across + col)))
+        dy, dx, result = load(down + col) - load(rows), load(across + col) - load(cols), splat(0)
         for lane in range(LANES):
-            if lane == 0 or offsets[lane] != offsets[lane - 1]:
-                dx = vabs(offset - splat(offsets[lane]))
-                dy = sample(
-                    taps, box + (start + col + <Py_ssize_t>offsets[lane]), pitch,
-                    down_weights, across_weights,
+            if lane == 0 or rows[lane] != rows[lane - 1] or cols[lane] != cols[lane - 1]:
+                whole_down, whole_across = splat(rows[lane]), splat(cols[lane])
+                at = start + <Py_ssize_t>rows[lane] * pitch + <Py_ssize_t>cols[lane]
+                apart = vabs(load(rows) - whole_down) + vabs(load(cols) - whole_across)
+                result = where(
+                    less(apart, splat(0.5)), sample(job, taps, box + (at + col), pitch, dy, dx),
+                    result,
                 )
-                result = where(less(dx, splat(0.5)), dy, result)
-                if not any_lane(less(splat(0.5), dx)):
-                    break
         store(out + col, result)
+
+
+cdef inline vfloat sample_along(
+    const Job* job, int taps, const float* at, Py_ssize_t step, vfloat fraction
+) noexcept nogil:
+    cdef vfloat[MAX_TAPS] weights, line
+    cdef int tap
+    weigh(job, taps, fraction, weights)
+    for tap in range(taps):
+        line[tap] = load(at + tap * step)
+    return interpolate(taps, line, weights)
 
 
 cdef inline void resample_along(
@@ -191,26 +211,25 @@ cdef inline void resample_along(
     const float* shifts, float* out,
 ) noexcept nogil:
     """Do as `resample_row` does, along one axis, whose pixels are `step` apart."""
-    cdef vfloat[MAX_TAPS] weights, line
-    cdef vfloat whole, result, gap
-    cdef Py_ssize_t vector, col, lane, tap
+    cdef vfloat shift, fraction, result, whole = splat(INFINITY)
     cdef float[WIDEST] wholes
-    cdef const float* at
+    cdef Py_ssize_t vector, col, lane, offset = 0
     for vector in range(ceil_div(count, LANES)):
         col = vector * LANES
-        whole = vfloor(load(shifts + col))
-        weigh(job, taps, load(shifts + col) - whole, weights)
-        store(wholes, whole)
-        result = splat(0)
+        shift = load(shifts + col)
+        fraction = shift - whole
+        if not any_lane(less(room(fraction), splat(0))):
+            store(out + col, sample_along(job, taps, first + col + offset, step, fraction))
+            continue
+        store(wholes, vfloor(shift))
+        fraction, result = shift - load(wholes), splat(0)
         for lane in range(LANES):
             if lane == 0 or wholes[lane] != wholes[lane - 1]:
-                at = first + col + <Py_ssize_t>wholes[lane] * step
-                for tap in range(taps):
-                    line[tap] = load(at + tap * step)
-                gap = vabs(whole - splat(wholes[lane]))
-                result = where(less(gap, splat(0.5)), interpolate(taps, line, weights), result)
-                if not any_lane(less(splat(0.5), gap)):
-                    break
+                whole, offset = splat(wholes[lane]), <Py_ssize_t>wholes[lane] * step
+                result = where(
+                    less(vabs(load(wholes) - whole), splat(0.5)),
+                    sample_along(job, taps, first + col + offset, step, fraction), result,
+                )
         store(out + col, result)
 
 
