@@ -65,6 +65,17 @@ def test_each_parameter_follows_the_equations(options, instruction_set):
     assert wrong.mean() < 2e-4
 
 
+@pytest.mark.parametrize("stage", ["final", "false_color"])
+@pytest.mark.parametrize("axis", [0, 1])
+def test_flat_colour_beside_an_edge_follows_the_equations(axis, stage, instruction_set):
+    """Averages are skipped on flat colour, but an edge in either direction needs both."""
+    image = (60, 20, 90) + noise((60, 60)) / 32  # exact in float32, so that ties stay ties
+    image[30:] += 150
+    image = image.swapaxes(0, axis)
+    expected = false_color.correct_fc(image, data_range=255, stage=stage)
+    np.testing.assert_allclose(correct_fc(image, data_range=255, stage=stage), expected, atol=0.02)
+
+
 @pytest.mark.parametrize("length", [1, 2, 7, 8, 9, 15, 16, 17, 31, 32, 33, 127, 128, 129, 1025])
 def test_sizes_round_a_vector_or_tile(length, instruction_set):
     for shape in ((length, 9), (9, length)):
