@@ -18,6 +18,7 @@ sys.path.append(str(Path(__file__).parents[1]))  # last, so that the built chrom
 from benchmarks.common import FUNCTIONS, Array, best_times, bind, load, opencv_remap, unit, workload
 
 SMALL = 256
+ROUNDS = 9  # enough that one is likely to be undisturbed
 _ESTIMATORS = "estimate_radial", "estimate_parametric"
 
 
@@ -54,18 +55,14 @@ def main() -> None:
         for name in args.functions:
             print(f"| `{name}` | {small_cost(name, image)} |", flush=True)
         return
-    (blur,) = best_times(unit(image), rounds=5)
-    print(
-        f"A unit is {1000 * blur:.0f} ms.\n| Function |",
-        *(f"{s} uint8 | float32 |" for s in args.simd),
-    )
+    print("| Function |", *(f"{s} uint8 | float32 |" for s in args.simd), "Unit, ms |")
     for name in args.functions:
         calls = [on(s, bind(name, x)) for s in args.simd for x in (image, image / np.float32(255))]
-        rounds = 9 if best_times(calls[0], rounds=1)[0] < blur / 2 else 2
-        print(f"| `{name}` |", *(f"{t / blur:.2f} |" for t in best_times(*calls, rounds=rounds)))
+        *times, blur = best_times(*calls, unit(image), rounds=ROUNDS)
+        print(f"| `{name}` |", *(f"{t / blur:.2f} |" for t in times), f"{1000 * blur:.0f} |")
         if name == "apply_model" and importlib.util.find_spec("cv2"):
             peers = [opencv_remap(x, 3) for x in (image, image / np.float32(255))]
-            *ours, as_bytes, as_floats = best_times(*calls, *peers, rounds=9)
+            *ours, as_bytes, as_floats = best_times(*calls, *peers, rounds=ROUNDS)
             ratios = np.reshape(ours, (-1, 2)) / (as_bytes, as_floats)
             print("| over OpenCV's cubic remap |", *(f"{ratio:.2f} |" for ratio in ratios.flat))
 
