@@ -29,7 +29,7 @@ cdef enum:
     KNOT_GAP = 1 << KNOT_BITS  # rows; a gentle field is as good as straight between them
     NO_KNOT = -(1 << 30)
 
-cdef double NEARLY_ONE = 1 - 2.0 ** -24
+cdef float NEARLY_ONE = 1 - 2.0 ** -24  # the last float under 1, so the largest fraction
 cdef double MAX_GENTLE = 0.02  # two passes then miss by under 0.0004 of the displacement
 
 
@@ -149,16 +149,24 @@ cdef inline vfloat room(vfloat fraction) noexcept nogil:
     return vmin(fraction, splat(NEARLY_ONE) - fraction)
 
 
+cdef inline vfloat sample_along(
+    const Job* job, int taps, const float* at, Py_ssize_t step, vfloat fraction
+) noexcept nogil:
+    cdef vfloat[MAX_TAPS] weights, line
+    cdef int tap
+    weigh(job, taps, fraction, weights)
+    for tap in range(taps):
+        line[tap] = load(at + tap * step)
+    return interpolate(taps, line, weights)
+
+
 cdef inline vfloat sample(
     const Job* job, int taps, const float* corner, Py_ssize_t pitch, vfloat down, vfloat across
 ) noexcept nogil:
-    cdef vfloat[MAX_TAPS] line, column, weights
-    cdef int i, j
-    weigh(job, taps, across, weights)
+    cdef vfloat[MAX_TAPS] column, weights
+    cdef int i
     for i in range(taps):
-        for j in range(taps):
-            line[j] = load(corner + i * pitch + j)
-        column[i] = interpolate(taps, line, weights)
+        column[i] = sample_along(job, taps, corner + i * pitch, 1, across)
     weigh(job, taps, down, weights)
     return interpolate(taps, column, weights)
 
@@ -193,17 +201,6 @@ cdef inline void resample_row(
                     result,
                 )
         store(out + col, result)
-
-
-cdef inline vfloat sample_along(
-    const Job* job, int taps, const float* at, Py_ssize_t step, vfloat fraction
-) noexcept nogil:
-    cdef vfloat[MAX_TAPS] weights, line
-    cdef int tap
-    weigh(job, taps, fraction, weights)
-    for tap in range(taps):
-        line[tap] = load(at + tap * step)
-    return interpolate(taps, line, weights)
 
 
 cdef inline void resample_along(
