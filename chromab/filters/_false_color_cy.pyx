@@ -7,6 +7,7 @@ line they lie LANES apart.
 Equation numbers are those of Eboli (2023).
 """
 
+from libc.float cimport FLT_MIN
 from libc.math cimport INFINITY
 
 from chromab._shared._threads_cy cimport run_tasks
@@ -147,14 +148,14 @@ cdef inline vfloat transient_chroma(
     cdef vfloat chroma = in_register(load(at + CHROMA)), own, least, leeway
     cdef vfloat shortfall = vfma(-w.sign, load(at + VALUE), w.least)
     cdef vfloat rise = vfma(splat(1 - job.transient_weights[1]), shortfall, w.offset)
-    # Where the limits cross, Eq. 4 tries the upper one first. Mirrored, that is the lower one, and
-    # the leeway turns "above" into "at least".
     if usual:
         own = vfma(w.sign, chroma, vmax(vmin(rise, splat(0)), shortfall))
         if center:
             return vmax(own, splat(0))
-        leeway = where(w.above_green, splat(0), splat(1 - 1.0 / 1048576))
-        return positive_unless(less(leeway * chroma, rise), own)
+        # Where the limits cross, Eq. 4 tries the upper one first. A tap of the opposite colour then
+        # keeps its chroma if it rises at all or, when it is above green, by that chroma or more.
+        return positive_unless(at_most(vmax(chroma, splat(FLT_MIN)), rise), own)
+    # Mirrored, the upper limit is the lower one, and the leeway turns "above" into "at least".
     leeway = where(w.above_green, splat(-1e30), splat(-1.0 / 16384))
     own = w.sign * chroma
     least = vmax(own + shortfall, splat(0))
