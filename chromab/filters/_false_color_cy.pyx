@@ -262,14 +262,15 @@ cdef inline void filter_line(
     cdef Found* found
     cdef Py_ssize_t i, vector, before = ceil_div(radius * step, LANES) * LANES
     for i in range(2):
+        at = line + i * BLUE
         find_extremes(line + i * BLUE - before, before + count, radius, step)
-        for vector in range(ceil_div(count, LANES)):
-            at = line + i * BLUE + vector * LANES
-            survey(job, at, at - radius * step, usual, out + vector * out_step + i)
+        survey(job, at, at - radius * step, usual, out + i)
     for vector in range(ceil_div(count, LANES)):
         shared_distances(line + vector * LANES, radius, step, &distances[radius])
         for i in range(2):
             at, found = line + i * BLUE + vector * LANES, out + vector * out_step + i
+            if (vector + 1) * LANES < count:  # a turn early, so that its taps need not wait for it
+                survey(job, at + LANES, at + LANES - radius * step, usual, found + out_step)
             if average_counts(job, found, down + 2 * vector + i if down != NULL else NULL):
                 sum_window(
                     job, at, radius, step, usual, &distances[radius],
