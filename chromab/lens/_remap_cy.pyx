@@ -149,15 +149,22 @@ cdef inline vfloat room(vfloat fraction) noexcept nogil:
     return vmin(fraction, splat(NEARLY_ONE) - fraction)
 
 
-cdef inline vfloat sample_along(
-    const Job* job, int taps, const float* at, Py_ssize_t step, vfloat fraction
+cdef inline vfloat interpolate_at(
+    int taps, const float* at, Py_ssize_t step, const vfloat* weights
 ) noexcept nogil:
-    cdef vfloat[MAX_TAPS] weights, line
+    cdef vfloat[MAX_TAPS] line
     cdef int tap
-    weigh(job, taps, fraction, weights)
     for tap in range(taps):
         line[tap] = load(at + tap * step)
     return interpolate(taps, line, weights)
+
+
+cdef inline vfloat sample_along(
+    const Job* job, int taps, const float* at, Py_ssize_t step, vfloat fraction
+) noexcept nogil:
+    cdef vfloat[MAX_TAPS] weights
+    weigh(job, taps, fraction, weights)
+    return interpolate_at(taps, at, step, weights)
 
 
 cdef inline vfloat sample(
@@ -165,8 +172,9 @@ cdef inline vfloat sample(
 ) noexcept nogil:
     cdef vfloat[MAX_TAPS] column, weights
     cdef int i
+    weigh(job, taps, across, weights)
     for i in range(taps):
-        column[i] = sample_along(job, taps, corner + i * pitch, 1, across)
+        column[i] = interpolate_at(taps, corner + i * pitch, 1, weights)
     weigh(job, taps, down, weights)
     return interpolate(taps, column, weights)
 
