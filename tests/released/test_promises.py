@@ -7,15 +7,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from chromab import ChannelModel, LensModel, io, profiles
+from chromab import ChannelModel, LensModel, Plan, io, profiles
 
 from released import interface
+from support import rms
 
 HERE = Path(__file__).parent
-PROGRAM, STORED = HERE / "program_0_1.py", HERE / "stored_0_1"
-RELEASED = json.loads((HERE / "interface_0_1.json").read_text())
+RELEASES = ["0_1", "05ecc3d"]
+STORED, STORED_LATER = (HERE / f"stored_{release}" for release in RELEASES)
 # A crop factor of 1 overrode the camera's own, which made the export wrong.
 WRONG_DEFAULTS = [("profiles.to_lensfun", "crop_factor")]
 SHOT = profiles.Shot(camera="Maker One", lens="Zoom", focal_length=18, aperture=4, focus_distance=2)
@@ -32,32 +34,45 @@ MODEL = LensModel(
 )
 
 
-def test_names_arguments_and_defaults_stay():
+def interface_of(release):
+    return json.loads((HERE / f"interface_{release}.json").read_text())
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_names_arguments_and_defaults_stay(release):
     now = interface.describe()["names"]
-    for name, parameters in RELEASED["names"].items():
+    for name, parameters in interface_of(release)["names"].items():
         kept = [each if (name, each[0]) not in WRONG_DEFAULTS else each[:2] for each in parameters]
         assert all(each in [own[: len(each)] for own in now[name]] for each in kept), name
         by_place = [each for each in parameters if each[1] != "KEYWORD_ONLY"]
         assert now[name][: len(by_place)] == by_place, name
 
 
-def test_flags_and_their_choices_stay():
+@pytest.mark.parametrize("release", RELEASES)
+def test_flags_and_their_choices_stay(release):
     now = interface.describe()["flags"]
-    for flag, choices in RELEASED["flags"].items():
+    for flag, choices in interface_of(release)["flags"].items():
         assert set(choices) <= set(now[flag]), flag
 
 
-def test_the_program_uses_every_name_and_flag():
-    words = set(re.findall(r"[-\w]+", PROGRAM.read_text()))
-    flags = {flag.split()[-1] for flag in RELEASED["flags"] if " -" in flag}
-    assert flags | {name.split(".")[-1] for name in RELEASED["names"]} <= words
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_programs_use_every_name_and_flag(release):
+    programs = [HERE / f"program_{each}.py" for each in RELEASES[: RELEASES.index(release) + 1]]
+    text = "".join(program.read_text() for program in programs)
+    # A class that a program makes by `call` gets all its fields as keywords.
+    made = [interface_of(release)["names"][name] for name in re.findall(r'call\("([\w.]+)', text)]
+    words = set(re.findall(r"[-\w]+", text)) | {each[0] for own in made for each in own}
+    flags = {flag.split()[-1] for flag in interface_of(release)["flags"] if " -" in flag}
+    assert flags | {name.split(".")[-1] for name in interface_of(release)["names"]} <= words
 
 
-def test_the_program_runs(tmp_path):
-    for module in "distributed", "lensfunpy", "matplotlib", "zarr":
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_program_runs(release, tmp_path):
+    for module in "distributed", "lensfunpy", "matplotlib", "rawpy", "zarr":
         pytest.importorskip(module)
+    program = HERE / f"program_{release}.py"
     done = subprocess.run(
-        [sys.executable, "-P", PROGRAM], cwd=tmp_path, capture_output=True, text=True, timeout=240
+        [sys.executable, "-P", program], cwd=tmp_path, capture_output=True, text=True, timeout=240
     )
     assert done.returncode == 0, done.stderr
 
@@ -86,3 +101,23 @@ def test_stored_exports_for_other_programs():
 def test_stored_marks(suffix):
     picture = io.read(STORED / f"b.{suffix}")
     assert (picture.metadata.corrected, picture.frame_shape) == ("auto", MODEL.shape)
+
+
+@pytest.mark.parametrize("name", ["full", "measured"])
+def test_stored_model_of_version_2_opens_whole(name, tmp_path):
+    model = LensModel.load(STORED_LATER / f"{name}.json")
+    model.save(tmp_path / "again.json")
+    stored, again = (
+        x.read_text() for x in (STORED_LATER / f"{name}.json", tmp_path / "again.json")
+    )
+    assert json.loads(stored).items() <= json.loads(again).items()
+    assert model.channel_names == ("G", "R")
+    assert model.displacement(1, [(99.5, 99.5)])[0] == pytest.approx((1.5, 0), abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["camera", "axial", "purple"])
+def test_stored_plan_corrects_as_well_as_it_did(name):
+    seen, truth = np.hsplit(io.read(STORED_LATER / f"{name}.webp").pixels, 2)
+    then = json.loads((STORED_LATER / "errors.json").read_text())[name]
+    now = rms(Plan.load(STORED_LATER / f"{name}.json").apply(seen), truth)
+    assert 20 * np.log10(now / then) < 0.5
