@@ -108,13 +108,13 @@ class Camera:
         )
 
 
-def _spectra() -> Array:
+def spectra() -> Array:
     """Return smooth spectra for red, green and blue that add up to white, as (band, primary)."""
     red, blue = special.expit((WAVELENGTHS - 588) / 9), special.expit((492 - WAVELENGTHS) / 11)
     return np.column_stack([red, 1 - red - blue, blue]).astype(np.float32)
 
 
-def _sensitivities(camera: Camera) -> Array:
+def sensitivities(camera: Camera) -> Array:
     """Return each white-balanced channel's share of each band."""
     peaks = np.array([[RED], [GREEN], [BLUE]])
     curves = np.exp(-0.5 * ((WAVELENGTHS - peaks) / camera.bandwidth) ** 2)
@@ -194,6 +194,23 @@ def _render(light: Array, camera: Camera) -> Array:
     return np.ascontiguousarray(np.moveaxis(levels, 0, -1), np.uint8)
 
 
+def record(channels: Array, camera: Camera, rng: np.random.Generator | int | None) -> Array:
+    """Return the picture that the camera makes of the light in its sensor's three channels."""
+    noise = np.random.default_rng(rng).standard_normal(channels.shape, np.float32)
+    channels = channels + camera.noise * np.sqrt(np.maximum(channels, 0) + _DARK_NOISE) * noise
+    channels = np.minimum(channels, camera.headroom)
+    if camera.bayer and min(channels.shape[1:]) > 1:
+        channels = _demosaic(channels)
+    matrix = np.linalg.inv(sensitivities(camera) @ spectra())
+    picture = _render(np.tensordot(matrix, channels, 1), camera)
+    if camera.quality is None:
+        return picture
+    file = io.BytesIO()
+    options = {"quality": camera.quality, "subsampling": camera.subsampling}
+    Image.fromarray(picture).save(file, "JPEG", **options)
+    return np.array(Image.open(file))
+
+
 def photograph(
     scene: ArrayLike,
     *,
@@ -249,19 +266,6 @@ def photograph(
             f"depth must be a number or an array of shape {stack.frame_shape}, from -1 to 1."
         )
     light = np.moveaxis(stack.array[..., :3] / stack.data_range, -1, 0).astype(np.float32)
-    bands = np.tensordot(_spectra(), np.maximum(light, 0), 1)
-    sensor = _sensitivities(camera)
+    bands = np.tensordot(spectra(), np.maximum(light, 0), 1)
     bands = image_through(lens, bands, np.broadcast_to(depths, stack.frame_shape))
-    channels = np.tensordot(sensor, bands, 1)
-    noise = np.random.default_rng(rng).standard_normal(channels.shape, np.float32)
-    channels += camera.noise * np.sqrt(np.maximum(channels, 0) + _DARK_NOISE) * noise
-    channels = np.minimum(channels, camera.headroom)
-    if camera.bayer and min(stack.frame_shape) > 1:
-        channels = _demosaic(channels)
-    picture = _render(np.tensordot(np.linalg.inv(sensor @ _spectra()), channels, 1), camera)
-    if camera.quality is None:
-        return picture
-    file = io.BytesIO()
-    options = {"quality": camera.quality, "subsampling": camera.subsampling}
-    Image.fromarray(picture).save(file, "JPEG", **options)
-    return np.array(Image.open(file))
+    return record(np.tensordot(sensitivities(camera), bands, 1), camera, rng)
