@@ -19,6 +19,7 @@ from ._remap import remap
 _SIDE, _RIM = 16, 2  # of the blocks, as in the kernel
 _PRODUCTS = 15
 _MAX_LEVELS = 5
+_FAINT = 1e-3  # levels
 _MAX_MEASUREMENTS = 3000, 600  # at the finest level, and at those that only lead there
 _GENTLE = 0.1  # px between neighbouring blocks' shifts, up to which each may move as a whole
 
@@ -48,7 +49,7 @@ def _pyramid(origin: Shape, plane: Array, levels: int, workers: int) -> Pyramid:
     bounds = dispatch(_blocks_cy).bounds(plane, workers)
     low, high = (float(f(bounds if bounds.size else plane)) for f in (np.min, np.max))
     clipped = bounds[..., 1] >= high - 0.015 * (high - low)
-    if low == high:  # the rim may still hold something
+    if high - low < _FAINT:  # the rim may still hold something, and far more than the blocks
         low, high = float(plane.min()), float(plane.max())
     gain = 1 / max(high - low, 1e-25)  # squares then fit a float32
     bands: list[Array] = []

@@ -157,3 +157,10 @@ def test_estimators_agree_on_photographs(name):
             gap = model.displacement(channel, coords) - other.displacement(channel, coords)
             assert np.sqrt(2) * rms(gap) < 0.3
         assert np.all(metrics.plane_difference_reduction(image, apply_model(image, model)) > 0)
+
+
+def test_a_bright_rim_round_faint_blocks_overflows_nothing():
+    image = np.float32(1e-18 * np.random.default_rng(0).random((20, 30, 3)))
+    image[0] = image[:, -1] = 1e-3
+    with pytest.warns(UserWarning, match="too little evidence"):
+        assert not chromab.estimate(image).trusted
