@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from network import Network
+from network import CELL, Network, fringe_of, pooling, prepare
 
-SHAPE = 48, 112  # half-size pixels; the widths then leave part of a vector at every size
+SHAPE = 96, 224  # px; the widths then leave part of a vector at every size
 
 
 def main() -> None:
@@ -19,16 +19,17 @@ def main() -> None:
     parser.add_argument("output", type=Path)
     args = parser.parse_args()
     rng = np.random.default_rng(0)
-    blocks = rng.uniform((0, -40, -40, -8, -8), (255, 40, 40, 8, 8), (SHAPE[0], SHAPE[1], 5))
-    planes = np.moveaxis(blocks.repeat(3, 0).repeat(5, 1)[: SHAPE[0], : SHAPE[1]], -1, 0).round()
+    blocks = rng.uniform(0, 280, (*SHAPE, 1)) + rng.normal(0, 20, (*SHAPE, 3))
+    staged = blocks.repeat(5, 0).repeat(7, 1)[: SHAPE[0], : SHAPE[1]].clip(0, 245).astype(np.uint8)
+    seen = staged.copy()
+    seen[..., 2] = np.roll(staged[..., 2], 1, axis=0)
+    before, after = (torch.tensor(x).permute(2, 0, 1)[None] for x in (seen, staged))
     with torch.no_grad():
-        fringe, evidence = Network.load(args.weights)(torch.tensor(planes[None]).float())
-    np.savez_compressed(
-        args.output,
-        planes=planes.astype(np.int16),
-        fringe=fringe[0].numpy(),
-        evidence=evidence[0].numpy(),
-    )
+        planes, correlations, detail, _ = prepare(before, after, after)
+        pools = (pooling(length // CELL) for length in SHAPE)
+        terms, odds = Network.load(args.weights)(planes, correlations, *pools)
+        fringe = fringe_of(terms, planes, detail)[0, :, ::3, ::3]
+    np.savez_compressed(args.output, seen=seen, staged=staged, fringe=fringe, odds=odds.max())
 
 
 if __name__ == "__main__":
