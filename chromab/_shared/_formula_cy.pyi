@@ -1,16 +1,16 @@
 from collections.abc import Sequence
 
+from .formulas import Formula, Neighbour
 from .images import Array
 
-copy: bytes
+copy: Formula
+add: Formula
 
 def evaluate(
-    described: bytes,
-    inputs: Sequence[tuple[Array, int, int]],
-    constants: Sequence[float],
+    function: int,
+    inputs: Sequence[Neighbour | float],
     outputs: Sequence[Array],
     shape: tuple[int, ...],
     shrink: int,
     workers: int,
 ) -> None: ...
-def count_outputs(described: bytes) -> int: ...

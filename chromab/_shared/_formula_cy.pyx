@@ -3,25 +3,29 @@
 from libc.string cimport memcpy, memset
 
 from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.formula cimport MAX_VALUES, Formula, formula
+from chromab._shared.formula cimport MAX_VALUES, Function, formula
 from chromab._shared.frame cimport inside
-from chromab._shared.vector cimport LANES, WIDEST, ceil_div, load, padded, splat, store, vfloat
+from chromab._shared.vector cimport (
+    LANES, WIDEST, ceil_div, load, padded, prefetch, splat, store, vfloat
+)
 
 cdef enum:
     BAND = 16  # rows in a task, at least
+    AHEAD = 128  # floats; a formula reads more rows at once than the CPU follows by itself
 
 
 cdef struct Input:
     const float* values
-    Py_ssize_t rows, cols, down, across
+    Py_ssize_t rows, cols, pitch, down, across, place  # the last is in the formula's struct
 
 
 cdef struct Job:
-    Formula formula
+    Function function
     Input inputs[MAX_VALUES]
     float constants[MAX_VALUES]
     float* outputs[MAX_VALUES]
-    Py_ssize_t rows, cols, shrink, band
+    Py_ssize_t pitches[MAX_VALUES]
+    Py_ssize_t input_count, output_count, rows, cols, shrink, band
 
 
 cdef inline void stretch(
@@ -42,8 +46,8 @@ cdef void enlarge(
 ) noexcept nogil:
     cdef Py_ssize_t i, cols = source.cols, first = (row + factor // 2) // factor - 1
     cdef float share = (row + <float>0.5) / factor - <float>0.5 - first
-    cdef const float* above = source.values + inside(first, source.rows) * cols
-    cdef const float* below = source.values + inside(first + 1, source.rows) * cols
+    cdef const float* above = source.values + inside(first, source.rows) * source.pitch
+    cdef const float* below = source.values + inside(first + 1, source.rows) * source.pitch
     for i in range(cols):
         coarse[i] = above[i] + share * (below[i] - above[i])
     (coarse - 1)[0], coarse[cols] = coarse[0], coarse[cols - 1]
@@ -53,6 +57,8 @@ cdef void enlarge(
         stretch(coarse, cols, 4, out)
     elif factor == 8:
         stretch(coarse, cols, 8, out)
+    elif factor == 16:
+        stretch(coarse, cols, 16, out)
     else:
         stretch(coarse, cols, factor, out)
 
@@ -61,7 +67,7 @@ cdef const float* line_of(
     const Job* job, const Input* source, Py_ssize_t row, float* spare, float* out
 ) noexcept nogil:
     """Return an input's values for one row. They are in `out` unless they can be read in place."""
-    cdef const float* line = source.values + inside(row + source.down, source.rows) * source.cols
+    cdef const float* line = source.values + inside(row + source.down, source.rows) * source.pitch
     cdef Py_ssize_t i, rim, cols = job.cols, across = source.across
     if source.cols == 1 and source.rows == job.rows:
         for i in range(cols):
@@ -92,10 +98,14 @@ cdef inline void average(
 
 cdef void flush(const Job* job, float* sums, float* out) noexcept nogil:
     cdef Py_ssize_t count = job.cols // job.shrink
-    if job.shrink == 2:
+    if job.shrink == 1:
+        memcpy(out, sums, count * sizeof(float))
+    elif job.shrink == 2:
         average(sums, count, 2, out)
     elif job.shrink == 4:
         average(sums, count, 4, out)
+    elif job.shrink == 8:
+        average(sums, count, 8, out)
     else:
         average(sums, count, job.shrink, out)
     memset(sums, 0, padded(job.cols) * sizeof(float))
@@ -103,70 +113,88 @@ cdef void flush(const Job* job, float* sums, float* out) noexcept nogil:
 
 cdef void run_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
     cdef const Job* job = <const Job*>shared
-    cdef vfloat[MAX_VALUES] x, k, y
+    cdef vfloat[MAX_VALUES] x, y
     cdef const float* lines[MAX_VALUES]
     cdef float* targets[MAX_VALUES]
     cdef Py_ssize_t row, col, i, pitch = padded(job.cols) + WIDEST
-    cdef Py_ssize_t inputs = job.formula.inputs, outputs = job.formula.outputs
+    cdef Py_ssize_t inputs = job.input_count, outputs = job.output_count
     cdef bint direct = job.shrink == 1 and job.cols % LANES == 0
-    for i in range(job.formula.constants):
-        k[i] = splat(job.constants[i])
+    for i in range(MAX_VALUES):
+        x[i] = splat(job.constants[i])
     for row in range(band * job.band, min((band + 1) * job.band, job.rows)):
         for i in range(inputs):
             lines[i] = line_of(job, &job.inputs[i], row, scratch, scratch + (1 + i) * pitch)
         for i in range(outputs):
             targets[i] = scratch + (1 + inputs + i) * pitch
             if direct:
-                targets[i] = job.outputs[i] + row * job.cols
+                targets[i] = job.outputs[i] + row * job.pitches[i]
         col = 0
         while col < job.cols:
             for i in range(inputs):
-                x[i] = load(lines[i] + col)
-            job.formula.function(x, k, y)
+                x[job.inputs[i].place] = load(lines[i] + col)
+                prefetch(lines[i] + col + AHEAD)
+            job.function(x, y)
             for i in range(outputs):
+                prefetch(targets[i] + col + AHEAD)
                 store(targets[i] + col, y[i] if direct else y[i] + load(targets[i] + col))
             col += LANES
         if not direct and (row + 1) % job.shrink == 0:
             for i in range(outputs):
-                flush(job, targets[i], job.outputs[i] + row // job.shrink * job.cols // job.shrink)
+                flush(job, targets[i], job.outputs[i] + row // job.shrink * job.pitches[i])
 
 
-def evaluate(bytes described, inputs, constants, outputs, shape, Py_ssize_t shrink, int workers):
-    """Fill `outputs` from `inputs`, each of which is (plane, rows down, columns across)."""
+def evaluate(size_t function, inputs, outputs, shape, Py_ssize_t shrink, int workers):
+    """Fill `outputs` from `inputs`: numbers, and tuples of (plane, rows down, columns across)."""
     cdef Job job
-    cdef const float[:, ::1] source
-    cdef float[:, ::1] target
-    memcpy(&job.formula, <char*>described, sizeof(Formula))
-    counts = job.formula.inputs, job.formula.constants, job.formula.outputs
-    assert (len(inputs), len(constants), len(outputs)) == counts and max(counts) <= MAX_VALUES
+    cdef const float[:, :] source
+    cdef float[:, :] target
+    assert max(len(inputs), len(outputs)) <= MAX_VALUES
+    memset(job.constants, 0, sizeof(job.constants))
+    job.function, job.input_count, job.output_count = <Function>function, 0, len(outputs)
     job.rows, job.cols = shape
     job.shrink, job.band = shrink, max(<Py_ssize_t>BAND, shrink)
-    for i, (plane, down, across) in enumerate(inputs):
+    for place, value in enumerate(inputs):
+        if not isinstance(value, tuple):
+            job.constants[place] = value
+            continue
+        plane, down, across = value
         source, factor = plane, job.cols // plane.shape[1]
-        assert factor > 0
+        assert factor > 0 and (source.shape[1] == 1 or source.strides[1] == sizeof(float))
         assert plane.shape in ((job.rows, 1), (1, job.cols)) or (
             factor & (factor - 1) == 0 and tuple(factor * n for n in plane.shape) == shape
         )
-        job.inputs[i] = Input(&source[0, 0], source.shape[0], source.shape[1], down, across)
-    for i, value in enumerate(constants):
-        job.constants[i] = value
+        job.inputs[job.input_count] = Input(
+            &source[0, 0], source.shape[0], source.shape[1],
+            source.strides[0] // <Py_ssize_t>sizeof(float), down, across, place,
+        )
+        job.input_count += 1
     for i, plane in enumerate(outputs):
         target = plane
         assert tuple(shrink * n for n in plane.shape) == shape
+        assert target.shape[1] == 1 or target.strides[1] == sizeof(float)
         job.outputs[i] = &target[0, 0]
+        job.pitches[i] = target.strides[0] // <Py_ssize_t>sizeof(float)
     run_tasks(
         run_band, &job, ceil_div(job.rows, job.band),
-        (1 + len(inputs) + len(outputs)) * (padded(job.cols) + WIDEST), workers,
+        (1 + job.input_count + job.output_count) * (padded(job.cols) + WIDEST), workers,
     )
 
 
-def count_outputs(bytes described):
-    """Return how many planes a formula gives."""
-    return (<const Formula*><char*>described).outputs
+cdef struct Copy:
+    vfloat plane
 
 
-cdef void copy_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    y[0] = x[0]
+cdef void copy_(const Copy* x, vfloat* y) noexcept nogil:
+    y[0] = x.plane
 
 
-copy = formula(copy_, 1, 0, 1)
+cdef struct Sum:
+    vfloat plane, other, weight
+
+
+cdef void add_(const Sum* x, vfloat* y) noexcept nogil:
+    y[0] = x.plane + x.weight * x.other
+
+
+copy = formula(<void*>copy_, 1, sizeof(Copy), "plane")
+add = formula(<void*>add_, 1, sizeof(Sum), "plane other weight")

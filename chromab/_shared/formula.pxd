@@ -1,24 +1,22 @@
-# A formula says what becomes of one vector of pixels. `planes.evaluate` runs it over whole planes.
+# A formula says what becomes of one vector of pixels. `formulas.evaluate` runs it over planes.
 
 from chromab._shared.transfer cimport from_linear, octaves, to_linear
 from chromab._shared.vector cimport LANES, splat, vfloat, vmax, vmin, vsqrt
 
-# It reads its inputs from x and its constants from k, and writes its outputs to y.
-ctypedef void (*Function)(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil
+# It reads a struct whose members are vectors or arrays of them, and writes its outputs to y. The
+# caller names each member, and gives a plane or a number for each vector.
+ctypedef void (*Function)(const vfloat* x, vfloat* y) noexcept nogil
 
 cdef enum:
-    MAX_VALUES = 80  # inputs, constants or outputs of one formula
+    MAX_VALUES = 80  # inputs or outputs of one formula
 
 
-cdef struct Formula:
-    Function function
-    int inputs, constants, outputs
-
-
-cdef inline bytes formula(Function function, int inputs, int constants, int outputs):
-    """Describe a function, so that Python can hand it to `planes.evaluate`."""
-    cdef Formula described = Formula(function, inputs, constants, outputs)
-    return (<char*>&described)[:sizeof(Formula)]
+cdef inline object formula(void* function, int outputs, size_t struct_size, str members):
+    """Describe a function for `formulas.evaluate`. `members` reads like "light[3] gain"."""
+    from chromab._shared.formulas import Formula
+    described = Formula.of(<size_t>function, members, outputs)
+    assert sum(described.inputs.values()) * sizeof(vfloat) == struct_size, members
+    return described
 
 
 cdef inline vfloat within(vfloat value, float low, float high) noexcept nogil:

@@ -2,17 +2,14 @@
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _formula_cy, _planes_cy, _window_cy
 from .cpu import dispatch
+from .formulas import evaluate
 from .images import WHITE, Array
-
-# A plane, or a plane with the rows down and columns across of the neighbour to read.
-Input = Array | tuple[Array, int, int]
 
 _LEAST_COARSE_SIGMA = 1.5  # px of the smaller plane; a narrower blur would show its grid
 
@@ -97,36 +94,22 @@ def maximum(planes: Array, radius: int, workers: int, *, step: int = 1) -> Array
     return _filter(planes, "max", np.zeros(radius + 1), step, workers)
 
 
-def evaluate(
-    formula: bytes,
-    inputs: Iterable[Input],
-    workers: int,
-    constants: Iterable[float] = (),
-    *,
-    shrink: int = 1,
-    out: Sequence[Array] | None = None,
-) -> list[Array]:
-    """Return what a formula (see formula.pxd) gives at each pixel of the first input.
-
-    Inputs that are smaller by a power of two are enlarged bilinearly, and a single row or column
-    is repeated. Outputs are averaged over squares of `shrink` pixels. A plane of `out` may be an
-    input too, unless its neighbours are read.
-    """
-    kernel = dispatch(_formula_cy)
-    shifted = [each if isinstance(each, tuple) else (each, 0, 0) for each in inputs]
-    shape = shifted[0][0].shape
-    if out is None:
-        small = shape[0] // shrink, shape[1] // shrink
-        out = [np.empty(small, np.float32) for _ in range(kernel.count_outputs(formula))]
-    kernel.evaluate(formula, shifted, list(constants), out, shape, shrink, workers)
-    return list(out)
-
-
 def shrunk(plane: Array, factor: int, workers: int) -> Array:
     """Average squares of `factor` pixels, which must tile the plane."""
     if factor == 1:
         return plane
-    return evaluate(dispatch(_formula_cy).copy, [plane], workers, shrink=factor)[0]
+    return evaluate(dispatch(_formula_cy).copy, workers, plane=plane, shrink=factor)[0]
+
+
+def enlarged(plane: Array, shape: tuple[int, ...], workers: int) -> Array:
+    """Interpolate bilinearly to a shape that is larger by a power of two."""
+    return evaluate(dispatch(_formula_cy).copy, workers, plane=plane, shape=shape)[0]
+
+
+def add(plane: Array, other: Array, weight: float, workers: int, out: Array | None = None) -> Array:
+    """Return ``plane + weight * other``."""
+    formula, outputs = dispatch(_formula_cy).add, None if out is None else [out]
+    return evaluate(formula, workers, plane=plane, other=other, weight=weight, out=outputs)[0]
 
 
 def coarse_blur(plane: Array, sigma: float, workers: int, most: int) -> Array:

@@ -1,6 +1,6 @@
 """Find where red or blue is out of focus against green, and give it green's sharpness."""
 
-import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -17,48 +17,49 @@ from ._stage import Stage, Survey, graded
 # The blurs that are tried, in pixels. At a negative one it is green that is the blurrier.
 _SIGMAS = np.array([-2, -1.4, -1, -0.7, -0.5, 0, 0.5, 0.7, 1, 1.4, 2, 2.8, 4])
 _NONE = int(np.flatnonzero(_SIGMAS == 0)[0])
-_CELL = 8  # px, as in the kernel
-_NEAR, _FAR = 2.5, 6.0  # cells over which the evidence is pooled
+_CELL = 8  # px
+_NOISE, _DETAIL = 0.4, 1.85  # px; the sigmas between which detail is compared
+_POOLING = 2.5, 6.0  # cells, near and far
 _EVIDENCE = 0.05, 0.08  # in the logarithm of unexplained detail, over the frame
 _MINORITY = 0.05, 0.15  # the share of that evidence which the rarer side of the focus needs
+_WORTH_SOFTENING = 0.6, 0.8  # px; to soften a whole channel costs more than a slighter fringe does
 _MIN_CELLS = 36  # fewer say nothing that can be trusted
 _VISIBLE = 0.25  # px; a smaller sigma moves almost no light
 
 
-@functools.cache
-def _taps() -> Array:
-    """Return half of each Gaussian, padded with zeros to the kernel's 16."""
-    sigmas, steps = _SIGMAS[_NONE:, None] + 1e-3, np.arange(16)
-    taps = np.exp(-0.5 * (steps / sigmas) ** 2) * (steps < 3 * sigmas + 0.9)
-    return np.asarray(taps / (2 * taps.sum(axis=1, keepdims=True) - 1), np.float32)
-
-
-def _detail(draft: Draft, plane: Array) -> Array:
-    around = [(plane, *step) for step in ((0, 1), (1, 0), (0, -1), (-1, 0))]
-    mean = draft.blur(plane, 1.85)
-    return draft.evaluate(dispatch(_axial_cy).detail, [plane, *around, mean], out=[mean])[0]
+def _details(draft: Draft, plane: Array, sigmas: Array) -> list[Array]:
+    """Return a plane's detail under each blur, at every other row and column."""
+    detail = planes.mix_with_blur(plane, _DETAIL, -1, 1, draft.workers)
+    return [planes.blur(detail, math.hypot(s, _NOISE), draft.workers, step=2) for s in sigmas]
 
 
 def _mismatches(draft: Draft, channels: Sequence[int]) -> list[Array]:
     """Try each blur in each cell. Each channel gets an array of (blur, *cells)."""
-    kernel, light = dispatch(_axial_cy), draft.light()
-    details = [_detail(draft, light[c]) for c in (1, *channels)]
-    green, *owns = kernel.ladder_sums(details, _taps(), draft.workers)
-    means = draft.evaluate(kernel.summarise, [*light, details[0]], shrink=_CELL)
-    del details
-    result = []
-    for c, own in zip(channels, owns, strict=True):
-        cells = np.empty((len(_SIGMAS), *means[c].shape), np.float32)
-        inputs = [means[c], means[1], planes.maximum(means[3 + c // 2], 1, 1), *green, *own]
-        draft.evaluate(kernel.mismatches, inputs, out=list(cells))
-        result.append(cells)
+    kernel, light, result = dispatch(_axial_cy), draft.light(), []
+    green = _details(draft, light[1], _SIGMAS[_NONE:])
+    for c in channels:
+        own = _details(draft, light[c], _SIGMAS[_NONE::-1])
+        sums = draft.evaluate(kernel.products, own=own, green=green, shrink=_CELL // 2)
+        *means, rim = draft.evaluate(
+            kernel.summarise, own=light[c], green=light[1], detail=green[0], shrink=_CELL
+        )
+        cells = draft.evaluate(
+            kernel.mismatches,
+            own_energy=sums[: len(own)],
+            green_energy=sums[len(own) : -len(_SIGMAS)],
+            cross=sums[-len(_SIGMAS) :],
+            own=means[0],
+            green=means[1],
+            rim=planes.maximum(rim, 1, 1),
+        )
+        result.append(np.array(cells))
     return result
 
 
 def _best_blur(draft: Draft, cells: Array, overall: Sequence[float]) -> tuple[Array, Array]:
     """Return each cell's signed sigma, and the evidence for it."""
-    pooled = [*draft.blur(cells, _NEAR), *draft.blur(cells, _FAR)]
-    place, evidence = draft.evaluate(dispatch(_axial_cy).best_trial, pooled, *overall)
+    formula, near, far = dispatch(_axial_cy).best_trial, *(draft.blur(cells, s) for s in _POOLING)
+    place, evidence = draft.evaluate(formula, near=near, far=far, overall=overall)
     sigmas = np.interp(draft.blur(place, 1), np.arange(len(_SIGMAS)) - _NONE, _SIGMAS)
     return sigmas.astype(np.float32), evidence
 
@@ -66,38 +67,42 @@ def _best_blur(draft: Draft, cells: Array, overall: Sequence[float]) -> tuple[Ar
 def _slope(draft: Draft, own: Array, soft: Array) -> Array:
     """Return the channel's slope on soft green at half the size, from their common detail."""
     kernel = dispatch(_axial_cy)
-    means = [draft.blur(planes.shrunk(plane, 2, draft.workers), 0.45) for plane in (own, soft)]
-    sums = draft.evaluate(kernel.covariances, [own, soft, *means], shrink=2)
-    return draft.evaluate(kernel.slope, [draft.blur(each, 0.87) for each in sums] + means)[0]
+    means = {
+        name: draft.blur(planes.shrunk(plane, 2, draft.workers), 0.45)
+        for name, plane in (("own_mean", own), ("soft_mean", soft))
+    }
+    sums = draft.evaluate(kernel.covariances, own=own, soft=soft, shrink=2, **means)
+    covariance, variance = (draft.blur(each, 0.87) for each in sums)
+    return draft.evaluate(kernel.slope, covariance=covariance, variance=variance, **means)[0]
 
 
 def _falloff(draft: Draft, sigmas: Array) -> Array:
     """Return the blur at each pixel, in the form that the kernel takes."""
     cells = np.exp(-0.5 / np.maximum(sigmas, _VISIBLE) ** 2) * (sigmas > _VISIBLE)
-    return draft.evaluate(dispatch(_axial_cy).enlarge, [draft.light()[1], cells])[0]
+    return planes.enlarged(cells, draft.shape, draft.workers)
 
 
 def _sharpen(draft: Draft, own: Array, green: Array, sigmas: Array, share: float) -> None:
-    kernel = dispatch(_axial_cy)
-    falloff = _falloff(draft, sigmas)
-    sharp = kernel.blur_varying(green, falloff, draft.workers)
+    kernel, falloff = dispatch(_axial_cy), _falloff(draft, sigmas)
+    soft = kernel.blur_varying(green, falloff, draft.workers)
+    inputs = {"own": own, "green": green, "soft": soft, "slope": _slope(draft, own, soft)}
     # A highlight that is clipped in both channels hides how bright it is. Leave it to the halo.
-    blown = draft.blur(draft.evaluate(kernel.blown, [own, green, sharp], shrink=2)[0], 1.2)
-    draft.evaluate(kernel.sharpen, [own, green, sharp, _slope(draft, own, sharp)], out=[sharp])
+    blown = draft.blur(draft.evaluate(kernel.blown, shrink=2, **inputs)[0], 1.2)
+    (sharp,) = draft.evaluate(kernel.sharpen, out=[soft], **inputs)
     # Colour edges that green does not show: blurred again, the result should give the input. In a
     # camera's JPEG the difference is mostly noise.
     for _ in range(0 if draft.developer else 2):
         again = kernel.blur_varying(sharp, falloff, draft.workers)
-        (error,) = draft.evaluate(kernel.difference, [own, again], shrink=2)
-        draft.evaluate(kernel.mend, [sharp, error, sigmas], out=[sharp])
+        error = planes.shrunk(planes.add(own, again, -1, draft.workers, again), 2, draft.workers)
+        draft.evaluate(kernel.mend, sharp=sharp, error=error, sigma=sigmas, out=[sharp])
         del again
-    draft.evaluate(kernel.finish, [own, sharp, blown], share, out=[own])
+    draft.evaluate(kernel.finish, own=own, new=sharp, blown=blown, share=share, out=[own])
 
 
 def _soften(draft: Draft, own: Array, sigmas: Array, share: float) -> None:
     kernel = dispatch(_axial_cy)
     soft = kernel.blur_varying(own, _falloff(draft, -sigmas), draft.workers)
-    draft.evaluate(kernel.finish, [own, soft, np.zeros_like(own[:1])], share, out=[own])
+    draft.evaluate(kernel.finish, own=own, new=soft, blown=0, share=share, out=[own])
 
 
 def _judge(drafts: Sequence[Draft], index: int) -> tuple[tuple[float, ...], float, float, float]:
@@ -109,7 +114,8 @@ def _judge(drafts: Sequence[Draft], index: int) -> tuple[tuple[float, ...], floa
     sides = sigmas < -_VISIBLE, sigmas > _VISIBLE
     soften, sharpen = (share * graded(evidence[side].sum() / total, _MINORITY) for side in sides)
     typical = np.median(sigmas[sides[0] | sides[1]]) if soften or sharpen else 0
-    return tuple(overall), float(typical), soften, sharpen
+    soften *= 1 if sharpen else graded(-typical, _WORTH_SOFTENING)
+    return tuple(overall), float(typical) if soften or sharpen else 0, soften, sharpen
 
 
 @dataclass(frozen=True)
@@ -167,4 +173,4 @@ class Axial(Stage):
     @property
     def reach(self) -> int:
         """Where the pooling has little weight left."""
-        return round(2 * _FAR * _CELL)
+        return round(2 * _POOLING[1] * _CELL)

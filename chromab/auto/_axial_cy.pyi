@@ -1,17 +1,15 @@
+from .._shared.formulas import Formula
 from .._shared.images import Array
 
-detail: bytes
-summarise: bytes
-mismatches: bytes
-best_trial: bytes
-enlarge: bytes
-covariances: bytes
-slope: bytes
-sharpen: bytes
-blown: bytes
-difference: bytes
-mend: bytes
-finish: bytes
+summarise: Formula
+products: Formula
+mismatches: Formula
+best_trial: Formula
+covariances: Formula
+slope: Formula
+sharpen: Formula
+blown: Formula
+mend: Formula
+finish: Formula
 
-def ladder_sums(details: list[Array], taps: Array, workers: int) -> list[Array]: ...
 def blur_varying(plane: Array, falloffs: Array, workers: int) -> Array: ...

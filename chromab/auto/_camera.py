@@ -1,24 +1,33 @@
-"""Look behind a camera JPEG, at the sensor's own channels.
+"""Look behind a camera's or a developer's processing, at the sensor's own channels.
 
-A lens displaces the sensor's channels. The camera then mixes them with a colour matrix, and JPEG
-keeps the finest detail for luma alone. Warping such a picture as it is moves the wrong things.
+A lens acts on the sensor's channels. A colour matrix then mixes them, and JPEG keeps the finest
+detail for luma alone. Correcting such a picture as it is changes the wrong things, and leaves dark
+outlines.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from .._shared import planes
 from .._shared.cpu import dispatch
-from .._shared.images import Array
+from .._shared.images import WHITE, Array
 from .._shared.ranks import quantiles
 from . import _camera_cy
 from ._draft import Draft
+from ._lateral import Lateral
 from ._stage import Stage, Survey, check_flag
 
 # From a typical sensor to sRGB. It is on the mild side, since undoing too much does more harm.
-_MATRIX = np.array([(1.52, -0.45, -0.07), (-0.14, 1.39, -0.25), (0.02, -0.37, 1.35)])
+TYPICAL = 1.52, -0.45, -0.07, -0.14, 1.39, -0.25, 0.02, -0.37, 1.35
+IDENTITY = 1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0
+_MAX_GAIN = 20.0  # of a matrix or its inverse, on any colour; a real one has less than 5
+# Nearly every photograph has a matrix, so it is undone unless that makes the fit plainly worse.
+_DISPROOF = 0.125  # in the logarithm of colour detail
+_TELLING_SHIFT = 0.9  # px at the corner; a smaller one shows nothing either way
+_CELL = 16  # px
 _MIN_COUNT = 50  # pixels at each of the 16 phases
 _MIN_ALTERNATION = 0.06  # in the logarithm of energy, at three phases in four
 
@@ -37,30 +46,78 @@ def _is_subsampled(drafts: Sequence[Draft], axis: int) -> bool:
     return bool(max(low, -high) > _MIN_ALTERNATION)
 
 
+def _fresh(drafts: Sequence[Draft], camera: "Camera | None") -> Iterator[Draft]:
+    for draft in drafts:
+        copy = Draft(draft.tile, draft.srgb, draft.workers)
+        copy.developer = camera
+        yield copy
+
+
+def _misfit_after(warp: Lateral, drafts: Iterator[Draft]) -> float:
+    """Return the mean logarithm of the colour detail that is left, and does not follow luma."""
+    cells = []
+    for draft in drafts:
+        warp.apply(draft)
+        details = []
+        for plane in draft.levels():
+            fine = draft.blur(np.clip(plane, 0, WHITE, out=plane), 0.7)
+            details.append(planes.mix_with_blur(fine, 1.87, -1, 1, draft.workers, out=plane))
+        formula = dispatch(_camera_cy).detail_products
+        luma, red, blue, energy = draft.evaluate(formula, rgb=details, shrink=_CELL)
+        cells.append(np.log(np.maximum(energy - (red**2 + blue**2) / (luma + 0.02), 0) + 0.1))
+    return float(np.concatenate(cells, axis=None).mean())
+
+
+def _has_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
+    """Try the warp without a matrix and with one. The survey keeps the model that wins."""
+    trial, typical = replace(survey), Camera(False, False, TYPICAL)
+    plain = Lateral.measure(drafts, survey)
+    if not plain or max(abs(plain.model.corner_shift(c)) for c in (0, 2)) < _TELLING_SHIFT:
+        return False
+    for draft in drafts:
+        draft.release()
+    if not (warp := Lateral.measure(list(_fresh(drafts, typical)), trial)):
+        return False
+    without = _misfit_after(plain, _fresh(drafts[::2], None))
+    if _misfit_after(warp, _fresh(drafts[::2], typical)) - without > _DISPROOF:
+        return False
+    survey.model = trial.model
+    return True
+
+
 @dataclass(frozen=True)
 class Camera(Stage):
-    """Whether chroma had half the resolution `down` and `across`, and whether to undo a matrix."""
+    """Whether chroma had half the resolution `down` and `across`, and the matrix row by row."""
 
     name = "camera"
     corrects = False
 
     down: bool
     across: bool
-    unmix: bool
+    matrix: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        for name in ("down", "across", "unmix"):
+        for name in ("down", "across"):
             check_flag(name, getattr(self, name))
+        self._check_each(("matrix",), 9, -_MAX_GAIN, _MAX_GAIN)
+        matrix = np.reshape(self.matrix, (3, 3))
+        if np.abs(matrix.sum(axis=1) - 1).max() > 0.01:
+            raise ValueError("each row of a colour matrix must add up to 1, so that grey stays.")
+        if np.linalg.svd(matrix).S.min() < 1 / _MAX_GAIN:
+            raise ValueError("the colour matrix cannot be undone, since it is nearly singular.")
 
     @classmethod
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
-        """Look for subsampled chroma."""
-        options = survey.options
-        if not (drafts[0].srgb and options.residue and (options.lateral or options.axial)):
+        """Look for subsampled chroma, and for a matrix unless the user gave one."""
+        options, srgb = survey.options, drafts[0].srgb
+        if not (options.residue and (options.lateral or options.axial)):
             return None
-        down, across = (_is_subsampled(drafts, axis) for axis in (0, 1))
-        # A given model describes the channels as they are.
-        return cls(down, across, options.model is None) if down or across else None
+        down, across = (srgb and _is_subsampled(drafts, axis) for axis in (0, 1))
+        # A given model describes the channels as they are, and linear ones are often a sensor's.
+        unknown = srgb and not (options.model or options.color_matrix)
+        mixed = unknown and (down or across or _has_matrix(drafts, survey))
+        matrix = options.color_matrix or (TYPICAL if mixed else IDENTITY)
+        return cls(down, across, matrix) if down or across or matrix != IDENTITY else None
 
     def apply(self, draft: Draft) -> None:
         """Make the draft's light that of the sensor."""
@@ -71,23 +128,25 @@ class Camera(Stage):
         """That of the smoothing."""
         return 2
 
-    @property
-    def _matrix(self) -> Array:
-        return _MATRIX if self.unmix else np.eye(3)
-
     def undevelop(self, draft: Draft, levels: list[Array]) -> tuple[list[Array], Array]:
         """Set aside the detail that only luma has, and undo the matrix."""
         kernel = dispatch(_camera_cy)
-        (smooth,) = draft.evaluate(kernel.luma, levels)
+        (smooth,) = draft.evaluate(kernel.luma, rgb=levels)
         # Averaging pairs and interpolating between them is, in the mean, this twice.
         for down, across in 2 * (self.down * [(1, 0)] + self.across * [(0, 1)]):
-            neighbours = (smooth, down, across), (smooth, -down, -across)
-            (smooth,) = draft.evaluate(kernel.smooth, [smooth, *neighbours])
-        both = [*levels, smooth]
-        draft.evaluate(kernel.undevelop, both, *np.linalg.inv(self._matrix).flat, out=both)
+            before, after = (smooth, down, across), (smooth, -down, -across)
+            (smooth,) = draft.evaluate(kernel.smooth, center=smooth, before=before, after=after)
+        inverse = np.linalg.inv(np.reshape(self.matrix, (3, 3))).ravel().tolist()
+        draft.evaluate(
+            kernel.undevelop,
+            levels=levels,
+            smooth_luma=smooth,
+            inverse=inverse,
+            out=[*levels, smooth],
+        )
         return levels, smooth
 
     def develop(self, draft: Draft, light: list[Array], detail: Array) -> list[Array]:
         """Put both back."""
         formula = dispatch(_camera_cy).develop
-        return draft.evaluate(formula, [*light, detail], *self._matrix.flat, out=light)
+        return draft.evaluate(formula, light=light, detail=detail, matrix=self.matrix, out=light)

@@ -1,8 +1,10 @@
+from .._shared.formulas import Formula
 from .._shared.images import Array
 
-luma: bytes
-smooth: bytes
-undevelop: bytes
-develop: bytes
+luma: Formula
+smooth: Formula
+undevelop: Formula
+develop: Formula
+detail_products: Formula
 
 def phase_energies(levels: list[Array], across: bool) -> Array: ...

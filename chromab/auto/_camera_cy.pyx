@@ -53,12 +53,20 @@ def phase_energies(levels, bint across):
     return result
 
 
-cdef void luma_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    y[0] = luma_of(x[0], x[1], x[2])
+cdef struct Color:
+    vfloat[3] rgb
 
 
-cdef void smooth_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    y[0] = x[0] + splat(0.25) * (x[1] + x[2] - x[0] - x[0])
+cdef void luma_(const Color* x, vfloat* y) noexcept nogil:
+    y[0] = luma_of(x.rgb[0], x.rgb[1], x.rgb[2])
+
+
+cdef struct Line:
+    vfloat center, before, after
+
+
+cdef void smooth_(const Line* x, vfloat* y) noexcept nogil:
+    y[0] = x.center + splat(0.25) * (x.before + x.after - x.center - x.center)
 
 
 cdef inline void mix(const vfloat* rgb, const vfloat* matrix, vfloat* out) noexcept nogil:
@@ -67,21 +75,42 @@ cdef inline void mix(const vfloat* rgb, const vfloat* matrix, vfloat* out) noexc
         out[c] = rgb[1] + matrix[3 * c] * (rgb[0] - rgb[1]) + matrix[3 * c + 2] * (rgb[2] - rgb[1])
 
 
-cdef void undevelop_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+cdef struct Stored:
+    vfloat[3] levels
+    vfloat smooth_luma
+    vfloat[9] inverse
+
+
+cdef void undevelop_(const Stored* x, vfloat* y) noexcept nogil:
+    """Give the sensor's light, and luma's detail."""
     cdef vfloat[3] light
-    y[3] = luma_of(x[0], x[1], x[2]) - x[3]
+    y[3] = luma_of(x.levels[0], x.levels[1], x.levels[2]) - x.smooth_luma
     for c in range(3):
-        light[c] = decoded(x[c] - y[3])
-    mix(light, k, y)
+        light[c] = decoded(x.levels[c] - y[3])
+    mix(light, x.inverse, y)
 
 
-cdef void develop_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    mix(x, k, y)
+cdef struct Sensed:
+    vfloat[3] light
+    vfloat detail
+    vfloat[9] matrix
+
+
+cdef void develop_(const Sensed* x, vfloat* y) noexcept nogil:
+    mix(x.light, x.matrix, y)
     for c in range(3):
-        y[c] = encoded(y[c]) + x[3]
+        y[c] = encoded(y[c]) + x.detail
 
 
-luma = formula(luma_, 3, 0, 1)
-smooth = formula(smooth_, 3, 0, 1)
-undevelop = formula(undevelop_, 4, 9, 4)
-develop = formula(develop_, 4, 9, 3)
+cdef void detail_products_(const Color* x, vfloat* y) noexcept nogil:
+    """Give the products of luma's detail with its own, R - G's and B - G's, and chroma's energy."""
+    cdef vfloat red = x.rgb[0] - x.rgb[1], blue = x.rgb[2] - x.rgb[1]
+    cdef vfloat luma = luma_of(x.rgb[0], x.rgb[1], x.rgb[2])
+    y[0], y[1], y[2], y[3] = luma * luma, luma * red, luma * blue, square(red) + square(blue)
+
+
+luma = formula(<void*>luma_, 1, sizeof(Color), "rgb[3]")
+smooth = formula(<void*>smooth_, 1, sizeof(Line), "center before after")
+undevelop = formula(<void*>undevelop_, 4, sizeof(Stored), "levels[3] smooth_luma inverse[9]")
+develop = formula(<void*>develop_, 3, sizeof(Sensed), "light[3] detail matrix[9]")
+detail_products = formula(<void*>detail_products_, 4, sizeof(Color), "rgb[3]")

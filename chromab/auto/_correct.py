@@ -1,5 +1,6 @@
 """One call that measures every kind of fringe, and undoes what it finds."""
 
+import math
 from dataclasses import replace
 from typing import Literal, TypedDict, Unpack, overload
 
@@ -15,7 +16,9 @@ from .._shared.tiles import Tile
 from .._shared.workers import resolve_workers
 from ..lens import LensModel, check_model, place
 from . import _stages
+from ._camera import Camera
 from ._draft import Draft
+from ._learned import Learned
 from ._plan import Plan, extremes_of
 from ._report import Report
 from ._sample import sample
@@ -29,6 +32,7 @@ class _Keywords(TypedDict, total=False):
     residue: bool
     purple: bool
     learned: bool
+    color_matrix: ArrayLike | None
     encoding: Encoding
     mask: ArrayLike | None
     strength: float
@@ -38,22 +42,38 @@ class _Keywords(TypedDict, total=False):
     workers: int | None
 
 
-def _placed(model: LensModel | None, stack: Stack) -> LensModel | None:
+def _options(
+    stack: Stack, model: LensModel | None, matrix: ArrayLike | None, *switches: bool
+) -> Options:
     if model is not None:
         model, _ = place(check_model(model), stack, None)
         if 3 in (model.reference, *model.channels):
             raise ValueError("the model uses channel 3, but correct takes that for alpha.")
-    return model
+    if matrix is not None and np.shape(matrix) != (3, 3):
+        raise ValueError(f"color_matrix must have shape (3, 3), but has {np.shape(matrix)}.")
+    rows = None if matrix is None else Camera(False, False, tuple(np.ravel(matrix))).matrix
+    return Options(model, rows, *map(bool, switches))
 
 
-def _measure(stack: Stack, srgb: bool, options: Options, workers: int) -> tuple[Plan, Draft | None]:
+def _measure(
+    stack: Stack, srgb: bool, options: Options, workers: int, applies: bool = False
+) -> tuple[Plan, Draft | None]:
     """Return the plan, and the corrected frame if measuring has made it on the way."""
     drafts = [Draft(tile, srgb, workers) for tile in sample(stack, srgb)]
-    survey = Survey(stack.frame_shape, options, workers, measured=not options.lateral)
-    whole = len(drafts) == 1 and drafts[0].tile.pixels.shape[:2] == survey.shape
-    stages = _stages.measure(drafts, survey, finish=whole)
+    whole = len(drafts) == 1 and drafts[0].tile.pixels.shape[:2] == stack.frame_shape
+    survey = Survey(stack.frame_shape, options, workers, whole, applies, None, not options.lateral)
+    finish = whole and applies and math.prod(survey.shape) <= _stages.BLOCK
+    stages = _stages.measure(drafts, survey, finish)
     plan = Plan(survey.shape, "srgb" if srgb else "linear", stages, survey.model, survey.measured)
-    return plan, drafts[0] if whole else None
+    return plan, drafts[0] if finish else None
+
+
+def _having_seen(plan: Plan, odds: float) -> Plan:
+    """Note what the network has seen in the whole frame."""
+    stages = (
+        replace(x, odds=odds, whole=True) if isinstance(x, Learned) else x for x in plan.stages
+    )
+    return replace(plan, stages=tuple(stages))
 
 
 def _correct_each(
@@ -68,13 +88,14 @@ def _correct_each(
         plans[index] = _measure(frame, srgb, options, resolve_workers(workers))[0]
 
     def run(tile: Tile, out: Array, threads: int) -> None:
-        if not ahead:
-            plans[tile.index], draft = _measure(
-                Stack(tile.pixels, 2, white), srgb, options, threads
-            )
-            if draft:
-                return draft.write(tile.area, out)
-        _stages.apply(plans[tile.index].stages, srgb, tile, out, threads)
+        if ahead:
+            _stages.apply(plans[tile.index].stages, srgb, tile, out, threads)
+            return
+        plan, draft = _measure(Stack(tile.pixels, 2, white), srgb, options, threads, applies=True)
+        if draft:
+            draft.write(out)
+        odds = draft.odds if draft else _stages.apply(plan.stages, srgb, tile, out, threads)
+        plans[tile.index] = _having_seen(plan, odds)
 
     reach = max((plan.reach for plan in plans.values()), default=0)
     return map_frames(stack, run, workers, reach=reach), [plans[index] for index in sorted(plans)]
@@ -98,6 +119,7 @@ def correct(
     residue: bool = True,
     purple: bool = True,
     learned: bool = True,
+    color_matrix: ArrayLike | None = None,
     encoding: Encoding = "srgb",
     return_report: bool = False,
     mask: ArrayLike | None = None,
@@ -131,8 +153,11 @@ def correct(
     purple : bool, optional
         Subtract purple halos round highlights.
     learned : bool, optional
-        With `purple`, let a small trained network remove the purple and green fringes that remain.
-        It changes chroma only. If another stage is off, it only lowers red and blue.
+        With `purple`, let a small trained network remove the fringes that remain, region by region.
+        If another stage is off, it only lowers red and blue.
+    color_matrix : array_like of shape (3, 3), optional
+        With `residue`, the matrix that took the sensor's white-balanced channels to the picture's.
+        Each row adds up to 1. By default, a typical one is undone if the picture shows signs of it.
     encoding : {"srgb", "linear", None}, optional
         How the values are stored. None means "linear".
     return_report : bool, optional
@@ -169,7 +194,8 @@ def correct(
 
     .. math:: I_c(p + d_c(p)) = (k_c * S_c)(p) + (h_c * H)(p)
 
-    What a camera's processing has made of the fringes is then found by regression and a network.
+    What a camera's processing has made of the lateral fringe is then found by regression. Last, a
+    network removes what real lenses add to this model, from the evidence in each region.
 
     References
     ----------
@@ -187,7 +213,7 @@ def correct(
     """
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
-    options = Options(_placed(model, stack), *map(bool, (lateral, axial, residue, purple, learned)))
+    options = _options(stack, model, color_matrix, lateral, axial, residue, purple, learned)
     finish = Finish(stack, mask, strength, clip, workers)
     result, plans = _correct_each(stack, srgb, options, workers, return_report)
     result = finish(result)
@@ -206,6 +232,7 @@ def plan_correction(
     residue: bool = True,
     purple: bool = True,
     learned: bool = True,
+    color_matrix: ArrayLike | None = None,
     encoding: Encoding = "srgb",
     data_range: float | None = None,
     channel_axis: int | str = -1,
@@ -220,7 +247,9 @@ def plan_correction(
     image : array_like of shape (..., M, N, 3 or 4)
         RGB or RGBA image of any integer or float dtype. A stack of frames gives one plan, from up
         to eight of them.
-    model, lateral, axial, residue, purple, learned, encoding, data_range, channel_axis, workers
+    model, lateral, axial, residue, purple, learned, color_matrix, encoding
+        As for `correct`.
+    data_range, channel_axis, workers
         As for `correct`.
 
     Returns
@@ -244,7 +273,7 @@ def plan_correction(
     """
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
-    options = Options(_placed(model, stack), *map(bool, (lateral, axial, residue, purple, learned)))
+    options = _options(stack, model, color_matrix, lateral, axial, residue, purple, learned)
     plan = _measure(stack, srgb, options, resolve_workers(workers))[0]
     return replace(plan, extremes=extremes_of(stack))
 

@@ -1,12 +1,9 @@
-bound: bytes
-decode: bytes
-encode: bytes
-weigh: bytes
-fill: bytes
-opponents: bytes
-color_detail: bytes
-subtract: bytes
-prepare_change: bytes
-recolor: bytes
-lower: bytes
-fringes: bytes
+from .._shared.formulas import Formula
+
+decode: Formula
+encode: Formula
+opponents: Formula
+bound: Formula
+fill: Formula
+color_detail: Formula
+fringes: Formula

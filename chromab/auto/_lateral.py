@@ -67,14 +67,15 @@ class Lateral(Stage):
 
     @classmethod
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
-        """Estimate a model, unless the user gave one."""
+        """Estimate a model, unless the user or the camera stage gave one."""
         if not survey.options.lateral:
             return None
         if model := survey.options.model:
             shares = tuple(float(field_of(model, c).moves) for c in range(3))
         else:
-            tiles = [_for_estimator(draft) for draft in drafts]
-            model = estimate_tiles(tiles, survey.shape, 1, False, survey.workers)
+            model = survey.model or estimate_tiles(
+                [_for_estimator(draft) for draft in drafts], survey.shape, 1, False, survey.workers
+            )
             shares = tuple(_share(model, c) for c in range(3))
         survey.model = model
         survey.measured |= model.trusted
@@ -86,11 +87,11 @@ class Lateral(Stage):
         for channel in np.flatnonzero(self.shares).tolist():
             plane, field = light[channel], field_of(self.model, channel)
             if bright := plane.max() > _KNEE:
-                draft.evaluate(kernel.compress, [plane], _KNEE, out=[plane])
+                draft.evaluate(kernel.compress, light=plane, knee=_KNEE, out=[plane])
             field = field.scaled(self.shares[channel])
             moved = remap(plane, field, draft.workers, order="lanczos", origin=origin)
             if bright:
-                draft.evaluate(kernel.expand, [moved], _KNEE, out=[moved])
+                draft.evaluate(kernel.expand, light=moved, knee=_KNEE, out=[moved])
             light[channel] = moved
         draft.touch()
 

@@ -1,2 +1,4 @@
-compress: bytes
-expand: bytes
+from .._shared.formulas import Formula
+
+compress: Formula
+expand: Formula

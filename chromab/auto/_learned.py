@@ -1,102 +1,173 @@
-"""Remove the purple and green fringes that no rule tells from true colour, by a small network."""
+"""Remove, region by region, the fringes that no rule tells from true colour.
 
+A fringe is nearly a linear filter of the light, whose weights change slowly over the frame. A small
+network is shown how the colour goes with each of that filter's shapes. It weighs this evidence over
+a region, and gives the weights, with whatever else it sees.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from .._shared import planes
+from .._shared import _layers_cy, planes
 from .._shared.cpu import dispatch
-from .._shared.images import WHITE, Array
-from . import _draft_cy, _network, _network_cy
+from .._shared.formulas import Input
+from .._shared.images import Array
+from . import _learned_cy, _network
 from ._draft import Draft
 from ._stage import Stage, Survey, check_flag, graded
 
-_ODDS = 2.0, 3.8  # logarithmic, that the frame has a visible fringe
-_AFTER_HALO = 2.0  # added to them; a lens with a halo has fringes that the purple stage misses
-_LEAST_SHARE = 0.05  # less would not show, and is not worth the network's time
-_PRIOR = 10.0  # the weight of even odds, as in training
-_MAX_LOG_WEIGHT = 12.0  # as in training
-_DEAD_ZONE = 0.7  # levels; a smaller change is mostly noise
-_STRONG_COLOR = 15.0, 45.0  # levels; such true colour may change its hue, but must not fade
-_COLOR_POOLING = 1.0  # quarter-size pixels
-# A fringe is light that has spilt from the picture's highlights. Violet ink on dull paper is none.
-_BRIGHT = 0.25, 0.9  # of the way from its mean luma to theirs
-_DIMMEST_HIGHLIGHT = 200.0  # levels
-_BRIGHTEST_MEAN = 0.65  # of the highlights' luma; a picture that is mostly sky still has some
-_SPILL = 9  # half-size pixels from a bright one
+_ODDS = 3.0, 4.5  # logarithmic, from where a region is left alone to where it is wholly corrected
+_DOUBT = 1.0  # with higher odds anywhere, the report does not say that there is no fringe
+_MAX_ODDS = 100.0
+_LUMA_SHARE = 0.5  # the true change in luma depends on a colour matrix that the network cannot see
+_STRONG_COLOR = 7.0, 20.0  # levels; broad colour beyond this may change its hue, but not fade
+_BROAD = 6.0  # half-size pixels; the sigma over which that colour is taken
+# The rest are as in training. Lengths are in half-size pixels.
+_CELL = 8
+_REGRESSIONS = (2, 1.2), (4, 1.7)  # of chroma on luma: the factor to shrink by, and then the sigma
+_ODD, _SHAPES, _INPUTS = np.s_[6:10], np.s_[10:], np.s_[:14]
 
 
-def _bright(drafts: Sequence[Draft]) -> tuple[float, ...]:
-    lumas = [planes.box_mean(draft.halves()[0], 1, draft.workers, step=3) for draft in drafts]
-    top = np.clip(max(map(np.max, lumas)), _DIMMEST_HIGHLIGHT, WHITE)
-    mean = np.clip(np.mean([luma.mean(dtype=float) for luma in lumas]), 0, _BRIGHTEST_MEAN * top)
-    return tuple(float(mean + share * (top - mean)) for share in _BRIGHT)
+def _around(plane: Array, step: int) -> list[Input]:
+    return [plane, (plane, step, 0), (plane, -step, 0), (plane, 0, step), (plane, 0, -step)]
+
+
+def _planes(draft: Draft) -> Array:
+    """Return luma and chroma, what was taken of them, odd colour, and the shapes of a fringe."""
+    kernel, halves = dispatch(_learned_cy), draft.halves()
+    values = np.empty((17, *halves[0].shape), np.float32)
+    light = np.empty_like(halves[0])
+    draft.evaluate(
+        kernel.scaled, halves=halves, original=draft.original_halves, out=[*values[:6], light]
+    )
+    for (shrink, sigma), out in zip(_REGRESSIONS, np.split(values[_ODD], 2), strict=True):
+        sums = draft.evaluate(kernel.moments, halves=halves, shrink=shrink)
+        sums = [draft.blur(each, sigma) for each in sums]
+        draft.evaluate(kernel.odd_color, halves=halves, means=sums[:3], products=sums[3:], out=out)
+    draft.evaluate(
+        kernel.shapes,
+        light=light,
+        fine=_around(draft.blur(light, 0.7), 1),
+        middle=_around(draft.blur(light, 1.5), 2),
+        broad=draft.blur(planes.shrunk(light, 2, draft.workers), 2.4),
+        out=values[_SHAPES],
+    )
+    return values
+
+
+def _correlations(draft: Draft, values: Array) -> Array:
+    """Return, for each cell, that of each odd colour with each shape, and the sizes of both."""
+    odd, shapes = values[_ODD], values[_SHAPES]
+    sums = np.array(
+        draft.evaluate(dispatch(_learned_cy).products, odd=odd, shapes=shapes, shrink=_CELL)
+    )
+    products, sizes = np.split(sums, [len(odd) * len(shapes)])
+    np.sqrt(sizes + 0.01, out=sizes)
+    products *= 2 / (sizes[: len(odd), None] * sizes[len(odd) :]).reshape(products.shape)
+    return sums
+
+
+def _look(draft: Draft) -> list[Array]:
+    """Return the odds of a fringe, the network's planes, and its features."""
+    values = _planes(draft)
+    features = _network.encode(values[_INPUTS], _correlations(draft, values), draft.workers)
+    odds = _network.evidence(features, draft.workers)
+    draft.odds = float(odds.max().clip(-_MAX_ODDS, _MAX_ODDS))
+    return [odds, values, *features]
+
+
+def _spare_color(draft: Draft, fringe: list[Array]) -> None:
+    pairs = zip(draft.halves()[1:], fringe, strict=True)
+    left = [draft.coarse_blur(planes.add(*pair, -1, draft.workers), _BROAD) for pair in pairs]
+    formula = dispatch(_learned_cy).spare_color
+    draft.evaluate(formula, fringe=fringe, left=left, strong=_STRONG_COLOR, out=fringe)
 
 
 @dataclass(frozen=True)
 class Learned(Stage):
-    """The share of the network's answer to apply, and whether only to lower red and blue.
+    """The highest logarithmic `odds` of a fringe, and whether the `whole` frame was seen for that.
 
-    It acts in full beside luma of ``bright[1]``, and not at all where none reaches ``bright[0]``.
+    Those are only for the report, since each region is judged when the stage is applied. It gets
+    at `least` this share of the network's answer. With `purple_only`, red and blue only fall.
     """
 
     name = "learned"
 
-    share: float
-    purple_only: bool
-    bright: tuple[float, ...]
+    least: float = 0.0
+    purple_only: bool = False
+    odds: float = -_MAX_ODDS
+    whole: bool = False
 
     def __post_init__(self) -> None:
-        self._check(share=(0, 1))
-        self._check_each(("bright",), 2, 0, WHITE)
-        if self.bright[0] + 1 > self.bright[1]:
-            raise ValueError(f"bright must rise by a level or more, but is {self.bright}.")
-        check_flag("purple_only", self.purple_only)
+        self._check(least=(0, 1), odds=(-_MAX_ODDS, _MAX_ODDS))
+        for name in ("purple_only", "whole"):
+            check_flag(name, getattr(self, name))
+
+    @property
+    def share(self) -> float:
+        """The largest that a region gets."""
+        return max(graded(self.odds, _ODDS), self.least)
+
+    @property
+    def sure(self) -> bool:
+        """Whether the whole frame was seen to have no fringe."""
+        return self.whole and self.odds < _DOUBT
 
     @classmethod
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
-        """Pool what the network says of each place."""
+        """Look at the drafts, unless the report will come from applying the stage."""
         options = survey.options
         if not (options.learned and options.purple):
             return None
         # The network does not tell the kinds of fringe apart, and must leave a skipped kind alone.
         purple_only = not (options.lateral and options.axial and options.residue)
-        bright = _bright(drafts)
-        if options.outright:
-            return cls(1.0, purple_only, bright)
-        total = mass = 0.0
-        for draft in drafts:
-            features = _network.encode(draft.halves() + draft.original_chroma, draft.workers)
-            odds, log_weights = _network.evidence(features, draft.workers)
-            weights = np.exp(np.minimum(log_weights, _MAX_LOG_WEIGHT), dtype=float)
-            total, mass = total + np.sum(weights * odds), mass + weights.sum()
-            draft.memo = features
-        share = graded(total / (mass + _PRIOR) + _AFTER_HALO * survey.halo, _ODDS)
-        return cls(share, purple_only, bright) if share >= _LEAST_SHARE else None
+        odds = [_look(draft)[0].max() for draft in drafts if not survey.applies]
+        highest = np.clip(max(odds, default=-math.inf), -_MAX_ODDS, _MAX_ODDS)
+        return cls(float(options.outright), purple_only, highest, survey.whole)
 
     def apply(self, draft: Draft) -> None:
-        """Take the fringe that the network sees."""
-        halves = draft.halves() + draft.original_chroma
-        features, draft.memo = draft.memo, []
-        if halves[0].max() <= self.bright[0]:  # nothing would come of running the network
-            fringe = [np.zeros_like(halves[0]) for _ in range(2)]
-        else:
-            features = features or _network.encode(halves, draft.workers)
-            fringe = _network.decode(features, halves, draft.workers)
-            self._temper(draft, halves, fringe)
-        (draft.lower if self.purple_only else draft.take)(fringe)
-
-    def _temper(self, draft: Draft, halves: list[Array], fringe: list[Array]) -> None:
-        left = draft.evaluate(dispatch(_draft_cy).subtract, halves[1:3] + fringe, 1, shrink=2)
-        inputs = fringe + [draft.blur(plane, _COLOR_POOLING) for plane in left]
-        brightest = planes.maximum(halves[0], _SPILL, draft.workers, step=2)
-        inputs.append(draft.blur(brightest, _COLOR_POOLING))
-        constants = self.share, _DEAD_ZONE, *_STRONG_COLOR, *self.bright
-        draft.evaluate(dispatch(_network_cy).temper, inputs, *constants, out=fringe)
+        """Take the fringe that the network sees, as far as each region's odds go."""
+        odds, values, *features = _look(draft)
+        share = np.clip((odds - _ODDS[0]) / (_ODDS[1] - _ODDS[0]), self.least, 1)
+        if not share.any():
+            return
+        cut = draft.narrow()
+        kernel, terms = dispatch(_learned_cy), _network.decode(features, cut, draft.workers)
+        values = cut(values)
+        terms[:4] *= _LUMA_SHARE
+        free = dispatch(_layers_cy).interleave(terms[:12])
+        fringe = draft.evaluate(
+            kernel.fringe,
+            free=free,
+            chroma=values[1:3],
+            taken=values[3:6],
+            odd=values[_ODD],
+            shapes=values[_SHAPES],
+            of_taken=terms[12],
+            of_chroma=terms[13],
+            of_odd=terms[14:16],
+            of_shapes=terms[16:30],
+            out=free,
+        )
+        _spare_color(draft, list(fringe[1:]))
+        levels = draft.levels()
+        draft.evaluate(
+            kernel.lower if self.purple_only else kernel.remove,
+            rgb=levels,
+            halves=draft.halves(),
+            fringe=fringe,
+            fade=terms[30],
+            tint=terms[31:33],
+            share=cut(share),
+            out=levels,
+        )
+        draft.touch()
 
     @property
     def reach(self) -> int:
         """Where the network's view has little weight left."""
-        return 72
+        return 120

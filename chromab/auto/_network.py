@@ -1,17 +1,20 @@
 """Run the learned stage's network. tools/training defines it, and makes its weights."""
 
 import functools
+from collections.abc import Callable
 from importlib import resources
 
 import numpy as np
 
-from .._shared import planes
+from .._shared import _layers_cy, planes
 from .._shared.cpu import dispatch
+from .._shared.formulas import evaluate
 from .._shared.images import Array
-from . import _network_cy
 
 _GROUP = 4  # output channels that the kernel computes together
 _JOINED = 8  # channels that its formula `join` takes
+_REGION = 3.0  # cells of 16 px; the sigma over which votes are pooled
+_MAX_VOTE, _PRIOR = 4.0, 0.1  # as in training
 # Takes a filter's three rows to the six points of Winograd's F(4, 3).
 _TO_POINTS = (
     np.array([(6, 0, 0), (-4, -4, -4), (-4, 4, -4), (1, 2, 4), (1, -2, 4), (0, 0, 24)]) / 24
@@ -41,41 +44,54 @@ def _layers() -> dict[str, tuple[Array, Array]]:
 
 def _run(values: Array, names: str, workers: int, rectify: bool = True) -> Array:
     for name in names.split():
-        values = dispatch(_network_cy).convolve(values, *_layers()[name], rectify, workers)
+        values = dispatch(_layers_cy).convolve(values, *_layers()[name], rectify, workers)
     return values
 
 
-def _join(fine: Array, coarse: Array, workers: int) -> Array:
-    for first in range(0, len(fine), _JOINED):
-        own, others = (list(each[first : first + _JOINED]) for each in (fine, coarse))
-        planes.evaluate(dispatch(_network_cy).join, own + others, workers, out=own)
-    return fine
+def _join(skip: Array, control: Array, workers: int) -> Array:
+    """Let coarser features scale and shift finer ones."""
+    result = skip if skip.flags.c_contiguous else np.empty(skip.shape, np.float32)
+    groups = (np.split(x, len(skip) // _JOINED) for x in (result, skip, *np.split(control, 2)))
+    for out, own, gain, shift in zip(*groups, strict=True):
+        evaluate(dispatch(_layers_cy).join, workers, skip=own, gain=gain, shift=shift, out=out)
+    return result
 
 
-def encode(halves: list[Array], workers: int) -> list[Array]:
-    """Return features at three sizes, from luma, chroma, and the chroma before any stage."""
-    values = np.empty((6, *halves[0].shape), np.float32)
-    planes.evaluate(dispatch(_network_cy).inputs, halves, workers, out=list(values))
-    fine = _run(values, "fine", workers)
-    del values
+def _pooled(votes: Array, workers: int) -> Array:
+    """Return each region's means. A cell's first vote says how much its others count."""
+    weight = np.minimum(votes[0] ** 2, _MAX_VOTE**2)
+    votes[0] = 1
+    sums = np.pad(votes * weight, ((0, 0), (1, 1), (1, 1)))  # so that zeros repeat
+    sums = planes.blur(sums, _REGION, workers)[:, 1:-1, 1:-1]
+    return np.asarray(sums / (sums[0] + np.float32(_PRIOR)))
+
+
+def encode(inputs: Array, correlations: Array, workers: int) -> list[Array]:
+    """Return features at a quarter, an eighth and a sixteenth of the size, and each region's."""
+    fine = _run(inputs, "fine", workers)
     middle = _run(fine, "down middle", workers)
-    return [fine, middle, _run(middle, "deep0 deep1 deep2 deep3", workers)]
+    deep = _run(middle, "deep0", workers, False)
+    deep += _run(correlations, "correlations", workers, False)
+    deep = _run(np.maximum(deep, 0, out=deep), "deep1 deep2", workers)
+    means = _pooled(_run(deep, "votes", workers, False), workers)
+    return [fine, middle, deep, _run(means, "region", workers)]
 
 
-def evidence(features: list[Array], workers: int) -> tuple[Array, Array]:
-    """Return the log odds of a fringe in each cell of 16 px, and the logarithm of their weight."""
-    odds, weights, *_ = _run(features[-1], "evidence", workers, False)
-    return odds, weights
+def evidence(features: list[Array], workers: int) -> Array:
+    """Return, for each cell, the logarithm of the odds that its region has a fringe."""
+    return np.asarray(_run(features[-1], "evidence", workers, False)[0])
 
 
-def decode(features: list[Array], halves: list[Array], workers: int) -> list[Array]:
-    """Return the fringe in R - G and B - G. This uses `features` up."""
-    values = features.pop()
-    for size in ("middle", "fine"):
-        values = _join(features.pop(), _run(values, f"up_{size}", workers, False), workers)
-        values = _run(values, f"mix_{size}", workers)
-    values = _run(values, "fringe", workers, False)
-    terms = np.empty((4, *halves[0].shape), np.float32)
-    for row, col in np.ndindex(2, 2):
-        terms[:, row::2, col::2] = values[2 * row + col :: 4]
-    return planes.evaluate(dispatch(_network_cy).fringe, [*terms, *halves[1:]], workers)
+def decode(features: list[Array], cut: Callable[[Array], Array], workers: int) -> Array:
+    """Return the terms of the fringe at a quarter of the size, in the part that `cut` keeps.
+
+    This uses `features` up.
+    """
+    control = _run(features.pop(), "up_deep", workers, False)
+    values = _run(_join(features.pop(), control, workers), "mix_deep", workers)
+    control = cut(_run(values, "up_middle", workers, False))
+    values = _run(_join(cut(features.pop()), control, workers), "mix_middle", workers)
+    values = _join(cut(features.pop()), _run(values, "up_fine", workers, False), workers)
+    del control
+    values = _run(values, "mix_fine", workers)
+    return _run(values, "terms", workers, False)

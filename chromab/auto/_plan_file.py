@@ -9,19 +9,41 @@ from typing import Any
 from .._shared.checks import check_choice, check_each, check_integer, check_number
 from .._shared.files import atomic_file, check_format, check_keys, read_json
 from ..lens import MAX_SIDE, from_document, to_document
+from ._camera import IDENTITY, TYPICAL
 from ._lateral import Lateral
+from ._learned import Learned
 from ._plan import Plan
 from ._stage import Stage, check_flag
 from ._stages import STAGES
 
 FORMAT = "chromab plan"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**20
 
 
-def _stages_from(members: Any) -> tuple[Stage, ...]:
+def _upgraded(stages: dict[str, Any]) -> dict[str, Any]:
+    """Return the stages of version 1 as today's."""
+    if "camera" in stages:
+        check_keys(camera := stages["camera"], ["down", "across", "unmix"])
+        camera["matrix"] = TYPICAL if check_flag("unmix", camera.pop("unmix")) else IDENTITY
+    if "learned" in stages:
+        # One share served the whole frame, and is now the least that a region gets.
+        check_keys(old := stages["learned"], ["share", "purple_only", "bright"])
+        stages["learned"] = Learned(old["share"], old["purple_only"]).to_members()
+    if stages.pop("speckle", None) is not None and stages.keys() & {
+        "lateral",
+        "purple",
+        "axial",
+        "residue",
+    }:
+        stages.setdefault("learned", Learned().to_members())  # which has taken its work over
+    return stages
+
+
+def _stages_from(members: Any, version: int) -> tuple[Stage, ...]:
     if not isinstance(members, dict):
         raise ValueError("'stages' is not an object")
+    members = _upgraded(members) if version == 1 else members
     if unknown := members.keys() - {kind.name for kind in STAGES}:
         raise ValueError(f"the stage {reprlib.repr(min(unknown))} is unknown")
     return tuple(kind.from_members(members[kind.name]) for kind in STAGES if kind.name in members)
@@ -35,7 +57,7 @@ def _from_document(document: Any) -> Plan:
     )
     low, high = check_each(check_number, "extremes", document["extremes"], 2, -1e308, 1e308)
     rows, cols = check_each(check_integer, "shape", document["shape"], 2, 1, MAX_SIDE)
-    stages = _stages_from(document["stages"])
+    stages = _stages_from(document["stages"], document["version"])
     if any(isinstance(each, Lateral) and each.model.shape != (rows, cols) for each in stages):
         raise ValueError("its lens model is for a frame of another shape")
     return Plan(

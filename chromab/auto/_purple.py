@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._shared import planes
 from .._shared.cpu import dispatch
+from .._shared.formulas import Formula
 from .._shared.images import WHITE, Array
 from .._shared.ranks import quantiles
 from . import _purple_cy
@@ -24,6 +25,8 @@ _CELL = 32  # px; each is fitted with its own background
 _MAX_DRAFTS = 4  # those with the most outline of highlights
 _COMMON = 0.25, 0.42  # the share of cells beside highlights that show the halo clearly
 _PROOF = 2.0, 4.5  # the number of cells that it explains wholly, or the equivalent
+# A lens gives every highlight the same hue, and coloured lamps have each their own.
+_HUES = 1.35, 1.0  # the interquartile range of red over blue, against what the fits leave of red
 _TRUSTED_SCATTER = 0.5  # with no more, the halo is taken at its word
 _DISAGREEMENT = 0.7, 1.5  # scatter
 _NARROWING = 0.35  # the share of sigma that is given up at worst
@@ -31,11 +34,15 @@ _NARROWING = 0.35  # the share of sigma that is given up at worst
 
 def _source(draft: Draft, top: float, start: float, cored: bool, shrink: int = 1) -> Array:
     """Return the light that spills, in units of a highlight's inside."""
-    kernel, light, ends = dispatch(_purple_cy), draft.light()[1:], (start * top, _FULL * top)
+    kernel, (_, green, blue), ends = dispatch(_purple_cy), draft.light(), (start * top, _FULL * top)
+    (cover,) = draft.evaluate(
+        kernel.cover, green=green, blue=blue, ends=ends, shrink=1 if cored else shrink
+    )
     if not cored:
-        return draft.evaluate(kernel.cover, light, *ends, shrink=shrink)[0]
-    (cover,) = draft.evaluate(kernel.cover, light, *ends)
-    return draft.evaluate(kernel.core, [cover, draft.blur(cover, 0.8)], shrink=shrink)[0]
+        return cover
+    return draft.evaluate(kernel.core, cover=cover, blurred=draft.blur(cover, 0.8), shrink=shrink)[
+        0
+    ]
 
 
 class _Fits(NamedTuple):
@@ -46,6 +53,7 @@ class _Fits(NamedTuple):
     explained: Array  # the share of blue's variance
     purple: Array  # how purple the halo's place is, in levels
     lack: Array  # how much blue the highlight's rim lacks
+    red_misfit: Array  # the variance that is left in red, over blue's whole variance
 
     @property
     def score(self) -> float:
@@ -60,14 +68,17 @@ class _Cells:
         self.sources = [_source(draft, top, *kind, shrink=2) for kind in _SOURCES]
         cover = self.sources[1]  # every kind of source is judged on the same pixels
         light = [planes.shrunk(plane, 2, draft.workers) for plane in draft.light()]
-        self.pixels = draft.evaluate(kernel.prepare_fit, [*light, cover])
-        *sums, usable, lit = self._sums(kernel.background_sums, cover)
+        self.pixels = draft.evaluate(kernel.prepare_fit, light=light, cover=cover)
+        *sums, usable, lit = self._sums(kernel.background_sums, cover, cover)
         self.near = (lit > 0) & (usable > 0.16)
         self.background = np.array(sums)[:, self.near]
 
-    def _sums(self, formula: bytes, *others: Array) -> Array:
-        inputs = [*self.pixels, *others]
-        return np.array(self.draft.evaluate(formula, inputs, shrink=_CELL // 2), float)
+    def _sums(self, formula: Formula, source: Array, blurred: Array) -> Array:
+        weight, *color, purple = self.pixels
+        inputs = {"weight": weight, "color": color, "purple": purple, "source": source}
+        return np.array(
+            self.draft.evaluate(formula, blurred=blurred, shrink=_CELL // 2, **inputs), float
+        )
 
     def halo_sums(self, kind: int, sigma: float) -> Array:
         source = self.sources[kind]
@@ -79,15 +90,16 @@ def _fit(cells: Sequence[_Cells], kind: int, sigma: float) -> _Fits:
     """Fit ``a + b * green + strength * halo`` to red and blue in each cell."""
     mass, *background = np.hstack([each.background for each in cells])
     *sums, rim_blue, rim = np.hstack([each.halo_sums(kind, sigma) for each in cells])
-    g, r, b, gg, rg, bg, bb = background / mass
+    g, r, b, gg, rg, bg, rr, bb = background / mass
     h, hg, hr, hb, hh, purple = sums / mass
     gg, rg, bg, hg = np.maximum(gg - g * g, 0) + 1, rg - r * g, bg - b * g, hg - h * g
     energy = np.maximum(hh - h * h - hg * hg / gg, 0) + 1e-8
     red, blue = hr - h * r - hg * rg / gg, hb - h * b - hg * bg / gg
     variance = np.maximum(bb - b * b - bg * bg / gg, 0) + 0.05
     explained = np.minimum(np.maximum(blue, 0) ** 2 / (energy * variance), 1)
+    red_misfit = np.maximum(rr - r * r - rg * rg / gg - red**2 / energy, 0) / variance
     lack = -rim_blue / (rim + 1e-6)
-    return _Fits(red / energy, blue / energy, explained, purple / (hh + 1e-12), lack)
+    return _Fits(red / energy, blue / energy, explained, purple / (hh + 1e-12), lack, red_misfit)
 
 
 def _best_fit(cells: Sequence[_Cells]) -> tuple[int, float]:
@@ -103,9 +115,8 @@ def _best_fit(cells: Sequence[_Cells]) -> tuple[int, float]:
 
 def _cells_with_highlights(drafts: Sequence[Draft]) -> tuple[float, list[_Cells]]:
     """Return the brightest light, up to white, and the cells beside it."""
-    formula = dispatch(_purple_cy).brightness
-    maps = [draft.evaluate(formula, draft.light()[1:], shrink=2)[0] for draft in drafts]
-    top = min(WHITE, max(float(each.max()) for each in maps))
+    maps = [WHITE * _source(draft, WHITE / _FULL, 0, False, 2) for draft in drafts]
+    top = max(float(each.max()) for each in maps)
     if top < 0.3 * WHITE:
         return top, []
     outlines = np.array([np.count_nonzero(np.diff(each > 0.9 * top)) for each in maps])
@@ -153,14 +164,15 @@ class Purple(Stage):
         if not share:
             return None
         low, typical, high = quantiles(fits.blue[clear], 0.25, 0.5, 0.75)
-        redness = float(np.median(fits.red[clear] / fits.blue[clear]))
+        bluest, redness, reddest = quantiles(fits.red[clear] / fits.blue[clear], 0.25, 0.5, 0.75)
+        hue_error = math.sqrt(np.median(fits.red_misfit[clear]) + 0.05)
         share *= graded(redness, (-0.1, 0)) * graded(redness, (1.4, 1.2))
+        share *= graded((reddest - bluest) / hue_error, _HUES)
         if not share or typical > MAX_LIGHT / 2:
             return None
         scatter = (high - low) / typical + 1 - float(clear.mean()) + 1 / int(clear.sum())
         # Where highlights disagree, the scene's own colour has had a part in the width.
         sigma *= 1 - _NARROWING * graded(scatter, _DISAGREEMENT)
-        survey.halo = share
         strength = max(redness, 0) * typical, typical
         return cls(top, *_SOURCES[kind], sigma, strength, min(max(scatter, 0.1), 1.5), share)
 
@@ -174,14 +186,19 @@ class Purple(Stage):
         source = _source(draft, self.top, self.start, self.cored)
         if not source.any():
             return
-        inputs = [*light, source, draft.coarse_blur(source, self.sigma)]
-        trust = min(_TRUSTED_SCATTER / self.scatter, 1) ** 4
-        ends = self.start * self.top, _FULL * self.top
-        constants = *ends, *self.strength, self.scatter, trust, self.share
-        for formula in (kernel.surroundings, kernel.spread):
-            sums = draft.evaluate(formula, inputs, *constants, shrink=2)
-            inputs += [draft.coarse_blur(plane, self._background_sigma / 2) for plane in sums]
-        draft.evaluate(kernel.remove, inputs, *constants, out=light[::2])
+        inputs: dict[str, Any] = {"light": light, "source": source, "share": self.share}
+        inputs |= {"blurred": draft.coarse_blur(source, self.sigma), "strength": self.strength}
+        inputs |= {"scatter": self.scatter, "trust": min(_TRUSTED_SCATTER / self.scatter, 1) ** 4}
+        inputs |= {"ends": (self.start * self.top, _FULL * self.top)}
+
+        def means(formula: Formula) -> list[Array]:
+            sums = draft.evaluate(formula, shrink=2, **inputs)
+            return [draft.coarse_blur(plane, self._background_sigma / 2) for plane in sums]
+
+        inputs |= {"mass": 0, "green": 0, "chroma": (0, 0), "variance": (0, 0)}
+        inputs["mass"], inputs["green"], *inputs["chroma"] = means(kernel.surroundings)
+        inputs["variance"] = means(kernel.spread)
+        draft.evaluate(kernel.remove, out=light[::2], **inputs)
         draft.touch()
 
     @property

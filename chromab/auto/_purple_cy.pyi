@@ -1,9 +1,10 @@
-brightness: bytes
-cover: bytes
-core: bytes
-prepare_fit: bytes
-background_sums: bytes
-halo_sums: bytes
-surroundings: bytes
-spread: bytes
-remove: bytes
+from .._shared.formulas import Formula
+
+cover: Formula
+core: Formula
+prepare_fit: Formula
+background_sums: Formula
+halo_sums: Formula
+surroundings: Formula
+spread: Formula
+remove: Formula

@@ -28,7 +28,7 @@ class Report:
     Attributes
     ----------
     model : LensModel or None
-        The lateral model, even if it was not used. In a JPEG with subsampled chroma it describes
+        The lateral model, even if it was not used. Where a colour matrix was undone, it describes
         the sensor's channels, which are displaced less than the picture's.
     lateral : dict of int to float
         For each channel that was moved, its shift at the corner in pixels.
@@ -42,10 +42,12 @@ class Report:
     purple : (float, float, float) or None
         The halo's sigma in pixels, and its strength in red and blue as fractions of white.
     learned : float or None
-        The share, up to 1, of the trained network's correction that was applied.
+        The share, up to 1, of the trained network's correction in the region that got most.
     measured : bool
         False if the picture has too few edges to show a lateral fringe. That nothing was found
         then says nothing about the lens.
+    sure : bool
+        Whether the network has seen the whole frame, and no region is likely to have a fringe left.
 
     Examples
     --------
@@ -65,6 +67,7 @@ class Report:
     purple: tuple[float, float, float] | None
     learned: float | None = None
     measured: bool = True
+    sure: bool = True
 
     @property
     def changed(self) -> bool:
@@ -80,11 +83,12 @@ class Report:
         if self.purple:
             parts.append(("purple", f"purple halo of {self.purple[0]:.1f} px"))
         if self.learned:
-            parts.append(("learned", f"learned defringing at {self.learned:.0%}"))
+            parts.append(("learned", f"learned defringing at up to {max(self.learned, 0.01):.0%}"))
         return parts
 
     def __str__(self) -> str:
-        nothing = "nothing found" if self.measured else "could not measure: too few edges"
+        nothing = "nothing found" if self.sure else "not sure: no fringe was proven"
+        nothing = nothing if self.measured else "could not measure: too few edges"
         return ", ".join(words for _, words in self._findings()) or nothing
 
     def _repr_html_(self) -> str:
@@ -111,6 +115,7 @@ def report_of(stages: Sequence[Stage], model: LensModel | None, measured: bool) 
         (camera.down, camera.across) if camera else (False, False),
         residue.explained if residue else None,
         (halo.sigma, red, blue) if halo else None,
-        learned.share if learned else None,
+        (learned.share or None) if learned else None,
         measured,
+        bool(learned and learned.sure),
     )

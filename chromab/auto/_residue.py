@@ -13,9 +13,9 @@ import numpy as np
 
 from .._shared import planes
 from .._shared.cpu import dispatch
-from .._shared.geometry import Pair, grid_over, middle_of, radius_of, rms_length
+from .._shared.formulas import Neighbour
+from .._shared.geometry import Pair, middle_of, radius_of
 from .._shared.images import Array
-from .._shared.tiles import Shape
 from . import _residue_cy
 from ._draft import Draft
 from ._regression import Cells, regress
@@ -28,11 +28,11 @@ _CELL = 8
 _GROUP = 96  # px; cells within such a square are held out together
 _FEATURES = 9  # three tone curves at each scale, as in the kernel
 _MAX_WEIGHT = 1e3
+_FADE_ONSET = 2.0  # levels; a change much smaller than this leaves fine colour alone
 _SIGNIFICANCE = 3.0, 6.5  # standard errors
 _SIZE = 0.25, 0.5  # px of apparent shift at the corner; less does not show
+_LEAST_SHARE = 0.1  # less would not show, and is not worth the time
 _MAX_DOUBT = 1.0  # px; with more, a plain fringe could go unseen
-_OFF_CENTRE = 0.2, 0.5  # of the frame's radius; a model's centre is seldom surer than this
-_PLAIN_SHIFT = 0.3, 0.6  # px RMS; a smaller one says little about its centre
 
 
 def _offsets(draft: Draft, center: Sequence[float], radius: float) -> list[Array]:
@@ -44,7 +44,7 @@ def _offsets(draft: Draft, center: Sequence[float], radius: float) -> list[Array
     return [down[:, None], across[None]]
 
 
-def _around(plane: Array) -> list[planes.Input]:
+def _around(plane: Array) -> list[Neighbour]:
     return [(plane, 1, 0), (plane, -1, 0), (plane, 0, 1), (plane, 0, -1)]
 
 
@@ -56,13 +56,17 @@ def _products(draft: Draft, center: Pair, radius: float) -> Array:
     """Return, as (value, cell), the squared radius, the group, and the terms' mean products."""
     kernel, (luma, *chroma) = dispatch(_residue_cy), draft.halves()
     *tones, red, blue = (
-        draft.evaluate(kernel.difference, [plane, draft.blur(plane, _BROAD)])[0]
-        for plane in draft.evaluate(kernel.tones, [luma]) + chroma
+        planes.mix_with_blur(plane, _BROAD, -1, 1, draft.workers)
+        for plane in draft.evaluate(kernel.tones, luma=luma) + chroma
     )
     features = [each for s in _SCALES for t in tones for each in _around(_at_scale(draft, t, s))]
     offsets = _offsets(draft, center, radius)
     products = draft.evaluate(
-        kernel.products, [tones[0], red, blue, *offsets, *features], shrink=_CELL
+        kernel.products,
+        features=features,
+        details=[tones[0], red, blue],
+        offset=offsets,
+        shrink=_CELL,
     )
     rows, cols = np.meshgrid(
         *(np.arange(part.start + _CELL, part.stop, 2 * _CELL) for part in draft.area), indexing="ij"
@@ -89,23 +93,6 @@ def _cells(drafts: Sequence[Draft], center: Pair, radius: float) -> Cells:
     return Cells(normal, pull, gram[:, -2, -2] + gram[:, -1, -1], values[0], values[1])
 
 
-def _center(survey: Survey) -> Pair:
-    """Return the middle, unless the lens model plainly spreads from elsewhere, as in a crop."""
-    middle, grid, model = middle_of(survey.shape), grid_over(survey.shape, 5), survey.model
-    if model is None:
-        return middle
-    shifts = max((model.displacement(c, grid) for c in range(3)), key=rms_length)
-    zoom = np.sum(shifts * (grid - middle)) / (np.sum((grid - middle) ** 2) + 1)
-    way = -shifts.mean(axis=0) * zoom / (zoom**2 + 1e-12)
-    way *= graded(np.hypot(*way) / radius_of(survey.shape), _OFF_CENTRE)
-    way *= graded(rms_length(shifts), _PLAIN_SHIFT)
-    return float(middle[0] + way[0]), float(middle[1] + way[1])
-
-
-def _farthest(shape: Shape, center: Pair) -> float:
-    return float(np.hypot(*(grid_over(shape, 2) - center).T).max()) + 1
-
-
 @dataclass(frozen=True)
 class Residue(Stage):
     """The regression's weights for R - G and B - G, by (power of the radius, scale, tone)."""
@@ -128,8 +115,7 @@ class Residue(Stage):
         """Fit, and keep as much as holds in the parts of the frame that the fit did not see."""
         if not (survey.options.residue and survey.options.lateral):
             return None
-        center = _center(survey)
-        radius = _farthest(survey.shape, center)
+        center, radius = middle_of(survey.shape), radius_of(survey.shape)
         if not len((cells := _cells(drafts, center, radius)).energy):
             return None
         fit = regress(cells)
@@ -137,7 +123,7 @@ class Residue(Stage):
         survey.measured |= 4 * fit.doubt < _MAX_DOUBT
         share = min(fit.held, 1) * graded(fit.significance, _SIGNIFICANCE)
         share *= graded(4 * fit.size * fit.held, _SIZE)
-        if share <= 0:
+        if share < _LEAST_SHARE:
             return None
         red, blue = np.clip(share * fit.weights, -_MAX_WEIGHT, _MAX_WEIGHT).T
         return cls(center, radius, tuple(red), tuple(blue), min(fit.explained, 1))
@@ -145,14 +131,25 @@ class Residue(Stage):
     def apply(self, draft: Draft) -> None:
         """Subtract the prediction."""
         kernel, offsets = dispatch(_residue_cy), _offsets(draft, self.center, self.radius)
-        inputs = [draft.halves()[0], *offsets]
-        mixes = draft.evaluate(kernel.potentials, inputs, *self.red, *self.blue)
-        fringe = []
-        for own in (mixes[:3], mixes[3:]):
-            blurred = [_at_scale(draft, *pair) for pair in zip(own, _SCALES, strict=True)]
-            (total,) = draft.evaluate(kernel.total, blurred, out=blurred[:1])
-            fringe += draft.evaluate(kernel.slope, [*_around(total), *offsets], out=blurred[1:2])
-        draft.take(fringe)
+        (luma, *chroma), fringe = draft.halves(), []
+        mixes = draft.evaluate(
+            kernel.potentials, luma=luma, offset=offsets, weights=self.red + self.blue
+        )
+        for total, *others in (mixes[:3], mixes[3:]):
+            for plane, scale in zip(others, _SCALES[1:], strict=True):
+                planes.add(total, draft.blur(plane, scale), 1, draft.workers, out=total)
+            fringe += draft.evaluate(
+                kernel.slope, around=_around(total), offset=offsets, out=others[:1]
+            )
+        blurred = [draft.blur(plane, 0.7) for plane in fringe]
+        *change, fade = draft.evaluate(
+            kernel.prepare_change, chroma=chroma, fringe=fringe, blurred=blurred, onset=_FADE_ONSET
+        )
+        levels = draft.levels()
+        draft.evaluate(
+            kernel.recolor, rgb=levels, chroma=chroma, change=change, fade=fade, out=levels
+        )
+        draft.touch()
 
     @property
     def reach(self) -> int:

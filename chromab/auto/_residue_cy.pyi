@@ -1,6 +1,8 @@
-tones: bytes
-difference: bytes
-products: bytes
-potentials: bytes
-total: bytes
-slope: bytes
+from .._shared.formulas import Formula
+
+tones: Formula
+products: Formula
+potentials: Formula
+slope: Formula
+prepare_change: Formula
+recolor: Formula

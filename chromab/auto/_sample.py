@@ -9,7 +9,7 @@ from .._shared.images import WHITE, Stack
 from .._shared.tiles import Shape, Tile, area_at, load, spread, spread_origins
 from ._draft import ALIGN
 
-WHOLE = 2_000_000  # pixels; up to this many, everything is measured
+WHOLE = 1_600_000  # pixels; up to this many, everything is measured
 SIDE = 256  # px, of a tile
 _CANDIDATES = 160  # tiles that get a glance, however large the picture
 _SHARE = 1 / 8  # of a picture's area is measured, by the best tile of each zone

@@ -17,6 +17,7 @@ class Options:
     """The user's choices."""
 
     model: LensModel | None = None
+    color_matrix: tuple[float, ...] | None = None
     lateral: bool = True
     axial: bool = True
     residue: bool = True
@@ -32,8 +33,9 @@ class Survey:
     shape: Shape
     options: Options
     workers: int
+    whole: bool  # whether the drafts are all of one frame
+    applies: bool  # whether the stages are about to be applied to all of it
     model: LensModel | None = None
-    halo: float = 0.0  # the share of one that was applied
     measured: bool = False  # whether a fringe would have shown
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from .._shared.images import Array
 from .._shared.progress import steps
-from .._shared.tiles import Tile, grown, split, within
+from .._shared.tiles import Area, Tile, grown, overlap, shape_of, split, within
 from ._axial import Axial
 from ._camera import Camera
 from ._draft import ALIGN, Draft
@@ -14,22 +14,23 @@ from ._lateral import Lateral
 from ._learned import Learned
 from ._purple import Purple
 from ._residue import Residue
-from ._speckle import Speckle
 from ._stage import Stage, Survey
 
-STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Speckle, Guard)
+STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Guard)
 
-_ONE_BLOCK = 5_000_000  # pixels; a larger frame is corrected in blocks, to bound the memory
-_BLOCK = 1280  # px, with its margins
+BLOCK = 1_200_000  # pixels with its margins; a larger frame is cut up, to bound the memory
 
 
 def measure(drafts: Sequence[Draft], survey: Survey, finish: bool) -> tuple[Stage, ...]:
-    """Measure each stage on what the stages before it leave. With `finish`, correct the drafts."""
+    """Measure each stage on what the stages before it leave.
+
+    With `finish`, that corrects the drafts.
+    """
     found: list[Stage] = []
-    for i, kind in steps("Stages", enumerate(STAGES), len(STAGES)):
+    for kind in steps("Stages", STAGES, len(STAGES)):
         if stage := kind.measure(drafts, survey):
             found.append(stage)
-            needed = finish or any(later.corrects for later in STAGES[i + 1 :])
+            needed = finish or kind not in (Learned, Guard)
             for draft in drafts if needed else ():
                 stage.apply(draft)
         for draft in drafts:
@@ -44,16 +45,29 @@ def reach_of(stages: Sequence[Stage]) -> int:
     return math.ceil(math.hypot(*(stage.reach for stage in stages)))
 
 
-def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: int) -> None:
-    """Correct a tile, and store it in `out`."""
+def _blocks(area: Area, margin: int) -> list[Area]:
+    """Cut an area into the fewest parts that fit the budget with their margins."""
+    side = max(shape_of(area))
+    while True:
+        parts = split(area, side, ALIGN)
+        sizes = (math.prod(shape_of(overlap(grown(part, margin), area))) for part in parts)
+        if max(sizes) <= BLOCK or side <= 2 * margin:
+            return parts
+        side = max(min(side - ALIGN, 2 * math.isqrt(BLOCK)), 2 * margin)
+
+
+def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: int) -> float:
+    """Correct a tile, store it in `out`, and return the highest of `Draft.odds`."""
+    odds = -math.inf
     if not (reach := reach_of(stages)):
         out[...] = tile.pixels
-        return
-    margin, areas = ALIGN * math.ceil(reach / ALIGN), [tile.area]
-    if math.prod(tile.pixels.shape[:2]) > _ONE_BLOCK:
-        areas = split(tile.area, max(_BLOCK - 2 * margin, 2 * margin), ALIGN)
+        return odds
+    margin = ALIGN * math.ceil(reach / ALIGN)
+    areas = _blocks(tile.area, margin)
     for area in steps("Blocks", areas, len(areas)):
-        draft = Draft(tile.cut(grown(area, margin)), srgb, workers)
+        draft = Draft(tile.cut(grown(area, margin)), srgb, workers, area)
         for stage in stages:
             stage.apply(draft)
-        draft.write(area, out[within(area, tile.area)])
+        draft.write(out[within(area, tile.area)])
+        odds = max(odds, draft.odds)
+    return odds

@@ -7,6 +7,7 @@ from scipy import ndimage as ndi
 
 from .._shared import planes
 from .._shared.cpu import dispatch
+from .._shared.formulas import evaluate
 from .._shared.images import Array
 from . import _artefacts_cy
 
@@ -81,8 +82,8 @@ def _remove_stripes(plane: Array) -> None:
 
 def despiked(plane: Array, workers: int) -> Array:
     """Return the plane without hot and dead pixels."""
-    inputs: list[planes.Input] = [plane, *((plane, *step) for step in _NEIGHBOURS)]
-    return planes.evaluate(dispatch(_artefacts_cy).despike, inputs, workers, [_SPIKE])[0]
+    formula, around = dispatch(_artefacts_cy).despike, [(plane, *step) for step in _NEIGHBOURS]
+    return evaluate(formula, workers, center=plane, around=around, factor=_SPIKE)[0]
 
 
 def without_specks(plane: Array, workers: int) -> Array:

@@ -1,1 +1,3 @@
-despike: bytes
+from .._shared.formulas import Formula
+
+despike: Formula

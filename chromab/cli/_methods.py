@@ -95,7 +95,7 @@ class Corrector:
         """Call the library, and add what it found to `report`."""
         method, found = report["method"], ""
         # A model without channels moves nothing, and keeps `correct` from measuring one.
-        in_register = keywords.pop("in_register")
+        in_register = "color_matrix" in keywords
         model, origin = (
             (chromab.LensModel(picture.frame_shape, reference=1), "")
             if in_register
@@ -129,9 +129,12 @@ class Corrector:
         return result
 
     def __call__(
-        self, picture: "Picture", workers: int | None, in_register: bool = False
+        self, picture: "Picture", workers: int | None, raw_matrix: Any = None
     ) -> "tuple[Picture, dict[str, Any]]":
-        """Return the corrected picture, and what to report of it."""
+        """Return the corrected picture, and what to report of it.
+
+        With `raw_matrix`, it was developed by that from a mosaic whose channels are in register.
+        """
         from .._shared.images import default_range
         from ..io.internal import Curve, curve_of, in_straight_light
 
@@ -141,9 +144,10 @@ class Corrector:
         method, keywords = self._method_for(picture)
         metadata, pixels, report = picture.metadata, _colors(picture), {"method": method}
         # However dark a RAW file's exposure, its white is known.
-        white = self.options["data_range"] or (65535 if metadata.format == "raw" else None)
+        raw = metadata.format == "raw" or raw_matrix is not None
+        white = self.options["data_range"] or (65535 if raw else None)
         keywords |= {"channel_axis": -1, "workers": workers, "data_range": white}
-        keywords["in_register"] = in_register
+        keywords |= {} if raw_matrix is None else {"color_matrix": raw_matrix}
         curve: Curve = "linear"
         if picture.is_color and "encoding" in OPTIONS[method]:
             metadata = replace(metadata, encoding=keywords.get("encoding", metadata.encoding))

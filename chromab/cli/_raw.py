@@ -61,6 +61,8 @@ def correct_raw(
         return mosaic, report
     picture = chromab.io.demosaic(mosaic, brightness=brightness)
     if method == "auto":
-        picture, later = corrector(picture, workers, in_register=True)
+        # The network knows finished pictures. The other stages undo the file's own matrix.
+        matrix = picture.metadata.storage.matrix
+        picture, later = corrector(chromab.io.develop(picture), workers, raw_matrix=matrix)
         report["found"] += f"; then {later['found']}" if later["found"] else ""
     return picture, report

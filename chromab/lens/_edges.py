@@ -11,6 +11,7 @@ from scipy import optimize
 from .._shared import planes
 from .._shared.bits import beside, grown_words, packed, unpacked
 from .._shared.cpu import dispatch
+from .._shared.formulas import evaluate
 from .._shared.geometry import Pair
 from .._shared.images import Array
 from .._shared.tiles import Tile
@@ -42,8 +43,9 @@ def _edge_strength(plane: Array, workers: int) -> Array:
     dog = planes.mix_with_blur(
         planes.blur(plane, 1.0, workers), math.sqrt(1.6**2 - 1), -1, 1, workers
     )
-    around = [(dog, *step) for step in ((0, 0), (-1, 0), (0, -1), (1, 0), (0, 1))]
-    return planes.evaluate(dispatch(_kang_cy).edge_strength, around, workers, out=[plane])[0]
+    around = [(dog, *step) for step in ((-1, 0), (0, -1), (1, 0), (0, 1))]
+    formula = dispatch(_kang_cy).edge_strength
+    return evaluate(formula, workers, center=dog, around=around, out=[plane])[0]
 
 
 def _strong_edges(plane: Array, workers: int) -> Array:

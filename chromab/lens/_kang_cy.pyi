@@ -1,5 +1,7 @@
-edge_strength: bytes
-rung: bytes
-add_rung: bytes
-subpixels: bytes
-pixel_mean: bytes
+from .._shared.formulas import Formula
+
+edge_strength: Formula
+rung: Formula
+add_rung: Formula
+subpixels: Formula
+pixel_mean: Formula

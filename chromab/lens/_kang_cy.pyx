@@ -7,26 +7,41 @@ from chromab._shared.vector cimport (
 )
 
 
-cdef void edge_strength_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """x is a pixel, the two before it and the two after. The one nearer to zero takes the step."""
-    cdef vfloat zero = splat(0), one = splat(1), step
+cdef struct Crossing:
+    vfloat center
+    vfloat[4] around  # the two pixels before it, and the two after
+
+
+cdef void edge_strength_(const Crossing* x, vfloat* y) noexcept nogil:
+    """Of two pixels on either side of zero, the nearer one takes the step."""
+    cdef vfloat zero = splat(0), one = splat(1), size = vabs(x.center), step, other
     cdef int i
     y[0] = zero
-    for i in range(1, 5):
-        step = vabs(keep(less(zero, x[0]), one) - keep(less(zero, x[i]), one)) * vabs(x[i] - x[0])
-        nearer = at_most(vabs(x[0]), vabs(x[i])) if i < 3 else less(vabs(x[0]), vabs(x[i]))
-        y[0] = vmax(y[0], keep(nearer, step))
+    for i in range(4):
+        other = x.around[i]
+        step = vabs(keep(less(zero, x.center), one) - keep(less(zero, other), one))
+        nearer = at_most(size, vabs(other)) if i < 2 else less(size, vabs(other))
+        y[0] = vmax(y[0], keep(nearer, step * vabs(other - x.center)))
 
 
-cdef void rung_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """Evaluate a quadratic in the distance of (x[1], x[2]), from 0 up to k[3]."""
-    cdef vfloat r = vsqrt(x[1] * x[1] + x[2] * x[2])
-    y[0] = vmin(positive(k[0] + r * (k[1] + r * k[2])), k[3])
+cdef struct Quadratic:
+    vfloat down, across, most
+    vfloat[3] terms
 
 
-cdef void add_rung_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """Add to x[0] the share of x[1] that belongs to rung k[0], where the rung is x[2]."""
-    y[0] = vfma(within(splat(1) - vabs(x[2] - k[0]), 0, 1), x[1], x[0])
+cdef void rung_(const Quadratic* x, vfloat* y) noexcept nogil:
+    """Evaluate a quadratic in the distance from the centre."""
+    cdef vfloat r = vsqrt(x.down * x.down + x.across * x.across)
+    y[0] = vmin(positive(x.terms[0] + r * (x.terms[1] + r * x.terms[2])), x.most)
+
+
+cdef struct Rung:
+    vfloat total, detail, wanted, rung
+
+
+cdef void add_rung_(const Rung* x, vfloat* y) noexcept nogil:
+    """Add the share of the detail that belongs to this rung."""
+    y[0] = vfma(within(splat(1) - vabs(x.wanted - x.rung), 0, 1), x.detail, x.total)
 
 
 cdef inline void thirds(const vfloat* x, int step, vfloat* out) noexcept nogil:
@@ -39,35 +54,35 @@ cdef inline void thirds(const vfloat* x, int step, vfloat* out) noexcept nogil:
     out[0], out[step], out[2 * step] = even - odd, center, even + odd
 
 
-cdef inline void supersample(const vfloat* x, vfloat* y) noexcept nogil:
-    """x is a window of 5 by 5, and then the least and the greatest value that is allowed."""
+cdef struct Window:
+    vfloat[25] window  # 5 by 5
+    vfloat least, most
+
+
+cdef inline void subpixels_(const Window* x, vfloat* y) noexcept nogil:
     cdef vfloat[15] rows
     cdef int i
     for i in range(5):
-        thirds(x + i, 5, rows + i)
+        thirds(&x.window[i], 5, rows + i)
     for i in range(3):
         thirds(rows + 5 * i, 1, y + 3 * i)
     for i in range(9):
-        y[i] = vmin(vmax(y[i], x[25]), x[26])
+        y[i] = vmin(vmax(y[i], x.least), x.most)
 
 
-cdef void subpixels_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    supersample(x, y)
-
-
-cdef void pixel_mean_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+cdef void pixel_mean_(const Window* x, vfloat* y) noexcept nogil:
     """Eq. 4. Summing differences keeps a flat area exactly flat."""
     cdef vfloat[9] fine
     cdef vfloat total = splat(0)
     cdef int i
-    supersample(x, fine)
+    subpixels_(x, fine)
     for i in range(9):
         total += fine[i] - fine[4]
     y[0] = vfma(total, splat(1.0 / 9), fine[4])
 
 
-edge_strength = formula(edge_strength_, 5, 0, 1)
-rung = formula(rung_, 3, 4, 1)
-add_rung = formula(add_rung_, 3, 1, 1)
-subpixels = formula(subpixels_, 27, 0, 9)
-pixel_mean = formula(pixel_mean_, 27, 0, 1)
+edge_strength = formula(<void*>edge_strength_, 1, sizeof(Crossing), "center around[4]")
+rung = formula(<void*>rung_, 1, sizeof(Quadratic), "down across most terms[3]")
+add_rung = formula(<void*>add_rung_, 1, sizeof(Rung), "total detail wanted rung")
+subpixels = formula(<void*>subpixels_, 9, sizeof(Window), "window[25] least most")
+pixel_mean = formula(<void*>pixel_mean_, 1, sizeof(Window), "window[25] least most")

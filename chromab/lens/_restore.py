@@ -6,9 +6,10 @@ import math
 import numpy as np
 
 from .._shared.cpu import dispatch
+from .._shared.formulas import evaluate
 from .._shared.geometry import grid_over
 from .._shared.images import Array
-from .._shared.planes import evaluate, read_plane, write_plane
+from .._shared.planes import read_plane, write_plane
 from .._shared.tiles import Shape, area_at
 from . import _kang_cy
 from ._field import Field
@@ -57,8 +58,9 @@ def _defocus_rungs(
         ((place - center) / field.radius).astype(np.float32)
         for place, center in zip(np.ogrid[area_at(origin, plane.shape)], field.center, strict=True)
     )
-    terms = np.divide([*defocus, MAX_DEFOCUS], DEFOCUS_STEP)
-    return evaluate(dispatch(_kang_cy).rung, [plane, rows, cols], workers, terms)[0]
+    *terms, most = np.divide([*defocus, MAX_DEFOCUS], DEFOCUS_STEP).tolist()
+    formula = dispatch(_kang_cy).rung
+    return evaluate(formula, workers, down=rows, across=cols, terms=terms, most=most)[0]
 
 
 def _grown(start: Array, stop: Array, margin: int, limit: Shape) -> tuple[Array, Array]:

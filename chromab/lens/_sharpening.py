@@ -7,6 +7,7 @@ import numpy as np
 
 from .._shared import planes
 from .._shared.cpu import dispatch
+from .._shared.formulas import Formula, evaluate
 from .._shared.images import Array
 from . import _kang_cy
 
@@ -61,9 +62,10 @@ class Refocuser:
         self._plane, self._workers, self._kernel = plane, workers, dispatch(_kang_cy)
         self._limits = [f(plane, HALO_RADIUS, workers) for f in (planes.minimum, planes.maximum)]
 
-    def _on_fine_grid(self, formula: bytes, sharpened: Array) -> list[Array]:
+    def _on_fine_grid(self, formula: Formula, sharpened: Array) -> list[Array]:
         window = [(sharpened, i, j) for i, j in itertools.product(range(-2, 3), repeat=2)]
-        return planes.evaluate(formula, [*window, *self._limits], self._workers)
+        least, most = self._limits
+        return evaluate(formula, self._workers, window=window, least=least, most=most)
 
     def __call__(self, sigma: float, amount: float) -> Array:
         """Sharpen, and average over each pixel (Eq. 4)."""
@@ -81,6 +83,13 @@ class Refocuser:
         for rung in range(int(rungs.min()), math.ceil(rungs.max()) + 1):
             sigma, amount = DEFOCUS_LINK[rung]
             detail = planes.mix_with_blur(self._plane, sigma, -amount, amount, self._workers)
-            inputs = [total, detail, rungs]
-            planes.evaluate(self._kernel.add_rung, inputs, self._workers, [rung], out=[total])
+            evaluate(
+                self._kernel.add_rung,
+                self._workers,
+                total=total,
+                detail=detail,
+                wanted=rungs,
+                rung=rung,
+                out=[total],
+            )
         return self._on_fine_grid(self._kernel.pixel_mean, total)[0]

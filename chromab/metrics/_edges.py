@@ -65,7 +65,8 @@ def fringe_score(image: ArrayLike, *, radius: int = 5, channel_axis: int = -1) -
     On a clean edge, R - G and B - G lie between their values on its two sides [1]_. The score
     is the amount by which they leave that interval, as a fraction of the edge's contrast in green,
     averaged with most weight on the strongest edges. Fine detail of true colour adds to it, so
-    compare versions of one picture, not different pictures.
+    compare versions of one picture, not different pictures. Do not rank methods by it: one that
+    fades true colour can score better than the picture without any fringe.
 
     Parameters
     ----------

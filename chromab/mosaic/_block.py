@@ -5,12 +5,14 @@ the green that it saw, and what that costs green is given back. All this happens
 light, in which the channels' details are most alike.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from .._shared import planes
 from .._shared.cpu import dispatch
+from .._shared.formulas import Formula, evaluate
 from .._shared.images import Array
 from .._shared.tiles import Area, Tile, origin_of, overlap, shape_of, within
 from ..lens import Field, remap
@@ -39,36 +41,31 @@ class Block:
             pixels = np.pad(pixels, rims, "reflect")  # which keeps the pattern
         self.roots = [planes.read_plane(site_view(pixels, site), workers) for site in range(4)]
         for site, plane in enumerate(self.roots):
-            self._run(self.kernel.to_root, [plane], *self._levels(site), out=plane)
+            self._convert(self.kernel.to_root, plane, site)
         self.green = [
             plane if color == "G" else self._green_at(site)
             for site, (color, plane) in enumerate(zip(sensor.pattern, self.roots, strict=True))
         ]
 
-    def _run(
-        self,
-        formula: bytes,
-        inputs: Sequence[planes.Input],
-        *constants: float,
-        out: Array | None = None,
-    ) -> Array:
-        outputs = None if out is None else [out]
-        return planes.evaluate(formula, inputs, self.workers, constants, out=outputs)[0]
+    def _run(self, formula: Formula, out: Array | None = None, **inputs: Any) -> Array:
+        return evaluate(formula, self.workers, out=None if out is None else [out], **inputs)[0]
 
     def _blur(self, plane: Array, sigma: float) -> Array:
         return planes.blur(plane, sigma, self.workers)
 
-    def _levels(self, site: int) -> tuple[float, float]:
-        return self.sensor.black[site], self.sensor.white - self.sensor.black[site]
+    def _convert(self, formula: Formula, plane: Array, site: int) -> Array:
+        black = self.sensor.black[site]
+        return self._run(formula, plane, values=plane, black=black, span=self.sensor.white - black)
 
     def _green_at(self, site: int) -> Array:
         """Use green alone, since the other channels are not yet in register."""
-        around: list[planes.Input] = [
-            (self.roots[site ^ 2], k + site // 2, 0) for k in range(-2, 2)
-        ]
-        around += [(self.roots[site ^ 1], 0, k + site % 2) for k in range(-2, 2)]
-        steps = planes.evaluate(self.kernel.steps, around, self.workers)
-        return self._run(self.kernel.fill, around + [self._blur(s, _STEP_POOLING) for s in steps])
+        column = [(self.roots[site ^ 2], k + site // 2, 0) for k in range(-2, 2)]
+        row = [(self.roots[site ^ 1], 0, k + site % 2) for k in range(-2, 2)]
+        steps = evaluate(self.kernel.steps, self.workers, column=column, row=row)
+        down, across = (self._blur(each, _STEP_POOLING) for each in steps)
+        return self._run(
+            self.kernel.fill, column=column, row=row, step_down=down, step_across=across
+        )
 
     def _shifts(self, field: Field, site: int) -> list[Array]:
         """Return the displacement (down, across) at each of a site's pixels."""
@@ -78,7 +75,7 @@ class Block:
         ]
         coarse = field(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
         knots = np.ascontiguousarray(np.moveaxis(coarse, -1, 0).clip(-1e6, 1e6), np.float32)
-        return planes.evaluate(self.kernel.enlarge, [self.roots[0], *knots], self.workers)
+        return [planes.enlarged(each, self.roots[0].shape, self.workers) for each in knots]
 
     def _green_seen(self, site: int, shifts: list[Array]) -> Array:
         """Return green at the places in the scene that a displaced site saw."""
@@ -86,31 +83,50 @@ class Block:
 
     def _slope(self, site: int) -> Array:
         pair = self.roots[site], self.green[site]
-        means = [planes.coarse_blur(plane, _COLOR_POOLING, self.workers, 2) for plane in pair]
-        return self._run(self.kernel.slope, means)
+        own, green = (planes.coarse_blur(plane, _COLOR_POOLING, self.workers, 2) for plane in pair)
+        return self._run(self.kernel.slope, own=own, green=green)
 
     def _refine_green(self, shifts: Mapping[int, list[Array]], slopes: Mapping[int, Array]) -> None:
         """Red and blue have seen detail between the green sites. Put it where it belongs."""
         missed = {}
         for site, own in shifts.items():
-            pair = [self.roots[site], self._green_seen(site, own)]
-            inputs = [*pair, *(self._blur(plane, _FINE) for plane in pair), slopes[site]]
-            missed[site] = self._run(self.kernel.unexplained, inputs, _CLIPPED, _GAIN, out=pair[1])
+            roots, green = self.roots[site], self._green_seen(site, own)
+            missed[site] = self._run(
+                self.kernel.unexplained,
+                out=green,
+                own=roots,
+                green=green,
+                soft_own=self._blur(roots, _FINE),
+                soft_green=self._blur(green, _FINE),
+                slope=slopes[site],
+                clipped=_CLIPPED,
+                gain=_GAIN,
+            )
         for site, detail in missed.items():
             alone = [detail if each == site else None for each in range(4)]
             for target in (site, 3 - site):
                 more = self.kernel.gather(alone, target, shifts[site], 1, False, self.workers)
-                self._run(self.kernel.add, [self.green[target], more], out=self.green[target])
+                planes.add(self.green[target], more, 1, self.workers, out=self.green[target])
 
     def _without_ring(self, result: Array, plain: Array, site: int) -> None:
         """Near a clipped site, green's detail is not the channel's."""
-        top = self._run(self.kernel.largest, [plain, self.roots[site ^ 1], self.roots[site ^ 2]])
+        top = self._run(
+            self.kernel.largest, sites=[plain, self.roots[site ^ 1], self.roots[site ^ 2]]
+        )
         if max(top.max(), self.roots[site].max()) >= _CLIPPED:
             near = planes.maximum(np.maximum(top, self.roots[site]), 2, self.workers)
-            bounds = (
+            least, most = (
                 extreme(plain, 1, self.workers) for extreme in (planes.minimum, planes.maximum)
             )
-            self._run(self.kernel.limit, [result, *bounds, near], _CLIPPED, out=result)
+            self._run(
+                self.kernel.limit,
+                result,
+                values=result,
+                least=least,
+                most=most,
+                brightest=near,
+                clipped=_CLIPPED,
+            )
 
     def corrected(self, fields: Mapping[int, Field]) -> dict[int, Array]:
         """Return new counts for each site that has a displacement field."""
@@ -124,9 +140,13 @@ class Block:
                 remap(plane, own, self.workers, order=1)
                 for plane in (self.roots[site], self._green_seen(site, shifts.pop(site)))
             )
-            result = self._run(self.kernel.sharpen, [plain, self.green[site], soft, slopes[site]])
-            self._without_ring(result, plain, site)
-            results[site] = self._run(
-                self.kernel.from_root, [result], *self._levels(site), out=result
+            result = self._run(
+                self.kernel.sharpen,
+                moved=plain,
+                green=self.green[site],
+                moved_green=soft,
+                slope=slopes[site],
             )
+            self._without_ring(result, plain, site)
+            results[site] = self._convert(self.kernel.from_root, result, site)
         return results

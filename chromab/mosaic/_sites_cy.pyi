@@ -1,18 +1,17 @@
 from collections.abc import Sequence
 
+from .._shared.formulas import Formula
 from .._shared.images import Array
 
-to_root: bytes
-from_root: bytes
-steps: bytes
-fill: bytes
-slope: bytes
-unexplained: bytes
-add: bytes
-sharpen: bytes
-limit: bytes
-largest: bytes
-enlarge: bytes
+to_root: Formula
+from_root: Formula
+steps: Formula
+fill: Formula
+slope: Formula
+unexplained: Formula
+sharpen: Formula
+limit: Formula
+largest: Formula
 
 def gather(
     planes: Sequence[Array | None],

@@ -129,72 +129,96 @@ def gather(planes, int site, shifts, float sign, bint cubic, int workers):
     return result
 
 
-cdef void to_root_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """From counts, with black at k[0] and white k[1] above it."""
-    cdef vfloat light = vmin(vmax((x[0] - k[0]) / k[1], splat(-1e3)), splat(1e6))
+cdef struct Levels:
+    vfloat values, black, span  # white lies `span` counts above black
+
+
+cdef void to_root_(const Levels* x, vfloat* y) noexcept nogil:
+    cdef vfloat light = vmin(vmax((x.values - x.black) / x.span, splat(-1e3)), splat(1e6))
     y[0] = vsqrt(positive(light) + splat(TOE)) + vmin(light, splat(0)) * splat(0.5 / ROOT_OF_TOE)
 
 
-cdef void from_root_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    cdef vfloat below = vmin(x[0] - splat(ROOT_OF_TOE), splat(0))
-    y[0] = square(x[0] - below) - splat(TOE) + below * splat(2 * ROOT_OF_TOE)
-    y[0] = k[0] + k[1] * vmin(y[0], splat(1))
+cdef void from_root_(const Levels* x, vfloat* y) noexcept nogil:
+    cdef vfloat below = vmin(x.values - splat(ROOT_OF_TOE), splat(0))
+    y[0] = square(x.values - below) - splat(TOE) + below * splat(2 * ROOT_OF_TOE)
+    y[0] = x.black + x.span * vmin(y[0], splat(1))
 
 
-cdef void steps_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """From the four greens above and below, and the four to the left and right."""
-    y[0], y[1] = vabs(x[1] - x[2]), vabs(x[5] - x[6])
+cdef struct Greens:
+    vfloat[4] column, row  # two on each side
 
 
-cdef void fill_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """From those and their blurred steps: green, more along the smoother direction."""
-    cdef vfloat down = splat(9.0 / 16) * (x[1] + x[2]) - splat(1.0 / 16) * (x[0] + x[3])
-    cdef vfloat across = splat(9.0 / 16) * (x[5] + x[6]) - splat(1.0 / 16) * (x[4] + x[7])
-    cdef vfloat rough = square(x[8] + splat(2e-4))
-    y[0] = down + (across - down) * rough / (rough + square(x[9] + splat(2e-4)))
+cdef void steps_(const Greens* x, vfloat* y) noexcept nogil:
+    y[0], y[1] = vabs(x.column[1] - x.column[2]), vabs(x.row[1] - x.row[2])
 
 
-cdef void slope_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """From the local means of the channel and green: how far green's detail is the channel's."""
-    y[0] = vmin(vmax(x[0], splat(ROOT_OF_TOE)) / vmax(x[1], splat(ROOT_OF_TOE)), splat(2))
+cdef inline vfloat midway(const vfloat* line) noexcept nogil:
+    return splat(9.0 / 16) * (line[1] + line[2]) - splat(1.0 / 16) * (line[0] + line[3])
 
 
-cdef void unexplained_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """From the channel, green and their blurs, and the slope: the detail that green has missed."""
-    y[0] = ((x[0] - x[2]) - x[4] * (x[1] - x[3])) * x[4] / vmax(square(x[4]), splat(0.3))
-    y[0] = keep(less(vmax(x[0], x[1]), k[0]), k[1] * y[0])
+cdef struct Fill:
+    vfloat[4] column, row
+    vfloat step_down, step_across
 
 
-cdef void add_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    y[0] = x[0] + x[1]
+cdef void fill_(const Fill* x, vfloat* y) noexcept nogil:
+    """Interpolate green, more along the smoother direction."""
+    cdef vfloat down = midway(x.column), rough = square(x.step_down + splat(2e-4))
+    y[0] = down + (midway(x.row) - down) * rough / (rough + square(x.step_across + splat(2e-4)))
 
 
-cdef void sharpen_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """From the moved channel, green, green moved in the same way, and the slope."""
-    y[0] = x[0] + x[3] * (x[1] - x[2])
+cdef struct Means:
+    vfloat own, green
 
 
-cdef void limit_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """Keep x[0] between x[1] and x[2] wherever x[3] reaches k[0]."""
-    y[0] = where(less(x[3], k[0]), x[0], vmin(vmax(x[0], x[1]), x[2]))
+cdef void slope_(const Means* x, vfloat* y) noexcept nogil:
+    """Tell how far green's detail is the channel's."""
+    y[0] = vmin(vmax(x.own, splat(ROOT_OF_TOE)) / vmax(x.green, splat(ROOT_OF_TOE)), splat(2))
 
 
-cdef void largest_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    y[0] = vmax(x[0], vmax(x[1], x[2]))
+cdef struct Details:
+    vfloat own, green, soft_own, soft_green, slope, clipped, gain
 
 
-cdef void enlarge_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    y[0], y[1] = x[1], x[2]
+cdef void unexplained_(const Details* x, vfloat* y) noexcept nogil:
+    """Give the detail that green has missed."""
+    y[0] = ((x.own - x.soft_own) - x.slope * (x.green - x.soft_green)) * x.slope
+    y[0] = y[0] / vmax(square(x.slope), splat(0.3))
+    y[0] = keep(less(vmax(x.own, x.green), x.clipped), x.gain * y[0])
 
 
-to_root = formula(to_root_, 1, 2, 1)
-from_root = formula(from_root_, 1, 2, 1)
-steps = formula(steps_, 8, 0, 2)
-fill = formula(fill_, 10, 0, 1)
-slope = formula(slope_, 2, 0, 1)
-unexplained = formula(unexplained_, 5, 2, 1)
-add = formula(add_, 2, 0, 1)
-sharpen = formula(sharpen_, 4, 0, 1)
-limit = formula(limit_, 4, 1, 1)
-largest = formula(largest_, 3, 0, 1)
-enlarge = formula(enlarge_, 3, 0, 2)
+cdef struct Moved:
+    vfloat moved, green, moved_green, slope
+
+
+cdef void sharpen_(const Moved* x, vfloat* y) noexcept nogil:
+    y[0] = x.moved + x.slope * (x.green - x.moved_green)
+
+
+cdef struct Limits:
+    vfloat values, least, most, brightest, clipped
+
+
+cdef void limit_(const Limits* x, vfloat* y) noexcept nogil:
+    y[0] = where(less(x.brightest, x.clipped), x.values, vmin(vmax(x.values, x.least), x.most))
+
+
+cdef struct Sites:
+    vfloat[3] sites
+
+
+cdef void largest_(const Sites* x, vfloat* y) noexcept nogil:
+    y[0] = vmax(x.sites[0], vmax(x.sites[1], x.sites[2]))
+
+
+to_root = formula(<void*>to_root_, 1, sizeof(Levels), "values black span")
+from_root = formula(<void*>from_root_, 1, sizeof(Levels), "values black span")
+steps = formula(<void*>steps_, 2, sizeof(Greens), "column[4] row[4]")
+fill = formula(<void*>fill_, 1, sizeof(Fill), "column[4] row[4] step_down step_across")
+slope = formula(<void*>slope_, 1, sizeof(Means), "own green")
+unexplained = formula(
+    <void*>unexplained_, 1, sizeof(Details), "own green soft_own soft_green slope clipped gain"
+)
+sharpen = formula(<void*>sharpen_, 1, sizeof(Moved), "moved green moved_green slope")
+limit = formula(<void*>limit_, 1, sizeof(Limits), "values least most brightest clipped")
+largest = formula(<void*>largest_, 1, sizeof(Sites), "sites[3]")

@@ -1,10 +1,13 @@
+import re
+from importlib import import_module, resources
+
 import numpy as np
 import pytest
 from scipy import ndimage as ndi
 
-from chromab._shared import planes
+from chromab._shared import _formula_cy, planes
 from chromab._shared.cpu import dispatch
-from chromab.auto import _residue_cy
+from chromab._shared.formulas import evaluate
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 
@@ -15,8 +18,7 @@ def noise(*shape):
 
 def as_seen(value, shape, **options):
     """Return an input as a formula sees it."""
-    formula, zeros = dispatch(_residue_cy).difference, np.zeros(shape, np.float32)
-    return -planes.evaluate(formula, [zeros, value], 2, **options)[0]
+    return evaluate(dispatch(_formula_cy).copy, 2, plane=value, shape=shape, **options)[0]
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 5), (40, 64), (17, 70)])
@@ -54,3 +56,26 @@ def test_coarse_blur_is_a_gaussian(sigma):
     plane[101:170, 90:141] = 1
     result = as_seen(planes.coarse_blur(plane, sigma, 2, 32), plane.shape)
     assert np.abs(result - ndi.gaussian_filter(plane, sigma)).max() < 0.025
+
+
+def test_numbers_and_planes_are_matched_by_name():
+    plane = noise(3, 20)
+    (result,) = evaluate(dispatch(_formula_cy).add, 1, weight=plane, other=2, plane=0.5)
+    np.testing.assert_allclose(result, 0.5 + 2 * plane, rtol=1e-6)
+
+
+def test_each_formula_names_its_inputs_as_its_struct_does():
+    checked = 0
+    for path in resources.files("chromab").rglob("*.pyx"):
+        source = path.read_text()
+        structs = dict(re.findall(r"^cdef struct (\w+):.*\n((?:    .*\n)+)", source, re.MULTILINE))
+        module = import_module(f"chromab.{path.parent.name}.{path.stem}")
+        for name, struct in re.findall(r"void (\w+)_\(const (\w+)\* x, vfloat\* y\)", source):
+            members = [
+                (member, int(length or 1))
+                for length, names in re.findall(r"vfloat(?:\[(\d+)\])? ([\w, ]+)", structs[struct])
+                for member in re.findall(r"\w+", names)
+            ]
+            assert list(getattr(module, name).inputs.items()) == members, name
+            checked += 1
+    assert checked > 40

@@ -121,8 +121,7 @@ def test_large_frame_in_blocks_has_no_seams(monkeypatch):
     monkeypatch.setattr(_sample, "WHOLE", 500_000)
     whole, report = correct(image, return_report=True)
     assert all([report.lateral, report.axial, report.purple])
-    monkeypatch.setattr(_stages, "_ONE_BLOCK", 0)
-    monkeypatch.setattr(_stages, "_BLOCK", 600)
+    monkeypatch.setattr(_stages, "BLOCK", 0)
     assert np.abs(correct(image).astype(int) - whole).max() <= 2
     assert psnr(whole, scene) > psnr(image, scene) + 4
 

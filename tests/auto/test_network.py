@@ -4,21 +4,29 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from chromab.auto import _network
+from chromab._shared.encoding import LUMA
+from chromab._shared.tiles import Tile
+from chromab.auto import _learned
+from chromab.auto._draft import Draft
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-def test_kernel_agrees_with_pytorch(instruction_set, workers):
+def test_kernels_agree_with_pytorch(instruction_set, workers, monkeypatch):
     """tools/training/record.py makes the case."""
     with np.load(Path(__file__).with_name("network_case.npz")) as case:
-        planes, fringe, evidence = (case[key] for key in ("planes", "fringe", "evidence"))
-    luma, chroma, taken = np.split(planes.astype(np.float32), [1, 3])
-    halves = [*luma, *chroma, *(chroma + taken)]
-    features = _network.encode(halves, workers)
-    np.testing.assert_allclose(_network.evidence(features, workers), evidence, atol=2e-3)
-    np.testing.assert_allclose(_network.decode(features, halves, workers), fringe, atol=2e-3)
-    assert fringe.std() > 0.2
+        seen, staged, fringe, odds = (case[key] for key in ("seen", "staged", "fringe", "odds"))
+    monkeypatch.setattr(_learned, "_spare_color", lambda *_: None)
+    monkeypatch.setattr(_learned, "_LUMA_SHARE", 1)
+    draft = Draft(Tile(seen, (0, 0), 255), True, workers)
+    draft.levels()[:] = list(np.ascontiguousarray(np.moveaxis(staged, -1, 0), np.float32))
+    draft.touch()
+    _learned.Learned(least=1).apply(draft)
+    red, green, blue = change = (np.moveaxis(staged, -1, 0) - draft.levels())[:, ::3, ::3]
+    found = np.tensordot(LUMA, change, 1), red - green, blue - green
+    np.testing.assert_allclose(found, fringe, atol=0.02)
+    assert draft.odds == pytest.approx(odds, abs=0.01)
+    assert fringe.std(axis=(1, 2)).min() > 0.1
 
 
 def test_weights_are_small():
-    assert len((resources.files("chromab.auto") / "_network.npz").read_bytes()) < 10**6
+    assert len((resources.files("chromab.auto") / "_network.npz").read_bytes()) < 2 * 10**6

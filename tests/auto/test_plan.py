@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from skimage import data
 
 from chromab import Plan, correct, plan_correction, simulate
+from chromab.auto._camera import TYPICAL
 from chromab.auto._stages import STAGES
 
 from support import assert_same_bits, chroma, rms
@@ -102,9 +103,24 @@ def test_plan_of_format_1_opens_whole(image, tmp_path):
     plan = Plan.load(STORED)
     assert [stage.name for stage in plan.stages] == [kind.name for kind in STAGES]
     plan.save(tmp_path / "plan.json")
-    assert json.loads((tmp_path / "plan.json").read_text()) == json.loads(STORED.read_text())
+    then, now = (json.loads(path.read_text()) for path in (STORED, tmp_path / "plan.json"))
+    camera, learned, _ = (then["stages"].pop(name) for name in ("camera", "learned", "speckle"))
+    assert now["stages"].pop("camera") == {
+        "down": False,
+        "across": camera["across"],
+        "matrix": list(TYPICAL),
+    }
+    assert now["stages"].pop("learned")["least"] == learned["share"]
+    assert now == then | {"version": 2}
     truth = chroma(shot(data.astronaut(), LENS.achromatic()))
     assert rms(chroma(plan.apply(image)), truth) < 0.7 * rms(chroma(image), truth)
+
+
+def test_the_network_takes_over_from_a_stored_speckle_stage(tmp_path):
+    document = json.loads(STORED.read_text())
+    del document["stages"]["learned"]
+    (tmp_path / "plan.json").write_text(json.dumps(document))
+    assert "learned" in [stage.name for stage in Plan.load(tmp_path / "plan.json").stages]
 
 
 def places(node):
@@ -115,8 +131,11 @@ def places(node):
 
 
 @given(st.data(), st.sampled_from([None, True, "1", [], {}, -1, 0, 1, 1e9, 1e300, float("nan")]))
-def test_damaged_plan_is_refused_or_harmless(tmp_path_factory, data, value):
-    document, path = json.loads(STORED.read_text()), tmp_path_factory.mktemp("plan") / "plan.json"
+@pytest.mark.parametrize("version", [1, 2])
+def test_damaged_plan_is_refused_or_harmless(tmp_path_factory, version, data, value):
+    path = tmp_path_factory.mktemp("plan") / "plan.json"
+    Plan.load(STORED).save(path)
+    document = json.loads((STORED if version == 1 else path).read_text())
     everywhere = list(places(document))
     node, key = everywhere[data.draw(st.integers(0, len(everywhere) - 1))]
     node[key] = value

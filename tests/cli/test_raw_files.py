@@ -42,7 +42,7 @@ def test_tiff_is_nearly_as_good_as_from_a_perfect_lens(run):
     save_raw("a.dng")
     save_raw("perfect.dng", shift=0)
     for name, skip in ("a", "learned"), ("perfect", "learned"), ("a", "lateral"):
-        args = "-o", f"{name}-{skip}.tif", "--brightness", 1, "--skip", skip
+        args = "-o", f"{name}-{skip}.tif", "--brightness", 1, "--skip", skip, "--skip", "learned"
         assert run("correct", f"{name}.dng", *args).code == 0
     assert error_of("a-learned.tif") < 1.35 * error_of("perfect-learned.tif")
     assert error_of("perfect-learned.tif") < 2.5

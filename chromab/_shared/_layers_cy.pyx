@@ -1,13 +1,12 @@
 # cython: infer_types=True
-"""The layers of the learned stage's network, on tensors of (channel, row, column)."""
+"""The layers of a convolutional network, on tensors of (channel, row, column)."""
 
 from libc.string cimport memcpy, memset
 
 from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.formula cimport formula, luma_of, positive, ramp, square, within
+from chromab._shared.formula cimport formula, positive
 from chromab._shared.vector cimport (
-    LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vfloat, vfma, vmax,
-    vmin, vsqrt,
+    LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vabs, vfloat, vfma, vmax
 )
 
 cdef enum:
@@ -195,42 +194,29 @@ def convolve(
     return result
 
 
-cdef void inputs_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """From luma, chroma, and the input's chroma."""
-    cdef vfloat green = x[0] - luma_of(x[1], splat(0), x[2])
-    y[0] = x[0] * splat(1.0 / 64) - splat(1.5)
-    for c in range(1, 3):
-        y[c], y[2 + c] = x[c] * splat(1.0 / 32), (x[2 + c] - x[c]) * splat(1.0 / 8)
-    y[5] = ramp(green + vmin(x[2], splat(0)), 225, 255)
+def interleave(const float[:, :, ::1] phases):
+    """Make one plane, of twice the size, from each four channels."""
+    import numpy as np
+    cdef Py_ssize_t c, row, col, rows = phases.shape[1], cols = phases.shape[2]
+    result = np.empty((phases.shape[0] // 4, 2 * rows, 2 * cols), np.float32)
+    cdef float[:, :, ::1] out = result
+    with nogil:
+        for c in range(out.shape[0]):
+            for row in range(2 * rows):
+                for col in range(cols):
+                    out[c, row, 2 * col] = phases[4 * c + row % 2 * 2, row // 2, col]
+                    out[c, row, 2 * col + 1] = phases[4 * c + row % 2 * 2 + 1, row // 2, col]
+    return result
 
 
-cdef void join_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
+cdef struct Join:
+    vfloat[8] skip, gain, shift
+
+
+cdef void join_(const Join* x, vfloat* y) noexcept nogil:
     for c in range(8):
-        y[c] = positive(x[c] + x[8 + c])
+        y[c] = splat(1) + splat(2) * x.gain[c] / (splat(2) + vabs(x.gain[c]))
+        y[c] = positive(x.skip[c] * y[c] + x.shift[c])
 
 
-cdef void fringe_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """From the last layer, chroma, and the input's chroma."""
-    for c in range(2):
-        y[c] = splat(8) * x[c] + splat(0.25) * x[2] * x[4 + c] + x[3] * (x[6 + c] - x[4 + c])
-
-
-cdef void temper_(const vfloat* x, const vfloat* k, vfloat* y) noexcept nogil:
-    """Scale a fringe by k[0], and let it vanish where it is well under k[1].
-
-    As the true colour x[2:4] rises from k[2] to k[3], give up the part that would fade it. Keep
-    nothing where the brightest luma nearby, x[4], is under k[4], and all where it is over k[5].
-    """
-    cdef vfloat size = square(x[0]) + square(x[1]), color = square(x[2]) + square(x[3]) + splat(1)
-    cdef vfloat lit = within((x[4] - k[4]) / (k[5] - k[4]), 0, 1)
-    cdef vfloat share = lit * k[0] * size / (size + square(k[1]))
-    cdef vfloat fading = positive(x[0] * x[2] + x[1] * x[3]) / color
-    fading = fading * within((vsqrt(color) - k[2]) / (k[3] - k[2]), 0, 1)
-    for c in range(2):
-        y[c] = share * (x[c] - fading * x[2 + c])
-
-
-inputs = formula(inputs_, 5, 0, 6)
-join = formula(join_, 16, 0, 8)
-fringe = formula(fringe_, 8, 0, 2)
-temper = formula(temper_, 5, 6, 2)
+join = formula(<void*>join_, 8, sizeof(Join), "skip[8] gain[8] shift[8]")

@@ -1,0 +1,11 @@
+from .._shared.formulas import Formula
+
+scaled: Formula
+moments: Formula
+odd_color: Formula
+shapes: Formula
+products: Formula
+fringe: Formula
+remove: Formula
+lower: Formula
+spare_color: Formula

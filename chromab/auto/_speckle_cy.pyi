@@ -1,4 +1,0 @@
-products: bytes
-correction: bytes
-fit: bytes
-remove: bytes
