@@ -79,7 +79,7 @@ def test_cluster_of_two_processes():
         "n_workers": 2,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",  # None takes port 8787, which another test may hold
     }
     with (
         distributed.LocalCluster(processes=True, **options) as cluster,

@@ -116,7 +116,8 @@ def test_streaming(run, monkeypatch, source, target):
 def test_scheduler(run):
     zarr, distributed = pytest.importorskip("zarr"), pytest.importorskip("distributed")
     zarr.create_array("a.zarr", data=files.FRINGED, chunks=(50, 70, 3))
-    options = {"n_workers": 1, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    options = {"n_workers": 1, "host": "127.0.0.1", "protocol": "tcp"}
+    options["dashboard_address"] = "127.0.0.1:0"  # None takes a port that another test may hold
     with distributed.LocalCluster(processes=False, **options) as cluster:
         assert (
             run("correct", "a.zarr", "-o", "b.zarr", "--scheduler", cluster.scheduler_address).code
