@@ -19,6 +19,7 @@ _SIGMAS = np.array([-2, -1.4, -1, -0.7, -0.5, 0, 0.5, 0.7, 1, 1.4, 2, 2.8, 4])
 _NONE = int(np.flatnonzero(_SIGMAS == 0)[0])
 _CELL = 8  # px
 _NOISE, _DETAIL = 0.4, 1.85  # px; the sigmas between which detail is compared
+_NOISE_AS_SAMPLED = 0.284  # px; on the grid, so narrow a Gaussian has only this spread
 _POOLING = 2.5, 6.0  # cells, near and far
 _EVIDENCE = 0.05, 0.08  # in the logarithm of unexplained detail, over the frame
 _MINORITY = 0.05, 0.15  # the share of that evidence which the rarer side of the focus needs
@@ -30,7 +31,8 @@ _VISIBLE = 0.25  # px; a smaller sigma moves almost no light
 def _details(draft: Draft, plane: Array, sigmas: Array) -> list[Array]:
     """Return a plane's detail under each blur, at every other row and column."""
     detail = planes.mix_with_blur(plane, _DETAIL, -1, 1, draft.workers)
-    return [planes.blur(detail, math.hypot(s, _NOISE), draft.workers, step=2) for s in sigmas]
+    widths = (math.hypot(sigma, _NOISE_AS_SAMPLED) if sigma else _NOISE for sigma in sigmas)
+    return [planes.blur(detail, width, draft.workers, step=2) for width in widths]
 
 
 def _mismatches(draft: Draft, channels: Sequence[int]) -> list[Array]:

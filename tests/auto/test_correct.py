@@ -57,6 +57,12 @@ def test_axial(instruction_set, kernel, sigma):
     assert_same_bits(correct(image, residue=False)[..., 1], image[..., 1])
 
 
+def test_a_slight_blur_is_measured_to_a_tenth():
+    image = simulate.add_axial_blur(TRUTH, sigma=(0.7, 0, 0.7))
+    report = correct(image, learned=False, return_report=True)[1]
+    assert report.axial == pytest.approx({0: 0.7, 2: 0.7}, rel=0.1)
+
+
 def test_channels_are_softened_where_green_is_the_blurrier():
     image = simulate.add_axial_blur(TRUTH, sigma=(0, 1.2, 0))
     soft = simulate.add_axial_blur(TRUTH, sigma=(1.2, 1.2, 1.2))
