@@ -24,7 +24,7 @@ _ODDS = 3.0, 4.5  # logarithmic, from where a region is left alone to where it i
 _DOUBT = 1.0  # with higher odds anywhere, the report does not say that there is no fringe
 _MAX_ODDS = 100.0
 _LUMA_SHARE = 0.5  # the true change in luma depends on a colour matrix that the network cannot see
-_STRONG_COLOR = 7.0, 20.0  # levels; broad colour beyond this may change its hue, but not fade
+_STRONG_COLOR = 6.0, 18.0  # levels; broad colour beyond this may change its hue, but not fade
 _BROAD = 6.0  # half-size pixels; the sigma over which that colour is taken
 # The rest are as in training. Lengths are in half-size pixels.
 _CELL = 8
