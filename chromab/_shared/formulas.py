@@ -29,6 +29,11 @@ class Formula(NamedTuple):
         return cls(function, {name: int(length or 1) for name, length in found}, outputs)
 
 
+def neighbours(plane: Array, step: int = 1) -> list[Neighbour]:
+    """Return the inputs that read a plane below, above, to the right and to the left."""
+    return [(plane, step, 0), (plane, -step, 0), (plane, 0, step), (plane, 0, -step)]
+
+
 def evaluate(
     formula: Formula,
     workers: int,

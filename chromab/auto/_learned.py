@@ -5,7 +5,6 @@ network is shown how the colour goes with each of that filter's shapes. It weigh
 a region, and gives the weights, with whatever else it sees.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -14,7 +13,7 @@ import numpy as np
 
 from .._shared import _layers_cy, planes
 from .._shared.cpu import dispatch
-from .._shared.formulas import Input
+from .._shared.formulas import neighbours
 from .._shared.images import Array
 from . import _learned_cy, _network
 from ._draft import Draft
@@ -32,10 +31,6 @@ _REGRESSIONS = (2, 1.2), (4, 1.7)  # of chroma on luma: the factor to shrink by,
 _ODD, _SHAPES, _INPUTS = np.s_[6:10], np.s_[10:], np.s_[:14]
 
 
-def _around(plane: Array, step: int) -> list[Input]:
-    return [plane, (plane, step, 0), (plane, -step, 0), (plane, 0, step), (plane, 0, -step)]
-
-
 def _planes(draft: Draft) -> Array:
     """Return luma and chroma, what was taken of them, odd colour, and the shapes of a fringe."""
     kernel, halves = dispatch(_learned_cy), draft.halves()
@@ -48,11 +43,12 @@ def _planes(draft: Draft) -> Array:
         sums = draft.evaluate(kernel.moments, halves=halves, shrink=shrink)
         sums = [draft.blur(each, sigma) for each in sums]
         draft.evaluate(kernel.odd_color, halves=halves, means=sums[:3], products=sums[3:], out=out)
+    fine, middle = draft.blur(light, 0.7), draft.blur(light, 1.5)
     draft.evaluate(
         kernel.shapes,
         light=light,
-        fine=_around(draft.blur(light, 0.7), 1),
-        middle=_around(draft.blur(light, 1.5), 2),
+        fine=[fine, *neighbours(fine)],
+        middle=[middle, *neighbours(middle, 2)],
         broad=draft.blur(planes.shrunk(light, 2, draft.workers), 2.4),
         out=values[_SHAPES],
     )
@@ -125,8 +121,9 @@ class Learned(Stage):
             return None
         # The network does not tell the kinds of fringe apart, and must leave a skipped kind alone.
         purple_only = not (options.lateral and options.axial and options.residue)
-        odds = [_look(draft)[0].max() for draft in drafts if not survey.applies]
-        highest = np.clip(max(odds, default=-math.inf), -_MAX_ODDS, _MAX_ODDS)
+        for draft in () if survey.applies else drafts:
+            _look(draft)
+        highest = max(-_MAX_ODDS, *(draft.odds for draft in drafts))
         return cls(float(options.outright), purple_only, highest, survey.whole)
 
     def apply(self, draft: Draft) -> None:

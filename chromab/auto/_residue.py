@@ -13,7 +13,7 @@ import numpy as np
 
 from .._shared import planes
 from .._shared.cpu import dispatch
-from .._shared.formulas import Neighbour
+from .._shared.formulas import neighbours
 from .._shared.geometry import Pair, middle_of, radius_of
 from .._shared.images import Array
 from . import _residue_cy
@@ -44,10 +44,6 @@ def _offsets(draft: Draft, center: Sequence[float], radius: float) -> list[Array
     return [down[:, None], across[None]]
 
 
-def _around(plane: Array) -> list[Neighbour]:
-    return [(plane, 1, 0), (plane, -1, 0), (plane, 0, 1), (plane, 0, -1)]
-
-
 def _at_scale(draft: Draft, plane: Array, scale: float) -> Array:
     return draft.blur(plane, scale) if scale else plane
 
@@ -59,7 +55,7 @@ def _products(draft: Draft, center: Pair, radius: float) -> Array:
         planes.mix_with_blur(plane, _BROAD, -1, 1, draft.workers)
         for plane in draft.evaluate(kernel.tones, luma=luma) + chroma
     )
-    features = [each for s in _SCALES for t in tones for each in _around(_at_scale(draft, t, s))]
+    features = [each for s in _SCALES for t in tones for each in neighbours(_at_scale(draft, t, s))]
     offsets = _offsets(draft, center, radius)
     products = draft.evaluate(
         kernel.products,
@@ -139,7 +135,7 @@ class Residue(Stage):
             for plane, scale in zip(others, _SCALES[1:], strict=True):
                 planes.add(total, draft.blur(plane, scale), 1, draft.workers, out=total)
             fringe += draft.evaluate(
-                kernel.slope, around=_around(total), offset=offsets, out=others[:1]
+                kernel.slope, around=neighbours(total), offset=offsets, out=others[:1]
             )
         blurred = [draft.blur(plane, 0.7) for plane in fringe]
         *change, fade = draft.evaluate(
