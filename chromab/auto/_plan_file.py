@@ -30,12 +30,7 @@ def _upgraded(stages: dict[str, Any]) -> dict[str, Any]:
         # One share served the whole frame, and is now the least that a region gets.
         check_keys(old := stages["learned"], ["share", "purple_only", "bright"])
         stages["learned"] = Learned(old["share"], old["purple_only"]).to_members()
-    if stages.pop("speckle", None) is not None and stages.keys() & {
-        "lateral",
-        "purple",
-        "axial",
-        "residue",
-    }:
+    if stages.pop("speckle", None) is not None and stages.keys() - {"camera", "guard"}:
         stages.setdefault("learned", Learned().to_members())  # which has taken its work over
     return stages
 

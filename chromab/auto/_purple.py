@@ -40,9 +40,8 @@ def _source(draft: Draft, top: float, start: float, cored: bool, shrink: int = 1
     )
     if not cored:
         return cover
-    return draft.evaluate(kernel.core, cover=cover, blurred=draft.blur(cover, 0.8), shrink=shrink)[
-        0
-    ]
+    blurred = draft.blur(cover, 0.8)
+    return draft.evaluate(kernel.core, cover=cover, blurred=blurred, shrink=shrink)[0]
 
 
 class _Fits(NamedTuple):
