@@ -30,8 +30,9 @@ def measure(drafts: Sequence[Draft], survey: Survey, finish: bool) -> tuple[Stag
     for kind in steps("Stages", STAGES, len(STAGES)):
         if stage := kind.measure(drafts, survey):
             found.append(stage)
-            needed = finish or kind not in (Learned, Guard)
-            for draft in drafts if needed else ():
+            # When the stages are applied next, the network does not look at the drafts.
+            last = (Residue, Learned, Guard) if survey.applies else (Learned, Guard)
+            for draft in drafts if finish or kind not in last else ():
                 stage.apply(draft)
         for draft in drafts:
             draft.memo = []
