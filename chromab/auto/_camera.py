@@ -16,8 +16,10 @@ from .._shared.cpu import dispatch
 from .._shared.images import WHITE, Array
 from .._shared.ranks import quantiles
 from . import _camera_cy
+from ._axial import Axial
 from ._draft import Draft
 from ._lateral import Lateral
+from ._purple import Purple
 from ._stage import Stage, Survey, check_flag
 
 # From a typical sensor to sRGB. It is on the mild side, since undoing too much does more harm.
@@ -48,6 +50,7 @@ def _is_subsampled(drafts: Sequence[Draft], axis: int) -> bool:
 
 def _fresh(drafts: Sequence[Draft], camera: "Camera | None") -> Iterator[Draft]:
     for draft in drafts:
+        draft.release()
         copy = Draft(draft.tile, draft.srgb, draft.workers)
         copy.developer = camera
         yield copy
@@ -68,20 +71,30 @@ def _misfit_after(warp: Lateral, drafts: Iterator[Draft]) -> float:
     return float(np.concatenate(cells, axis=None).mean())
 
 
-def _has_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
+def _warp_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
     """Try the warp without a matrix and with one. The survey keeps the model that wins."""
     trial, typical = replace(survey), Camera(False, False, TYPICAL)
     plain = Lateral.measure(drafts, survey)
     if not plain or max(abs(plain.model.corner_shift(c)) for c in (0, 2)) < _TELLING_SHIFT:
         return False
-    for draft in drafts:
-        draft.release()
     if not (warp := Lateral.measure(list(_fresh(drafts, typical)), trial)):
         return False
     without = _misfit_after(plain, _fresh(drafts[::2], None))
     if _misfit_after(warp, _fresh(drafts[::2], typical)) - without > _DISPROOF:
         return False
     survey.model = trial.model
+    return True
+
+
+def _halo_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
+    """Tell a lens's halo, which a camera has mixed, by the axial blur that comes with it."""
+    if not (halo := Purple.measure(drafts, survey)):
+        return False
+    for draft in (copies := list(_fresh(drafts, None))):
+        halo.apply(draft)
+    if not Axial.measure(copies, survey):
+        return False
+    survey.model = None
     return True
 
 
@@ -115,12 +128,14 @@ class Camera(Stage):
         down, across = (srgb and _is_subsampled(drafts, axis) for axis in (0, 1))
         # A given model describes the channels as they are, and linear ones are often a sensor's.
         unknown = srgb and not (options.model or options.color_matrix)
-        mixed = unknown and (down or across or _has_matrix(drafts, survey))
+        trials = _warp_shows_matrix, _halo_shows_matrix
+        mixed = unknown and (down or across or any(trial(drafts, survey) for trial in trials))
         matrix = options.color_matrix or (TYPICAL if mixed else IDENTITY)
         return cls(down, across, matrix) if down or across or matrix != IDENTITY else None
 
     def apply(self, draft: Draft) -> None:
         """Make the draft's light that of the sensor."""
+        draft.release()
         draft.developer = self
 
     @property

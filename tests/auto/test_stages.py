@@ -9,7 +9,7 @@ from skimage import data
 
 from chromab import correct, plan_correction, simulate
 from chromab._shared.encoding import LUMA, from_linear, to_linear
-from chromab.auto import _stages
+from chromab.auto import _camera, _stages
 from chromab.auto._camera import Camera
 
 from support import as_dtype, assert_same_bits, rms
@@ -115,7 +115,19 @@ def test_a_developers_matrix_leaves_no_dark_rim(learned):
     assert luma_error(correct(seen, learned=learned), truth) < 0.6 * luma_error(seen, truth)
 
 
-@pytest.mark.parametrize("make", [warped, lambda: developed(np.eye(3))])
+def test_a_lens_halo_is_removed_behind_the_matrix(monkeypatch):
+    scene = 0.3 * LIGHT.mean(axis=-1, keepdims=True) * np.ones(3)
+    scene[80:200, 60:200] = scene[300:420, 280:460] = 8
+    scene = ndi.gaussian_filter(scene, (1, 1, 0))
+    sensed = simulate.add_axial_blur(scene, sigma=(1, 0, 1.5), encoding="linear", data_range=1)
+    sensed += ndi.gaussian_filter(np.maximum(scene - 1, 0), (8, 8, 0)) * (0.02, 0, 0.08)
+    seen, truth = stored(sensed.clip(0, 1) @ MATRIX.T), stored(scene)
+    error = luma_error(correct(seen, learned=False), truth)
+    monkeypatch.setattr(_camera, "_halo_shows_matrix", lambda *_: False)
+    assert error < 0.8 * luma_error(correct(seen, learned=False), truth)
+
+
+@pytest.mark.parametrize("make", [warped, haloed, blurred, lambda: developed(np.eye(3))])
 def test_no_matrix_is_undone_where_there_is_none(make):
     assert "camera" not in [stage.name for stage in plan_correction(make()[0]).stages]
 
