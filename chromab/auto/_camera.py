@@ -86,15 +86,27 @@ def _warp_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
     return True
 
 
+def _has_halo_and_blur(drafts: Sequence[Draft], camera: "Camera | None", survey: Survey) -> bool:
+    copies = list(_fresh(drafts, camera))
+    if warp := Lateral.measure(copies, survey):
+        for draft in copies:
+            warp.apply(draft)
+    if halo := Purple.measure(copies, survey):
+        for draft in copies:
+            halo.apply(draft)
+    return bool(halo and Axial.measure(copies, survey))
+
+
 def _halo_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
     """Tell a lens's halo, which a camera has mixed, by the axial blur that comes with it."""
-    if not (halo := Purple.measure(drafts, survey)):
+    trial, typical = replace(survey, model=None), Camera(False, False, TYPICAL)
+    if not (
+        Purple.measure(drafts, survey)
+        and _has_halo_and_blur(drafts, None, survey)
+        and _has_halo_and_blur(drafts, typical, trial)
+    ):
         return False
-    for draft in (copies := list(_fresh(drafts, None))):
-        halo.apply(draft)
-    if not Axial.measure(copies, survey):
-        return False
-    survey.model = None
+    survey.model = trial.model
     return True
 
 
