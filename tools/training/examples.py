@@ -19,7 +19,6 @@ from chromab import simulate
 from chromab._shared import planes
 from chromab._shared.encoding import LUMA
 from chromab._shared.images import WHITE, Array
-from chromab.auto._camera import IDENTITY, TYPICAL
 from chromab.simulate._camera import record, sensitivities, spectra
 from chromab.simulate._lens import log_uniform
 
@@ -30,10 +29,8 @@ Optics = Callable[[Generator], Iterator[Array]]
 SIDE = 256  # px, of an example
 _RIM = 16  # px that are rendered round it
 _FLAWLESS = 0.24  # the share of examples with nothing to remove
-_SIMPLE = 0.35  # the share of ordinary scenes whose faults the measured stages undo almost exactly
-_TRACED = 0.5  # the share that passes a ray-traced lens, if there are any
-_MIXING = 20  # nm; narrower bands need hardly any colour matrix
-_MISJUDGED = 0.12  # the share of examples whose stages are told the wrong matrix
+_SIMPLE = 0.22  # the share of ordinary scenes whose faults the measured stages undo almost exactly
+_TRACED = 0.33  # the share that passes a ray-traced lens, if there are any
 _PER_FILE = 1000
 
 
@@ -111,14 +108,13 @@ def _stored(light: Array) -> Array:
     return np.clip(np.rint(planes.encoded(WHITE * light)), 0, WHITE).astype(np.uint8)
 
 
-def _after_stages(seen: Array, mixed: bool, rng: Generator, always: bool = False) -> Array:
+def _after_stages(seen: Array, rng: Generator, always: bool = False) -> Array:
     """Run the measured stages. On a whole frame they can miss, or fit one part of it badly."""
     switches = always | (rng.random(3) < (0.65, 0.25, 0.5))
     options = dict(zip(("lateral", "axial", "purple"), switches, strict=True))
     if not switches.any():
         return seen
-    matrix = np.reshape(TYPICAL if mixed != (rng.random() < _MISJUDGED) else IDENTITY, (3, 3))
-    plan = chromab.plan_correction(seen, learned=False, color_matrix=matrix, workers=1, **options)
+    plan = chromab.plan_correction(seen, learned=False, workers=1, **options)
     stages = [stage for stage in plan.stages if stage.corrects or stage.name == "camera"]
     staged = replace(plan, stages=tuple(stages)).apply(seen, workers=1)
     if not always and rng.random() < 0.25:
@@ -135,7 +131,7 @@ def make_example(photos: Sequence[Image.Image], optics: Optics, rng: Generator) 
     (scene, kind), camera = make_scene(photos, side, rng), _random_camera(rng)
     if kind in ("plain", "highlights") and not resized and rng.random() < _SIMPLE:
         seen, truth = (_published(x, None) for x in _with_simple_faults(scene.clip(0, 1), rng))
-        return np.array([seen, _after_stages(seen, False, rng, always=True), truth], np.uint8)
+        return np.array([seen, _after_stages(seen, rng, always=True), truth], np.uint8)
     seed = int(rng.integers(2**32))
     flawless = rng.random() < _FLAWLESS * (2.5 if kind in ("printed", "neon") else 1)
     if flawless and rng.random() < 0.4:  # as it is, sharper than any lens would leave it
@@ -151,8 +147,7 @@ def make_example(photos: Sequence[Image.Image], optics: Optics, rng: Generator) 
         blown = planes.blur(planes.maximum(ideal[1] > 1, 2, 1), 1.5, 1)
         blown = _published(np.uint8(WHITE * blown.clip(0, 1)), None)[..., None] / WHITE
         truth = np.clip(np.rint(truth + blown * (change - (change @ LUMA)[..., None])), 0, WHITE)
-    staged = seen if flawless else _after_stages(seen, camera.bandwidth > _MIXING, rng)
-    return np.array([seen, staged, truth], np.uint8)
+    return np.array([seen, seen if flawless else _after_stages(seen, rng), truth], np.uint8)
 
 
 def main() -> None:

@@ -21,7 +21,9 @@ BATCH = 10
 CROP = 176  # px
 RATE, DECAY = 0.005, 0.08
 HARM = 2.0  # the extra weight of a broad error that is larger than the fringe was
-LIGHTNESS = 8.0  # the weight of its squared error, which is small but shows as a rim
+LIGHTNESS = (
+    5.0  # the weight of its squared error, which is small beside colour's but shows as a rim
+)
 # RMS over a region, in about CIELAB's units. Between them, the evidence has no right answer.
 VISIBLE, INVISIBLE = 0.45, 0.2
 
