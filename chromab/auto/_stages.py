@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from .._shared.images import Array
 from .._shared.progress import steps
 from .._shared.tiles import Area, Tile, grown, overlap, shape_of, split, within
@@ -19,6 +21,9 @@ from ._stage import Stage, Survey
 STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Guard)
 
 BLOCK = 1_200_000  # pixels with its margins; a larger frame is cut up, to bound the memory
+# Once it has freed a block this large, glibc keeps twice as much for reuse; see mallopt(3).
+# Otherwise each draft gets its memory from the system again, which takes a seventh of the time.
+_KEPT = 2**25 - 2**13  # bytes
 
 
 def measure(drafts: Sequence[Draft], survey: Survey, finish: bool) -> tuple[Stage, ...]:
@@ -65,6 +70,7 @@ def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: 
         return odds
     margin = ALIGN * math.ceil(reach / ALIGN)
     areas = _blocks(tile.area, margin)
+    np.empty(_KEPT * (len(areas) > 1), np.uint8)
     for area in steps("Blocks", areas, len(areas)):
         draft = Draft(tile.cut(grown(area, margin)), srgb, workers, area)
         for stage in stages:
