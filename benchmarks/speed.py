@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from chromab._shared import cpu
+from chromab._kernels import cpu
 
 sys.path.append(str(Path(__file__).parents[1]))  # last, so that the built chromab wins
 from benchmarks.common import FUNCTIONS, Array, best_times, bind, load, opencv_remap, unit, workload

@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 
-from ._shared import _threads_cy, cpu
+from ._kernels import _threads_cy, cpu
 from ._shared.workers import resolve_workers
 
 

@@ -1,14 +1,14 @@
 # Each kernel, and whether it is built once for every instruction set.
 kernels = {
-  '_shared/_bits_cy': true,
+  '_kernels/_bits_cy': true,
+  '_kernels/_cpu_cy': false,
+  '_kernels/_formula_cy': true,
+  '_kernels/_frame_cy': true,
+  '_kernels/_layers_cy': true,
+  '_kernels/_planes_cy': true,
+  '_kernels/_threads_cy': false,
+  '_kernels/_window_cy': true,
   '_shared/_bounds_cy': true,
-  '_shared/_cpu_cy': false,
-  '_shared/_formula_cy': true,
-  '_shared/_frame_cy': true,
-  '_shared/_layers_cy': true,
-  '_shared/_planes_cy': true,
-  '_shared/_threads_cy': false,
-  '_shared/_window_cy': true,
   'auto/_axial_cy': true,
   'auto/_camera_cy': true,
   'auto/_draft_cy': true,
@@ -37,7 +37,7 @@ cython_args = [
   '-3',
   '--depfile',
   '--include-dir=' + meson.project_source_root(),
-  '--shared=chromab._shared._cython_runtime',
+  '--shared=chromab._kernels._cython_runtime',
   '-Xboundscheck=@0@'.format(get_option('boundscheck').to_string('True', 'False')),
   '-Xcdivision=True',
   '-Xinitializedcheck=False',
@@ -52,7 +52,7 @@ py.extension_module(
     command: [cython, '--generate-shared=@OUTPUT@'],
   ),
   install: true,
-  subdir: 'chromab/_shared',
+  subdir: 'chromab/_kernels',
 )
 
 foreach path, vectorised : kernels
@@ -69,7 +69,7 @@ foreach path, vectorised : kernels
       source,
       # One C file serves every build: only its entry point has to match the module's name.
       c_args: flags + ['-DPyInit_@0@=PyInit_@0@@1@'.format(name, suffix)],
-      include_directories: '_shared',
+      include_directories: '_kernels/include',
       dependencies: [libm] + (name == '_threads_cy' ? [openmp] : []),
       install: true,
       subdir: 'chromab' / fs.parent(path),
@@ -88,7 +88,11 @@ py.install_sources(
   subdir: 'chromab',
 )
 
-foreach folder : ['_shared', 'auto', 'calibration', 'cli', 'data', 'filters', 'io', 'lens', 'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'simulate']
+folders = [
+  '_kernels', '_shared', 'auto', 'calibration', 'cli', 'data', 'filters', 'io', 'lens',
+  'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'simulate',
+]
+foreach folder : folders
   install_subdir(
     folder,
     install_dir: py.get_install_dir() / 'chromab',

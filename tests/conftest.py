@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from chromab._shared import cpu
+from chromab._kernels import cpu
 
 os.environ["MPLBACKEND"] = "agg"
 

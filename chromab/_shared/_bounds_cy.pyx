@@ -2,8 +2,8 @@
 
 from cython cimport floating
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.vector cimport ceil_div
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.vector cimport ceil_div
 
 cdef enum:
     PIECE = 65536  # values in a task

@@ -9,8 +9,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels.cpu import dispatch
 from . import _bounds_cy
-from .cpu import dispatch
 
 _HELD = 2**27  # bytes of a frame whose chunks may wait in memory for its extremes
 

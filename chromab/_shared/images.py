@@ -7,17 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
+from .._kernels import WHITE as WHITE
+from .._kernels import Array as Array
 from . import bounds
 from .checks import check_integer, check_number
 from .containers import axis_of, filled, is_labelled
 from .warn import warn
 from .workers import resolve_workers
 
-Array = NDArray[Any]
-
-WHITE = 255  # data_range in the levels that kernels work in
 MAX_CHANNELS = 64
 BAYER_PATTERNS = "RGGB", "BGGR", "GRBG", "GBRG"
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._kernels.planes import read_plane
 from .images import Array, Stack, check_finite, is_chunked
-from .planes import read_plane
 
 Shape = tuple[int, int]
 Area = tuple[slice, slice]  # rows and columns, in the frame's coordinates

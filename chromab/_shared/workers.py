@@ -5,7 +5,7 @@ import math
 import os
 from pathlib import Path
 
-from . import _threads_cy
+from .._kernels import _threads_cy
 from .checks import check_integer
 
 MAX_WORKERS = 1024

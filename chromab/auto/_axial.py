@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from .._shared import planes
-from .._shared.cpu import dispatch
+from .._kernels import planes
+from .._kernels.cpu import dispatch
 from .._shared.images import Array
 from . import _axial_cy
 from ._draft import Draft

@@ -1,10 +1,10 @@
 # cython: infer_types=True
 """The axial stage's work on each pixel, and on each cell of its coarse maps."""
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.formula cimport formula, level_size, logarithm, positive, ramp, square, within
-from chromab._shared.frame cimport WHITE, inside
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.formula cimport formula, level_size, logarithm, positive, ramp, square, within
+from chromab._kernels.frame cimport WHITE, inside
+from chromab._kernels.vector cimport (
     LANES, WIDEST, any_lane, keep, less, load, splat, store, vabs, vfloat, vfma, vmask, vmax, vmin,
     vsqrt, where
 )

@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from .._shared import planes
-from .._shared.cpu import dispatch
+from .._kernels import planes
+from .._kernels.cpu import dispatch
 from .._shared.images import WHITE, Array
 from .._shared.ranks import quantiles
 from . import _camera_cy

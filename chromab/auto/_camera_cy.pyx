@@ -1,9 +1,9 @@
 # cython: infer_types=True
 """The camera stage's work on each pixel."""
 
-from chromab._shared.formula cimport decoded, encoded, formula, luma_of, square
-from chromab._shared.frame cimport WHITE
-from chromab._shared.vector cimport LANES, keep, less, load, splat, store, vfloat, vmax, vmin
+from chromab._kernels.formula cimport decoded, encoded, formula, luma_of, square
+from chromab._kernels.frame cimport WHITE
+from chromab._kernels.vector cimport LANES, keep, less, load, splat, store, vfloat, vmax, vmin
 
 cdef enum:
     PERIOD = 16  # px, of JPEG's blocks where chroma is subsampled

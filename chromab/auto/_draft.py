@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._shared import _planes_cy, planes
-from .._shared.cpu import dispatch
-from .._shared.formulas import Formula, evaluate
+from .._kernels import _planes_cy, planes
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import Formula, evaluate
 from .._shared.images import WHITE, Array
 from .._shared.tiles import Area, Tile, grown, shape_of, within
 from . import _draft_cy

@@ -1,4 +1,4 @@
-from .._shared.formulas import Formula
+from .._kernels.formulas import Formula
 
 decode: Formula
 encode: Formula

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from .._shared import planes
+from .._kernels import planes
 from ._draft import DETAIL_CELL, Draft
 from ._stage import Stage, Survey
 

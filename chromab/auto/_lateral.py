@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._shared.cpu import dispatch
+from .._kernels.cpu import dispatch
 from .._shared.files import check_keys
 from .._shared.geometry import grid_over, rms_length
 from .._shared.images import WHITE

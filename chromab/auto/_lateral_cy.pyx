@@ -1,8 +1,8 @@
 # cython: infer_types=True
 """A curve that tames light far above white, whose ringing would drown its surroundings."""
 
-from chromab._shared.formula cimport formula, square
-from chromab._shared.vector cimport less, splat, vfloat, vmax, vsqrt, where
+from chromab._kernels.formula cimport formula, square
+from chromab._kernels.vector cimport less, splat, vfloat, vmax, vsqrt, where
 
 
 cdef struct Curve:

@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from .._shared import _layers_cy, planes
-from .._shared.cpu import dispatch
-from .._shared.formulas import neighbours
+from .._kernels import _layers_cy, planes
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import neighbours
 from .._shared.images import Array
 from . import _learned_cy, _network
 from ._draft import Draft

@@ -1,9 +1,9 @@
 # cython: infer_types=True
 """What the network is shown, and what is made of its answer. tools/training has the same."""
 
-from chromab._shared.formula cimport formula, luma_of, positive, ramp, square, within
-from chromab._shared.frame cimport WHITE
-from chromab._shared.vector cimport splat, vfloat, vmin, vsqrt
+from chromab._kernels.formula cimport formula, luma_of, positive, ramp, square, within
+from chromab._kernels.frame cimport WHITE
+from chromab._kernels.vector cimport splat, vfloat, vmin, vsqrt
 
 cdef enum:
     ODD = 4  # planes: R - G and B - G, at two scales

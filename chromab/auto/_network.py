@@ -6,9 +6,9 @@ from importlib import resources
 
 import numpy as np
 
-from .._shared import _layers_cy, planes
-from .._shared.cpu import dispatch
-from .._shared.formulas import evaluate
+from .._kernels import _layers_cy, planes
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import evaluate
 from .._shared.images import Array
 
 _GROUP = 4  # output channels that the kernel computes together

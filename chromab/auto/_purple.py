@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._shared import planes
-from .._shared.cpu import dispatch
-from .._shared.formulas import Formula
+from .._kernels import planes
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import Formula
 from .._shared.images import WHITE, Array
 from .._shared.ranks import quantiles
 from . import _purple_cy

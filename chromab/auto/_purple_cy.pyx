@@ -1,9 +1,9 @@
 # cython: infer_types=True
 """The purple stage's work on each pixel."""
 
-from chromab._shared.formula cimport encoded, formula, level_size, positive, square, within
-from chromab._shared.frame cimport WHITE
-from chromab._shared.vector cimport keep, less, splat, vabs, vfloat, vmax, vmin, vsqrt
+from chromab._kernels.formula cimport encoded, formula, level_size, positive, square, within
+from chromab._kernels.frame cimport WHITE
+from chromab._kernels.vector cimport keep, less, splat, vabs, vfloat, vmax, vmin, vsqrt
 
 
 cdef struct Light:

@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from .._shared import planes
-from .._shared.cpu import dispatch
-from .._shared.formulas import neighbours
+from .._kernels import planes
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import neighbours
 from .._shared.geometry import Pair, middle_of, radius_of
 from .._shared.images import Array
 from . import _residue_cy

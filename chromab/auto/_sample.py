@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._shared import planes
+from .._kernels import planes
 from .._shared.images import WHITE, Stack
 from .._shared.tiles import Shape, Tile, area_at, load, spread, spread_origins
 from ._draft import ALIGN

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage as ndi
 
-from .._shared import planes
-from .._shared.cpu import dispatch
-from .._shared.formulas import evaluate
+from .._kernels import planes
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import evaluate
 from .._shared.images import Array
 from . import _artefacts_cy
 

@@ -1,3 +1,3 @@
-from .._shared.formulas import Formula
+from .._kernels.formulas import Formula
 
 despike: Formula

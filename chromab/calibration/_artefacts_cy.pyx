@@ -1,8 +1,8 @@
 # cython: infer_types=True
 """Formulas for what a camera adds to every channel in the same place."""
 
-from chromab._shared.formula cimport formula
-from chromab._shared.vector cimport less, splat, vfloat, vmax, vmin, where
+from chromab._kernels.formula cimport formula
+from chromab._kernels.vector cimport less, splat, vfloat, vmax, vmin, where
 
 
 cdef struct Spike:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._shared.blas import one_blas_thread
+from .._kernels.blas import one_blas_thread
 from .._shared.geometry import grid_over, middle_of, radius_of
 from .._shared.images import Array
 from .._shared.progress import steps

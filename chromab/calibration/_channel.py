@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared import planes
+from .._kernels import planes
 from .._shared.images import WHITE, Array
 from .._shared.tiles import Shape, Tile, load
 from ._artefacts import CELL, cleaned, despiked

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._shared import planes
+from .._kernels import planes
 from .._shared.images import Array
 from ..lens import Field, remap
 from ._channel import Channel

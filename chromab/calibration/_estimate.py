@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._shared import planes
+from .._kernels import planes
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.images import Stack, check_z_axis
 from .._shared.tiles import Tile, sample_tiles

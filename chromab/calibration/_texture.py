@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import fft
 
-from .._shared import planes
+from .._kernels import planes
 from .._shared.geometry import grid_over, middle_of, radius_of
 from .._shared.images import WHITE, Array
 from .._shared.tiles import Shape, Tile

@@ -10,9 +10,9 @@ from libc.stdint cimport uint8_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memmove, memset
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport CACHE_LINE, WHITE, Frame, frame_of, prefetch_pixels
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.frame cimport CACHE_LINE, WHITE, Frame, frame_of, prefetch_pixels
+from chromab._kernels.vector cimport (
     LANES, WIDEST, any_lane, at_most, bits_of, ceil_div, highest_bit, keep, lane_numbers, less,
     load, lowest_bit, padded, prefetch, splat, store, vfloat, vfma, vmask, vmax, vmin, where,
 )

@@ -4,10 +4,10 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from .._kernels.cpu import dispatch
 from .._shared.checks import check_choice, check_each, check_integer, check_number
 from .._shared.chunks import map_frames
 from .._shared.containers import answers_dask
-from .._shared.cpu import dispatch
 from .._shared.finish import Finish
 from .._shared.images import Array, as_rgb
 from .._shared.tiles import Tile

@@ -10,9 +10,9 @@ Equation numbers are those of Eboli (2023).
 from libc.float cimport FLT_MIN
 from libc.math cimport INFINITY
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport WHITE, Frame, frame_of, prefetch_pixels
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.frame cimport WHITE, Frame, frame_of, prefetch_pixels
+from chromab._kernels.vector cimport (
     LANES, WIDEST, any_lane, at_most, ceil_div, in_register, keep, less, load, padded,
     positive_unless, reciprocal, splat, store, vabs, vfloat, vfma, vmask, vmax, vmin, where,
     where_negative,

@@ -7,7 +7,7 @@ its conductance to the fixed cells round it. Conductances are in sixteenths.
 from libc.stdint cimport int32_t, uint8_t, uint16_t
 from libc.string cimport memmove, memset
 
-from chromab._shared.vector cimport ceil_div
+from chromab._kernels.vector cimport ceil_div
 from chromab.filters.blocks cimport BLOCK, Blocks, blocks_of
 
 cdef enum:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.bits import packed, unpacked
-from .._shared.cpu import dispatch
+from .._kernels.bits import packed, unpacked
+from .._kernels.cpu import dispatch
 from .._shared.images import Array
 from . import _grid_cy, _multigrid_cy
 

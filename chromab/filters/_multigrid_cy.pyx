@@ -7,8 +7,8 @@ as the grid, which are zero wherever no unknown is.
 
 from libc.stdint cimport uint8_t
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.vector cimport (
     LANES, ceil_div, keep, less, load, load_bytes, prefetch, splat, store, vabs, vfloat, vfma,
     vmax,
 )

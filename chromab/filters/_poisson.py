@@ -5,11 +5,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._shared.bits import grown, grown_words, packed, unpacked
+from .._kernels.bits import grown, grown_words, packed, unpacked
+from .._kernels.cpu import dispatch
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.chunks import map_frames
 from .._shared.containers import answers_dask
-from .._shared.cpu import dispatch
 from .._shared.finish import Finish, as_weights
 from .._shared.images import WHITE, Array, Stack, as_rgb
 from .._shared.tiles import Tile

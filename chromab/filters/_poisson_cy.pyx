@@ -4,9 +4,9 @@ from libc.math cimport sqrtf
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport WHITE, Frame, frame_of, inside
-from chromab._shared.vector cimport WIDEST, ceil_div, clamp, padded
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.frame cimport WHITE, Frame, frame_of, inside
+from chromab._kernels.vector cimport WIDEST, ceil_div, clamp, padded
 from chromab.filters.blocks cimport BLOCK, Blocks, blocks_of, spread_row, values_of
 
 cdef extern from "quad.h" nogil:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared import planes
-from .._shared.cpu import dispatch
+from .._kernels import planes
+from .._kernels.cpu import dispatch
 from .._shared.images import Array
 from .._shared.ranks import quantiles
 from .._shared.tiles import Shape, Tile

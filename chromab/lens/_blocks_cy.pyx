@@ -2,9 +2,9 @@
 
 from libc.math cimport INFINITY, copysign, floorf, sqrt
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport inside
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.frame cimport inside
+from chromab._kernels.vector cimport (
     LANES, WIDEST, ceil_div, load, prefetch, splat, store, sum_of_lanes, vfloat, vfma, vmax, vmin
 )
 

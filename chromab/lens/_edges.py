@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage as ndi
 from scipy import optimize
 
-from .._shared import planes
-from .._shared.bits import beside, grown_words, packed, unpacked
-from .._shared.cpu import dispatch
-from .._shared.formulas import evaluate
+from .._kernels import planes
+from .._kernels.bits import beside, grown_words, packed, unpacked
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import evaluate
 from .._shared.geometry import Pair
 from .._shared.images import Array
 from .._shared.tiles import Tile

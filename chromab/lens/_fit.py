@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._shared.cpu import dispatch
+from .._kernels.cpu import dispatch
 from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
 from .._shared.images import Array
 from .._shared.tiles import Shape

@@ -1,8 +1,8 @@
 # cython: infer_types=True
 """The formulas of Kang's method (2007): strong edges, and refocusing on a 3 by 3 grid."""
 
-from chromab._shared.formula cimport formula, positive, within
-from chromab._shared.vector cimport (
+from chromab._kernels.formula cimport formula, positive, within
+from chromab._kernels.vector cimport (
     at_most, keep, less, splat, vabs, vfloat, vfma, vmax, vmin, vsqrt
 )
 

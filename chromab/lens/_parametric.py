@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, optimize
 
-from .._shared import planes, progress
+from .._kernels import planes
+from .._kernels.cpu import dispatch
+from .._shared import progress
 from .._shared.containers import answers_dask
-from .._shared.cpu import dispatch
 from .._shared.finish import Finish
 from .._shared.geometry import middle_of, radius_of
 from .._shared.images import Array, as_rgb

@@ -1,7 +1,7 @@
 """The inner loop of Kang's cost: look each edge pixel up in its supersampled, refocused patch."""
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.vector cimport (
     LANES, ceil_div, load, prefetch, splat, store, vfloat, vfloor, vfma, vmax, vmin, vsqrt
 )
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._shared import planes
-from .._shared.blas import one_blas_thread
+from .._kernels import planes
+from .._kernels.blas import one_blas_thread
+from .._kernels.cpu import dispatch
 from .._shared.containers import answers_dask
-from .._shared.cpu import dispatch
 from .._shared.encoding import Encoding
 from .._shared.finish import Finish
 from .._shared.geometry import middle_of, radius_of

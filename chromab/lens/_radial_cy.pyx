@@ -2,8 +2,8 @@
 
 from libc.math cimport floor
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.vector cimport (
     LANES, WIDEST, any_lane, ceil_div, clamp, keep, lane_numbers, less, load, splat, store,
     sum_of_lanes, vabs, vfloat, vfloor, vfma, vsqrt,
 )

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .._shared.cpu import dispatch
+from .._kernels.cpu import dispatch
 from .._shared.images import WHITE, Array
 from .._shared.tiles import Shape
 from . import _remap_cy

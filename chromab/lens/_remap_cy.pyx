@@ -9,10 +9,10 @@ of the products (Catmull and Smith, 1980).
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport Frame, frame_of
-from chromab._shared.transfer cimport from_linear, to_linear
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.frame cimport Frame, frame_of
+from chromab._kernels.transfer cimport from_linear, to_linear
+from chromab._kernels.vector cimport (
     LANES, WIDEST, any_lane, ceil_div, lane_numbers, less, load, padded, splat, store, vabs, vfloat,
     vfloor, vfma, vmax, vmin, vsqrt, where,
 )

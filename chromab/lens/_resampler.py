@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polygrid2d
 
-from .._shared import planes
+from .._kernels import planes
 from .._shared.geometry import grid_over
 from .._shared.images import Array
 from .._shared.tiles import Area, Shape, area_at

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from .._shared.cpu import dispatch
-from .._shared.formulas import evaluate
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import evaluate
+from .._kernels.planes import read_plane, write_plane
 from .._shared.geometry import grid_over
 from .._shared.images import Array
-from .._shared.planes import read_plane, write_plane
 from .._shared.tiles import Shape, area_at
 from . import _kang_cy
 from ._field import Field

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from .._shared import planes
-from .._shared.cpu import dispatch
-from .._shared.formulas import Formula, evaluate
+from .._kernels import planes
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import Formula, evaluate
 from .._shared.images import Array
 from . import _kang_cy
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._shared import planes
-from .._shared.cpu import dispatch
-from .._shared.formulas import Formula, evaluate
+from .._kernels import planes
+from .._kernels.cpu import dispatch
+from .._kernels.formulas import Formula, evaluate
 from .._shared.images import Array
 from .._shared.tiles import Area, Tile, origin_of, overlap, shape_of, within
 from ..lens import Field, remap

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._shared import planes
+from .._kernels import planes
 from .._shared.chunks import map_frames, splits_frames
 from .._shared.containers import like
 from .._shared.finish import Finish

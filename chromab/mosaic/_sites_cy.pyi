@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .._shared.formulas import Formula
+from .._kernels.formulas import Formula
 from .._shared.images import Array
 
 to_root: Formula

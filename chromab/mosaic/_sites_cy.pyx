@@ -1,10 +1,10 @@
 # cython: infer_types=True
 """Work on a mosaic that is held as four half-size planes, one for each site of its pattern."""
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.formula cimport formula, positive, square
-from chromab._shared.frame cimport inside
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.formula cimport formula, positive, square
+from chromab._kernels.frame cimport inside
+from chromab._kernels.vector cimport (
     LANES, WIDEST, any_lane, ceil_div, keep, less, load, splat, store, vabs, vfloat, vfloor, vfma,
     vmax, vmin, vsqrt, where,
 )

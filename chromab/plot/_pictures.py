@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._kernels import planes
 from .._methods import METHODS
-from .._shared import planes
 from .._shared.checks import check_each, check_integer
 from .._shared.images import WHITE, Array, as_rgb
 from ._axes import one_axes, several_axes

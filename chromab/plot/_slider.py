@@ -14,7 +14,8 @@ from PIL import Image
 
 import chromab
 
-from .._shared import markup, planes
+from .._kernels import planes
+from .._shared import markup
 from .._shared.checks import check_integer
 from .._shared.files import atomic_file
 from .._shared.images import WHITE, Array

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 from scipy import special
 
-from .._shared import planes
+from .._kernels import planes
 from .._shared.checks import check_choice, check_each, check_integer, check_number
 from .._shared.encoding import LUMA
 from .._shared.geometry import Pair

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from .._shared import planes
+from .._kernels import planes
 from .._shared.checks import check_each, check_number
 from .._shared.geometry import Pair, radius_of
 from .._shared.images import Array

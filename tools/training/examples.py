@@ -16,7 +16,7 @@ from scipy import fft
 
 import chromab
 from chromab import simulate
-from chromab._shared import planes
+from chromab._kernels import planes
 from chromab._shared.encoding import LUMA
 from chromab._shared.images import WHITE, Array
 from chromab.simulate._camera import record, sensitivities, spectra

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageDraw
 
-from chromab._shared import planes
+from chromab._kernels import planes
 from chromab._shared.images import WHITE, Array
 from chromab.simulate._lens import log_uniform
 

@@ -1,8 +1,8 @@
 """Separable filters on float32 planes: a symmetric convolution, a minimum and a maximum."""
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport inside
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.frame cimport inside
+from chromab._kernels.vector cimport (
     LANES, WIDEST, ceil_div, load, padded, splat, store, vfloat, vfma, vmax, vmin
 )
 

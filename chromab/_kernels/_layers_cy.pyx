@@ -3,9 +3,9 @@
 
 from libc.string cimport memcpy, memset
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.formula cimport formula, positive
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.formula cimport formula, positive
+from chromab._kernels.vector cimport (
     LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vabs, vfloat, vfma, vmax
 )
 

@@ -2,10 +2,11 @@
 
 from libc.string cimport memcpy
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.frame cimport Frame, frame_of
-from chromab._shared.transfer cimport from_linear, to_linear
-from chromab._shared.vector cimport ceil_div
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.formula cimport formula
+from chromab._kernels.frame cimport Frame, frame_of
+from chromab._kernels.transfer cimport from_linear, to_linear
+from chromab._kernels.vector cimport ceil_div, vfloat
 
 cdef enum:
     BAND = 16  # rows in a task
@@ -110,3 +111,23 @@ def transfer(float[::1] levels, bint encode):
             from_linear(&levels[0], levels.shape[0])
         else:
             to_linear(&levels[0], levels.shape[0])
+
+
+cdef struct Copy:
+    vfloat plane
+
+
+cdef void copy_(const Copy* x, vfloat* y) noexcept nogil:
+    y[0] = x.plane
+
+
+cdef struct Sum:
+    vfloat plane, other, weight
+
+
+cdef void add_(const Sum* x, vfloat* y) noexcept nogil:
+    y[0] = x.plane + x.weight * x.other
+
+
+copy = formula(<void*>copy_, 1, sizeof(Copy), "plane")
+add = formula(<void*>add_, 1, sizeof(Sum), "plane other weight")

@@ -8,7 +8,8 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import chromab
-from chromab._shared import _frame_cy, _threads_cy, cpu, workers
+from chromab._kernels import _frame_cy, _threads_cy, cpu
+from chromab._shared import workers
 
 from support import assert_same_bits, run_python
 

@@ -1,14 +1,10 @@
 from collections.abc import Sequence
 
-from .formulas import Formula, Neighbour
-from .images import Array
-
-copy: Formula
-add: Formula
+from . import Array
 
 def evaluate(
     function: int,
-    inputs: Sequence[Neighbour | float],
+    inputs: Sequence[tuple[Array, int, int] | float],
     outputs: Sequence[Array],
     shape: tuple[int, ...],
     shrink: int,

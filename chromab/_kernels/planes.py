@@ -6,10 +6,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _formula_cy, _planes_cy, _window_cy
+from . import WHITE, Array, _planes_cy, _window_cy
 from .cpu import dispatch
 from .formulas import evaluate
-from .images import WHITE, Array
 
 _LEAST_COARSE_SIGMA = 1.5  # px of the smaller plane; a narrower blur would show its grid
 
@@ -98,17 +97,17 @@ def shrunk(plane: Array, factor: int, workers: int) -> Array:
     """Average squares of `factor` pixels, which must tile the plane."""
     if factor == 1:
         return plane
-    return evaluate(dispatch(_formula_cy).copy, workers, plane=plane, shrink=factor)[0]
+    return evaluate(dispatch(_planes_cy).copy, workers, plane=plane, shrink=factor)[0]
 
 
 def enlarged(plane: Array, shape: tuple[int, ...], workers: int) -> Array:
     """Interpolate bilinearly to a shape that is larger by a power of two."""
-    return evaluate(dispatch(_formula_cy).copy, workers, plane=plane, shape=shape)[0]
+    return evaluate(dispatch(_planes_cy).copy, workers, plane=plane, shape=shape)[0]
 
 
 def add(plane: Array, other: Array, weight: float, workers: int, out: Array | None = None) -> Array:
     """Return ``plane + weight * other``."""
-    formula, outputs = dispatch(_formula_cy).add, None if out is None else [out]
+    formula, outputs = dispatch(_planes_cy).add, None if out is None else [out]
     return evaluate(formula, workers, plane=plane, other=other, weight=weight, out=outputs)[0]
 
 

@@ -1,3 +1,3 @@
-from .images import Array
+from . import Array
 
 def grow(words: Array, allowed: Array, steps: int) -> None: ...

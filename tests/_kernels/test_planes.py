@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import ndimage as ndi
 
-from chromab._shared import _formula_cy, planes
-from chromab._shared.cpu import dispatch
-from chromab._shared.formulas import evaluate
+from chromab._kernels import _planes_cy, planes
+from chromab._kernels.cpu import dispatch
+from chromab._kernels.formulas import evaluate
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 
@@ -18,7 +18,7 @@ def noise(*shape):
 
 def as_seen(value, shape, **options):
     """Return an input as a formula sees it."""
-    return evaluate(dispatch(_formula_cy).copy, 2, plane=value, shape=shape, **options)[0]
+    return evaluate(dispatch(_planes_cy).copy, 2, plane=value, shape=shape, **options)[0]
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 5), (40, 64), (17, 70)])
@@ -60,7 +60,7 @@ def test_coarse_blur_is_a_gaussian(sigma):
 
 def test_numbers_and_planes_are_matched_by_name():
     plane = noise(3, 20)
-    (result,) = evaluate(dispatch(_formula_cy).add, 1, weight=plane, other=2, plane=0.5)
+    (result,) = evaluate(dispatch(_planes_cy).add, 1, weight=plane, other=2, plane=0.5)
     np.testing.assert_allclose(result, 0.5 + 2 * plane, rtol=1e-6)
 
 

@@ -1,4 +1,4 @@
-from .images import Array
+from . import Array
 
 def apply(
     source: Array,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage as ndi
 
-from chromab._shared import bits
+from chromab._kernels import bits
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 200), (40, 1), (30, 63), (30, 64), (30, 129)])

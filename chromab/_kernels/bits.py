@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from . import _bits_cy
+from . import Array, _bits_cy
 from .cpu import dispatch
-from .images import Array
 
 _WORD = np.dtype("<u8")
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import Array, _formula_cy
 from .cpu import dispatch
-from .images import Array
 
 # A plane, with the rows down and columns across of the neighbour to read.
 Neighbour = tuple[Array, int, int]
@@ -49,8 +49,6 @@ def evaluate(
     is repeated. Outputs are averaged over squares of `shrink` pixels. A plane of `out` may be an
     input too, unless its neighbours are read.
     """
-    from . import _formula_cy  # which describes formulas of its own
-
     assert inputs.keys() == formula.inputs.keys()
     values: list[Neighbour | float] = []
     for name, length in formula.inputs.items():

@@ -5,7 +5,7 @@
 
 from libc.string cimport memcpy
 
-from chromab._shared.vector cimport prefetch
+from chromab._kernels.vector cimport prefetch
 
 cdef enum:
     WHITE = 255
@@ -65,7 +65,7 @@ cdef inline Frame frame_of(array, double data_range, bounds=None) except *:
 
     What `subtract_rgb` makes of this frame stays within `bounds`, which must hold all its values.
     """
-    from chromab._shared import _frame_cy, cpu
+    from chromab._kernels import _frame_cy, cpu
     cdef Frame frame
     cdef bytes description = cpu.dispatch(_frame_cy).describe(array, data_range)
     memcpy(&frame, <char*>description, sizeof(Frame))

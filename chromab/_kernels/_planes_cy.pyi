@@ -1,6 +1,10 @@
 from collections.abc import Sequence
 
-from .images import Array
+from . import Array
+from .formulas import Formula
+
+copy: Formula
+add: Formula
 
 def read(frame: Array, data_range: float, workers: int) -> Array: ...
 def subtract(

@@ -8,11 +8,11 @@ from libc.stdint cimport (
 )
 from libc.string cimport memcpy
 
-from chromab._shared.frame cimport (
+from chromab._kernels.frame cimport (
     FLOAT16, FLOAT32, FLOAT64, INT8, INT16, INT32, INT64, LONG_DOUBLE, UINT8, UINT16, UINT32,
     UINT64, WHITE, Format, Kind,
 )
-from chromab._shared.vector cimport clamp
+from chromab._kernels.vector cimport clamp
 
 # These have vectorised loops. Other dtypes, and swapped or unaligned ones, go value by value.
 ctypedef fused common_t:

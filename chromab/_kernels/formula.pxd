@@ -1,7 +1,7 @@
 # A formula says what becomes of one vector of pixels. `formulas.evaluate` runs it over planes.
 
-from chromab._shared.transfer cimport from_linear, octaves, to_linear
-from chromab._shared.vector cimport LANES, splat, vfloat, vmax, vmin, vsqrt
+from chromab._kernels.transfer cimport from_linear, octaves, to_linear
+from chromab._kernels.vector cimport LANES, splat, vfloat, vmax, vmin, vsqrt
 
 # It reads a struct whose members are vectors or arrays of them, and writes its outputs to y. The
 # caller names each member, and gives a plane or a number for each vector.
@@ -13,7 +13,7 @@ cdef enum:
 
 cdef inline object formula(void* function, int outputs, size_t struct_size, str members):
     """Describe a function for `formulas.evaluate`. `members` reads like "light[3] gain"."""
-    from chromab._shared.formulas import Formula
+    from chromab._kernels.formulas import Formula
     described = Formula.of(<size_t>function, members, outputs)
     assert sum(described.inputs.values()) * sizeof(vfloat) == struct_size, members
     return described

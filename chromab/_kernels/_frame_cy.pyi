@@ -1,3 +1,3 @@
-from .images import Array
+from . import Array
 
 def describe(array: Array, data_range: float) -> bytes: ...

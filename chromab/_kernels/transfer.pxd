@@ -3,8 +3,8 @@
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from chromab._shared.frame cimport WHITE
-from chromab._shared.vector cimport clamp
+from chromab._kernels.frame cimport WHITE
+from chromab._kernels.vector cimport clamp
 
 
 cdef inline float octaves(float base) noexcept nogil:

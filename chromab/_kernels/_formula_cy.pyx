@@ -2,10 +2,10 @@
 
 from libc.string cimport memcpy, memset
 
-from chromab._shared._threads_cy cimport run_tasks
-from chromab._shared.formula cimport MAX_VALUES, Function, formula
-from chromab._shared.frame cimport inside
-from chromab._shared.vector cimport (
+from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.formula cimport MAX_VALUES, Function
+from chromab._kernels.frame cimport inside
+from chromab._kernels.vector cimport (
     LANES, WIDEST, ceil_div, load, padded, prefetch, splat, store, vfloat
 )
 
@@ -178,23 +178,3 @@ def evaluate(size_t function, inputs, outputs, shape, Py_ssize_t shrink, int wor
         run_band, &job, ceil_div(job.rows, job.band),
         (1 + job.input_count + job.output_count) * (padded(job.cols) + WIDEST), workers,
     )
-
-
-cdef struct Copy:
-    vfloat plane
-
-
-cdef void copy_(const Copy* x, vfloat* y) noexcept nogil:
-    y[0] = x.plane
-
-
-cdef struct Sum:
-    vfloat plane, other, weight
-
-
-cdef void add_(const Sum* x, vfloat* y) noexcept nogil:
-    y[0] = x.plane + x.weight * x.other
-
-
-copy = formula(<void*>copy_, 1, sizeof(Copy), "plane")
-add = formula(<void*>add_, 1, sizeof(Sum), "plane other weight")

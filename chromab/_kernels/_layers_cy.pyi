@@ -1,5 +1,5 @@
+from . import Array
 from .formulas import Formula
-from .images import Array
 
 join: Formula
 

@@ -3,9 +3,9 @@
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
 
-from chromab._shared.frame cimport FLOAT32, UINT8, WHITE, Format, Frame, inside
-from chromab._shared.values cimport format_of, largest, read_values, subtract_values
-from chromab._shared.vector cimport LANES, load, splat, store, vfloat, vmax, vmin
+from chromab._kernels.frame cimport FLOAT32, UINT8, WHITE, Format, Frame, inside
+from chromab._kernels.values cimport format_of, largest, read_values, subtract_values
+from chromab._kernels.vector cimport LANES, load, splat, store, vfloat, vmax, vmin
 
 cdef extern from "triples.h" nogil:
     enum: HAS_TRIPLES
