@@ -89,7 +89,7 @@ py.install_sources(
 )
 
 folders = [
-  '_kernels', '_shared', 'auto', 'calibration', 'cli', 'data', 'filters', 'io', 'lens',
+  '_files', '_kernels', '_shared', 'auto', 'calibration', 'cli', 'data', 'filters', 'io', 'lens',
   'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'simulate',
 ]
 foreach folder : folders

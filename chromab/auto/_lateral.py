@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._files.documents import check_keys
 from .._kernels.cpu import dispatch
-from .._shared.files import check_keys
 from .._shared.geometry import grid_over, rms_length
 from .._shared.images import WHITE
 from .._shared.tiles import Tile, origin_of

@@ -6,8 +6,9 @@ import reprlib
 from pathlib import Path
 from typing import Any
 
+from .._files.documents import check_format, check_keys, read_json
+from .._files.output import atomic_file
 from .._shared.checks import check_choice, check_each, check_integer, check_number
-from .._shared.files import atomic_file, check_format, check_keys, read_json
 from ..lens import MAX_SIDE, from_document, to_document
 from ._camera import IDENTITY, TYPICAL
 from ._lateral import Lateral

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar, Self
 
+from .._files.documents import check_keys
 from .._shared.checks import check_each, check_number
-from .._shared.files import check_keys
 from .._shared.tiles import Shape
 from ..lens import LensModel
 from ._draft import Draft

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from .._shared.files import refuse_existing, refuse_read_only
+from .._files.output import refuse_existing, refuse_read_only
 from .._shared.workers import resolve_workers
 from ..io import Mosaic, Picture, read_mosaic, write
 from ..io.internal import FORMATS, Mark, add_mark, fingerprint, format_of_file

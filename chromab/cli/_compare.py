@@ -45,7 +45,7 @@ def _first_frame(source: Path, options: dict[str, Any]) -> Any:
 @_options.reading
 def compare(source: Path, output: Path, methods: tuple[str, ...], **options: Any) -> None:
     """Save an enlarged crop of a picture beside the same crop after each method."""
-    from .._shared.files import refuse_existing
+    from .._files.output import refuse_existing
     from ._figures import figure_file
 
     functions = {name: METHODS[name].function for name in methods or METHODS}

@@ -86,7 +86,7 @@ def estimate(sources: tuple[Path, ...], output: Path | None, **options: Any) -> 
 
     Grey files are the channels of one picture.
     """
-    from .._shared.files import refuse_existing
+    from .._files.output import refuse_existing
     from ._scan import find_pictures
 
     if output and not options["overwrite"]:

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .._files.output import atomic_file
 from .._shared.extras import require
-from .._shared.files import atomic_file
 
 
 @contextmanager

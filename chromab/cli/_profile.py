@@ -94,7 +94,7 @@ def remove(ids: tuple[int, ...], database: Path | None) -> None:
 @_options.database
 def export(ids: tuple[int, ...], output: Path | None, format: str, **options: Any) -> None:
     """Write these entries, or all, as JSON; or one entry for lensfun or hugin."""
-    from .._shared.files import atomic_file
+    from .._files.output import atomic_file
 
     profiles = chromab.profiles
     database = profiles.Database(options["database"])
@@ -130,8 +130,8 @@ def import_entries(
     source: Path, format: str, shape: tuple[int, int] | None, **options: Any
 ) -> None:
     """Store what `export` wrote; or one profile from lensfun's XML or hugin's text."""
-    from .._shared.files import read_limited
-    from .._shared.xml import decode_xml
+    from .._files.documents import read_limited
+    from .._files.xml import decode_xml
 
     profiles = chromab.profiles
     database, shot = profiles.Database(options["database"]), _options.shot_of(None, options)

@@ -8,9 +8,9 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from .._files.xml import parse_xml
 from .._shared.extras import require
 from .._shared.images import Array
-from .._shared.xml import parse_xml
 from ._ome import describe, micrometres
 from ._picture import Metadata, Picture, check_size
 from ._series import joined

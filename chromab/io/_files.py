@@ -8,8 +8,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._files.output import atomic_file
 from .._shared.checks import check_choice, check_integer
-from .._shared.files import atomic_file
 from .._shared.images import Array, is_chunked
 from . import _convert, _exif, _zarr
 from ._develop import develop

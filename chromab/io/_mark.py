@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from .._files.xml import decode_xml
 from .._shared.warn import warn
-from .._shared.xml import decode_xml
 
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 _PACKET = (

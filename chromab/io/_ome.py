@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._shared.xml import parse_xml
+from .._files.xml import parse_xml
 
 _MICROMETRES = {"pm": 1e-6, "Å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6, "inch": 25400}
 _MICROMETRES |= dict.fromkeys(["µm", "\N{GREEK SMALL LETTER MU}m", "um", "\\u00B5m"], 1)

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._files.output import atomic_path
 from .._shared.extras import require
-from .._shared.files import atomic_path
 from .._shared.images import MAX_CHANNELS
 from . import _ome_zarr
 from ._losses import Losses

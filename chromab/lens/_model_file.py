@@ -7,7 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .._shared.files import atomic_file, check_format, check_keys, read_json
+from .._files.documents import check_format, check_keys, read_json
+from .._files.output import atomic_file
 from ._channel_model import ChannelModel
 
 FORMAT = "chromab lens model"

@@ -14,10 +14,10 @@ from PIL import Image
 
 import chromab
 
+from .._files.output import atomic_file
 from .._kernels import planes
 from .._shared import markup
 from .._shared.checks import check_integer
-from .._shared.files import atomic_file
 from .._shared.images import WHITE, Array
 from ._pictures import Crop, best_crop, check_crop, find_crop, one_frame
 

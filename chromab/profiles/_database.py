@@ -11,8 +11,8 @@ from pathlib import Path
 
 import platformdirs
 
+from .._files.documents import check_format, check_keys, read_json
 from .._shared.checks import check_integer
-from .._shared.files import check_format, check_keys, read_json
 from .._shared.tiles import Shape
 from .._shared.warn import warn
 from ..lens import LensModel, check_model, from_document, to_document

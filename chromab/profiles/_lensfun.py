@@ -13,13 +13,13 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
+from .._files.documents import read_limited
+from .._files.xml import parse_xml
 from .._shared.checks import check_number
 from .._shared.extras import require
-from .._shared.files import read_limited
 from .._shared.images import Array
 from .._shared.tiles import Shape
 from .._shared.warn import warn
-from .._shared.xml import parse_xml
 from ..lens import LensModel, check_model
 from ._exchange import RED_AND_BLUE, Conversion, from_polynomials, to_polynomials
 from ._lens_names import abbreviated

@@ -1,0 +1,1 @@
+"""What all code that touches the disk shares: safe writing, JSON and XML."""
