@@ -1,9 +1,9 @@
-from ._channel_files import read_channels
-from ._develop import develop
 from ._files import read, write
-from ._mosaic import Mosaic, demosaic, read_mosaic
 from ._picture import Metadata, Picture
 from ._reading import MAX_PIXELS
+from .microscopes._channel_files import read_channels
+from .raw._develop import develop
+from .raw._mosaic import Mosaic, demosaic, read_mosaic
 
 __all__ = [
     "MAX_PIXELS",

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._shared.images import Array, default_range
-from . import _icc, _light
-from ._curves import STEPS, Curve, curve_of, profile_of
-from ._formats import Format
 from ._losses import Losses
 from ._picture import Metadata, Picture
+from ._table import Format
+from .color import _icc, _light
+from .color._curves import STEPS, Curve, curve_of, profile_of
 
 
 def _one_page(picture: Picture, row: Format, lose: Losses) -> Array:

@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 from .._files.output import atomic_file
 from .._shared.checks import check_choice, check_integer
 from .._shared.images import Array, is_chunked
-from . import _convert, _exif, _zarr
-from ._develop import develop
-from ._formats import FORMATS, WRITTEN, format_of_file, format_to_write
+from . import _convert
 from ._losses import Losses
-from ._mosaic import Mosaic, demosaic
 from ._picture import Picture, Source, checksum_of
 from ._reading import MAX_PIXELS, reading
+from ._table import FORMATS, WRITTEN, format_of_file, format_to_write
+from .containers import _exif
+from .microscopes import _zarr
+from .raw._develop import develop
+from .raw._mosaic import Mosaic, demosaic
 
 
 def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Picture:
@@ -77,10 +79,10 @@ def open_lazily(path: Path, channel_axis: int | None, max_pixels: int) -> Pictur
     if _zarr.is_zarr(path):
         return _zarr.read(path, channel_axis)
     if format_of_file(path) is FORMATS["tiff"]:
-        from . import _stream
+        from .formats import _tiff_stream
 
-        if _stream.is_large_tiled_tiff(path):
-            return _stream.open_tiff(path)
+        if _tiff_stream.is_large_tiled_tiff(path):
+            return _tiff_stream.open_tiff(path)
     return read(path, max_pixels=max_pixels)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from .._shared.images import Array, is_chunked
 from ..profiles import Shot
 from ..profiles.internal import camera_name
-from ._ifd import EXIF, parse_exif
-from ._mark import find_mark
+from .containers._ifd import EXIF, parse_exif
+from .containers._mark import find_mark
 
 ORIENTATION = 274
 INCH = 0.0254  # metres

@@ -1,12 +1,12 @@
-from ._channel_files import name_in, read_grey
-from ._curves import Curve, curve_of
+from ._chunks import on_written
 from ._files import open_lazily
-from ._formats import FORMATS, WRITTEN, format_of_file, format_of_suffix, format_to_write
-from ._light import in_straight_light
-from ._mark import Mark, add_mark, fingerprint, mark_of_file
-from ._parts import on_written
 from ._picture import GreyError
-from ._zarr import ZARR_VERSIONS, is_zarr, zarr_format_for
+from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix, format_to_write
+from .color._curves import Curve, curve_of
+from .color._light import in_straight_light
+from .containers._mark import Mark, add_mark, fingerprint, mark_of_file
+from .microscopes._channel_files import name_in, read_grey
+from .microscopes._zarr import ZARR_VERSIONS, is_zarr, zarr_format_for
 
 __all__ = [
     "FORMATS",

@@ -13,7 +13,7 @@ from PIL import Image
 
 import chromab
 from chromab import io
-from chromab.io import _png
+from chromab.io.formats import _png
 
 import files
 from support import DATA, assert_same_bits, data_file

@@ -12,7 +12,7 @@ from PIL.PngImagePlugin import putchunk
 
 import chromab
 from chromab import io
-from chromab.io._formats import FORMATS, WRITTEN, format_of_file
+from chromab.io._table import FORMATS, WRITTEN, format_of_file
 
 import files
 from support import run_python

@@ -12,7 +12,7 @@ from skimage import data
 
 from chromab import io, simulate
 from chromab._shared.encoding import from_linear, to_linear
-from chromab.io import _curves
+from chromab.io.color import _curves
 
 import files
 from support import as_dtype, assert_same_bits, rms

@@ -6,7 +6,7 @@ import tifffile
 
 import chromab
 from chromab import ChannelModel, LensModel, io
-from chromab.io import _stream
+from chromab.io.formats import _tiff_stream
 
 import files
 from optics import beads, grey_scene, lens, through
@@ -97,8 +97,8 @@ def test_fluorescence_gets_geometry_only(run):
 @pytest.mark.parametrize("source", ["a.zarr", "a.tif"])
 def test_streaming(run, monkeypatch, source, target):
     zarr = pytest.importorskip("zarr")
-    monkeypatch.setattr(_stream, "STREAM_BYTES", 10_000)
-    monkeypatch.setattr(_stream, "_SIDE", 64)
+    monkeypatch.setattr(_tiff_stream, "STREAM_BYTES", 10_000)
+    monkeypatch.setattr(_tiff_stream, "_SIDE", 64)
     zarr.create_array("a.zarr", data=files.FRINGED, chunks=(50, 70, 3), attributes={"note": "kept"})
     tifffile.imwrite("a.tif", files.FRINGED, tile=(32, 48), compression="zlib")
     assert run("correct", source, "-o", target, "--method", "fc", "--max-pixels", 100) == (

@@ -12,8 +12,10 @@ from skimage import data
 import chromab
 from chromab import io, simulate
 from chromab._shared.encoding import from_linear, to_linear
-from chromab.io import _curves, _ifd, _raw_metadata
-from chromab.io._boxes import box
+from chromab.io.color import _curves
+from chromab.io.containers import _ifd
+from chromab.io.containers._boxes import box
+from chromab.io.raw import _raw_metadata
 
 import files
 from support import assert_same_bits, data_file, rms

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from PIL import Image, JpegImagePlugin
 
 from chromab import io
-from chromab.io import _ifd, _mark
+from chromab.io.containers import _ifd, _mark
 from chromab.profiles import Shot
 
 import files

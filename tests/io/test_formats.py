@@ -18,8 +18,8 @@ from PIL.PngImagePlugin import putchunk
 
 from chromab import io
 from chromab._shared.encoding import to_linear
-from chromab.io import _curves
-from chromab.io._formats import FORMATS, WRITTEN
+from chromab.io._table import FORMATS, WRITTEN
+from chromab.io.color import _curves
 
 import files
 from support import as_dtype, assert_same_bits, rms, run_python

@@ -9,7 +9,7 @@ from PIL import Image
 from skimage import data
 
 from chromab import io
-from chromab.io import _ifd
+from chromab.io.containers import _ifd
 
 import files
 from support import assert_same_bits, data_file, rms

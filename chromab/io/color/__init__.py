@@ -1,0 +1,1 @@
+"""Transfer curves, profiles and alpha."""

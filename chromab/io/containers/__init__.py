@@ -1,0 +1,1 @@
+"""The structures that formats share: directories, boxes, segments and their metadata."""

@@ -1,0 +1,235 @@
+"""HEIF's container (ISO/IEC 23008-12), which HEIC and AVIF share: items and their properties."""
+
+import io
+import struct
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+
+from ..._shared.images import Array
+from .._picture import Extra, Metadata
+from ._boxes import Box, box, boxes_in, exif_in
+from ._exif import with_orientation
+
+XMP_TYPE = b"application/rdf+xml"
+TURNS = b"irot", b"imir"
+_UNSPECIFIED = 2  # as a code point of H.273
+_MAX_ITEMS = 20_000
+_CORNERS = np.arange(4).reshape(2, 2)
+# What each of EXIF's orientations does to show a picture.
+_SHOWN = {1: _CORNERS, 2: _CORNERS[:, ::-1], 3: _CORNERS[::-1, ::-1], 4: _CORNERS[::-1]}
+_SHOWN |= {4 + n: _SHOWN[m].T for n, m in ((1, 1), (2, 4), (3, 3), (4, 2))}
+
+
+@dataclass
+class Item:
+    """A picture, a tile or a block of metadata."""
+
+    kind: bytes
+    data: bytes = b""
+    label: bytes = b"\0"  # its name and any content type, each with its NUL
+    hidden: bool = False
+    properties: list[tuple[Box, bool]] = field(default_factory=list)  # with whether it is essential
+    references: list[tuple[bytes, list[int]]] = field(default_factory=list)
+
+    def find(self, kind: bytes, prefix: bytes | tuple[bytes, ...] = b"") -> bytes | None:
+        """Return a property's content."""
+        own = (data for (name, data), _ in self.properties if name == kind)
+        return next((data for data in own if data.startswith(prefix)), None)
+
+    def targets(self, kind: bytes) -> list[int]:
+        """Return the items that this one refers to in that way."""
+        return [target for name, targets in self.references if name == kind for target in targets]
+
+
+@dataclass
+class Container:
+    """A file's items by their number."""
+
+    brands: bytes
+    primary: int
+    items: dict[int, Item]
+    groups: list[Box]
+    others: list[bytes]  # the kinds of further boxes, such as a video's
+
+
+class _Fields(io.BytesIO):
+    def take(self, size: int) -> int:
+        if len(data := self.read(size)) < size:
+            raise ValueError("it is damaged: its table of items stops early")
+        return int.from_bytes(data)
+
+    def count(self, size: int) -> range:
+        if (count := self.take(size)) > _MAX_ITEMS:
+            raise ValueError(f"it claims {count} items")
+        return range(count)
+
+
+def _read_data(items: dict[int, Item], iloc: bytes, sources: tuple[bytes, bytes]) -> None:
+    fields, version, budget = _Fields(iloc[6:]), iloc[0], 2 * len(sources[0])
+    (offset_size, length_size), (base_size, index_size) = divmod(iloc[4], 16), divmod(iloc[5], 16)
+    for _ in fields.count(4 if version == 2 else 2):
+        number, method = fields.take(4 if version == 2 else 2), fields.take(2 * bool(version))
+        fields.take(2)
+        base, source, parts = fields.take(base_size), sources[method & 1], []
+        for _ in fields.count(2):
+            fields.take(index_size * bool(version))
+            start = base + fields.take(offset_size)
+            length = fields.take(length_size) or len(source) - start
+            if not 0 <= length <= min(len(source) - start, budget := budget - length - 1):
+                raise ValueError("it is truncated")
+            parts.append(source[start : start + length])
+        items.get(number, Item(b"")).data = b"".join(parts)
+
+
+def _read_properties(items: dict[int, Item], iprp: bytes) -> None:
+    known = [each for kind, data in boxes_in(iprp) if kind == b"ipco" for each in boxes_in(data)]
+    for ipma in (data for kind, data in boxes_in(iprp) if kind == b"ipma"):
+        fields, width = _Fields(ipma[4:]), 1 + (ipma[3] & 1)
+        for _ in fields.count(4):
+            item = items.get(fields.take(4 if ipma[0] else 2), Item(b""))
+            for _ in fields.count(1):
+                essential, index = divmod(fields.take(width), 2 ** (8 * width - 1))
+                item.properties += [(known[index - 1], bool(essential))] if index else []
+
+
+def _top_boxes(content: bytes) -> list[Box]:
+    boxes: list[Box] = []
+    try:
+        boxes.extend(boxes_in(content))
+    except ValueError:  # a maker's trailer; if items are missing, that shows when they are read
+        boxes.append((b"tail", b""))
+    return boxes
+
+
+def parse(content: bytes) -> Container:
+    """Read a file's items."""
+    top = dict(reversed(_top_boxes(content)))
+    if b"meta" not in top:
+        raise ValueError("it is truncated, or has no still picture")
+    meta, items = dict(boxes_in(top[b"meta"][4:])), {}
+    for _, infe in boxes_in(meta[b"iinf"][8 if meta[b"iinf"][0] else 6 :]):
+        end = 8 if infe[0] == 3 else 6
+        item = Item(infe[end + 2 : end + 6], label=infe[end + 6 :], hidden=bool(infe[3] & 1))
+        items[int.from_bytes(infe[4:end])] = item
+    _read_data(items, meta[b"iloc"], (content, meta.get(b"idat", b"")))
+    _read_properties(items, meta[b"iprp"])
+    for kind, data in boxes_in((iref := meta.get(b"iref", bytes(4)))[4:]):
+        fields, width = _Fields(data), 4 if iref[0] else 2
+        item = items.get(fields.take(width), Item(b""))
+        item.references.append((kind, [fields.take(width) for _ in fields.count(2)]))
+    groups = [(kind, data) for kind, data in meta.items() if kind == b"grpl"]
+    others = sorted(top.keys() - {b"ftyp", b"meta", b"mdat", b"free", b"skip"})
+    return Container(top[b"ftyp"], int.from_bytes(meta[b"pitm"][4:]), items, groups, others)
+
+
+def _meta(container: Container, start: int) -> bytes:
+    known: dict[Box, int] = {}
+    iloc, iinf, iref, ipma = [], [], [], []
+    for number, item in sorted(container.items.items()):
+        iloc.append(struct.pack(">3H2I", number, 0, 1, start, len(item.data)))
+        start += len(item.data)
+        head = struct.pack(">B2xB2H", 2, item.hidden, number, 0)
+        iinf.append(box(b"infe", head, item.kind, item.label))
+        for kind, targets in item.references:
+            iref.append(
+                box(kind, struct.pack(f">{len(targets) + 2}H", number, len(targets), *targets))
+            )
+        links = [
+            known.setdefault(own, len(known) + 1) | must << 15 for own, must in item.properties
+        ]
+        ipma += [struct.pack(f">HB{len(links)}H", number, len(links), *links)] if links else []
+    return box(
+        b"meta",
+        bytes(4),
+        box(b"hdlr", bytes(8), b"pict", bytes(13)),
+        box(b"pitm", struct.pack(">4xH", container.primary)),
+        box(b"iloc", struct.pack(">4xBxH", 0x44, len(iloc)), *iloc),
+        box(b"iinf", struct.pack(">4xH", len(iinf)), *iinf),
+        box(b"iref", bytes(4), *iref) if iref else b"",
+        box(
+            b"iprp",
+            box(b"ipco", *(box(*own) for own in known)),
+            box(b"ipma", struct.pack(">2I", 1, len(ipma)), *ipma),
+        ),
+        *(box(*group) for group in container.groups),
+    )
+
+
+def serialize(container: Container) -> bytes:
+    """Undo `parse`."""
+    head = box(b"ftyp", container.brands)
+    meta = _meta(container, len(head) + len(_meta(container, 0)) + 8)
+    return head + meta + box(b"mdat", *(item.data for _, item in sorted(container.items.items())))
+
+
+def _shown(turns: list[Box]) -> Array:
+    """Return where the properties that rotate and mirror a picture put its corners."""
+    corners = _CORNERS
+    for kind, (value, *_) in turns:
+        corners = np.rot90(corners, value & 3) if kind == b"irot" else np.flip(corners, value & 1)
+    return corners
+
+
+def turns_for(orientation: int) -> list[Box]:
+    """Return the properties that do what an EXIF orientation says."""
+    mirrors: list[list[Box]] = [[], [(b"imir", b"\0")], [(b"imir", b"\1")]]
+    rotations = [[(b"irot", bytes([angle]))] * bool(angle) for angle in range(4)]
+    trials = (rotation + mirror for mirror, rotation in product(mirrors, rotations))
+    return next(t for t in trials if np.array_equal(_shown(t), _SHOWN[orientation]))
+
+
+def described_by(container: Container, kind: bytes) -> int | None:
+    """Return the number of the main picture's ``Exif`` or XMP (``mime``) item."""
+    for number, item in container.items.items():
+        ours = container.primary in (item.targets(b"cdsc") or [container.primary])
+        if item.kind == kind and ours and (kind == b"Exif" or XMP_TYPE in item.label):
+            return number
+    return None
+
+
+def size_of(container: Container) -> tuple[int, int]:
+    """Return the main picture's rows and columns, as they are stored."""
+    cols, rows = struct.unpack(">4x2I", container.items[container.primary].find(b"ispe") or b"")
+    return rows, cols
+
+
+def _has_more_pictures(container: Container) -> bool:
+    tiles = {tile for item in container.items.values() for tile in item.targets(b"dimg")}
+    for number, item in container.items.items():
+        role = item.find(b"auxC") or b""
+        minor = item.targets(b"thmb") or b":alpha" in role or b"auxid:1\0" in role
+        if item.find(b"ispe") and number not in {container.primary, *tiles} and not minor:
+            return True
+    return False
+
+
+def metadata_of(container: Container, name: str) -> Metadata:
+    """Return what the container says of its main picture. Its own orientation outranks EXIF's."""
+    main = container.items[container.primary]
+    owners = [main, *(container.items[tile] for tile in main.targets(b"dimg")[:1])]
+    icc, nclx = (
+        next(filter(None, (each.find(b"colr", kinds) for each in owners)), b"")[4:]
+        for kinds in ((b"prof", b"rICC"), b"nclx")
+    )
+    primaries, transfer = struct.unpack(">2H", nclx[:4] or b"\0\2\0\2")
+    exif, xmp = (
+        b"" if (number := described_by(container, kind)) is None else container.items[number].data
+        for kind in (b"Exif", b"mime")
+    )
+    shown = _shown([own for own, _ in main.properties if own[0] in TURNS])
+    orientation = next(n for n, corners in _SHOWN.items() if np.array_equal(corners, shown))
+    more = ["further pictures (a gain map, a depth map or other shots)"] * _has_more_pictures(
+        container
+    )
+    more += ["a video or a maker's data"] * bool(container.others)
+    return Metadata(
+        name,
+        with_orientation(exif_in(exif), orientation),
+        icc or None,
+        xmp.rstrip(b"\0") or None,
+        extras=tuple(Extra(each, precious=True) for each in more),
+        storage=container,
+        cicp=None if icc or _UNSPECIFIED in (primaries, transfer) else (primaries, transfer),
+    )

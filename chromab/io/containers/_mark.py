@@ -1,0 +1,72 @@
+"""The XMP property that marks a file as corrected."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from ..._files.xml import decode_xml
+from ..._shared.warn import warn
+
+_RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+_PACKET = (
+    '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
+    f'<rdf:RDF xmlns:rdf="{_RDF}"></rdf:RDF></x:xmpmeta><?xpacket end="w"?>'
+)
+# Other programs rewrite attributes as elements.
+_PROPERTY = re.compile(
+    r"\schromab:(Corrected|Source)=[\"']([\w-]*)[\"']|<chromab:(Corrected|Source)>([\w-]*)</chromab:\3>"
+)
+_HEAD, _TAIL = 2**23, 2**20  # bytes of a file in which we put XMP
+
+
+class Mark(NamedTuple):
+    """The method that made a file, and the fingerprint of the file that it was made from."""
+
+    method: str
+    source: str
+
+
+def find_mark(xmp: bytes | None) -> Mark | None:
+    """Return the mark in an XMP packet, if any."""
+    text = (xmp or b"").decode("latin-1")
+    values = {match[1] or match[3]: match[2] or match[4] for match in _PROPERTY.finditer(text)}
+    return Mark(values["Corrected"], values.get("Source") or "") if "Corrected" in values else None
+
+
+def add_mark(xmp: bytes | None, mark: Mark) -> bytes:
+    """Return the packet with this mark in place of any earlier one, and all else kept."""
+    try:
+        text = _PROPERTY.sub("", decode_xml(xmp)) if xmp else _PACKET
+    except ValueError:
+        text = _PROPERTY.sub("", (xmp or b"").decode("latin-1"))
+    text = re.sub(r"<([\w.-]{1,30}:RDF)\b([^<>]*)/>", r"<\1\2></\1>", text)
+    if not (ends := list(re.finditer(r"</[\w.-]{1,30}:RDF\s*>", text))):
+        warn("the XMP metadata is damaged, and was replaced.")
+        return add_mark(None, mark)
+    about = re.search(r"rdf:about=(\"[^\"<]*\"|'[^'<]*')", text)  # all descriptions must agree
+    ours = (
+        f'<rdf:Description xmlns:rdf="{_RDF}" rdf:about={about[1] if about else 2 * chr(34)} '
+        f'xmlns:chromab="urn:chromab:1/" chromab:Corrected="{mark.method}" '
+        f'chromab:Source="{mark.source}"/>'
+    )
+    return (text[: ends[-1].start()] + ours + text[ends[-1].start() :]).encode()
+
+
+def _ends(path: Path) -> bytes:
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+        file.seek(max(len(head), path.stat().st_size - _TAIL))
+        return head + file.read()
+
+
+def mark_of_file(path: Path) -> Mark | None:
+    """Return the mark of a file that we wrote, without decoding it."""
+    content = _ends(path)
+    start = content.rfind(b"chromab:Corrected=")
+    return find_mark(content[start - 1 : start + 200]) if start > 0 else None
+
+
+def fingerprint(path: Path) -> str:
+    """Return a short digest of a file's size and its two ends."""
+    return hashlib.sha256(b"%d" % path.stat().st_size + _ends(path)).hexdigest()[:16]

@@ -1,0 +1,61 @@
+"""Which of a TIFF's tags describe its pixels' storage, and which are metadata."""
+
+from dataclasses import dataclass
+
+from .._picture import Extra
+from ._ifd import EXIF, GPS, Directory, build_exif
+
+DESCRIPTION, XMP, IPTC, ICC = 270, 700, 33723, 34675
+RESOLUTION = 283, 282, 296  # down, across and the unit
+
+# The writer makes these anew.
+STORAGE = {
+    *(255, 256, 257, 258, 259, 262, 263, 266, 273, 277, 278, 279, 280, 281, 284, 288, 289, 317),
+    *(320, 322, 323, 324, 325, 330, 338, 339, 340, 341, 347, 400, *range(512, 522), 529, 530),
+    *(531, 532, 32997, 32998, 40965, 50674),
+}
+# These belong in EXIF's main directory too.
+_SHARED = {270, 271, 272, 274, *RESOLUTION, 301, 305, 306, 315, 318, 319, 33432, EXIF, GPS}
+_NAMES = {IPTC: "IPTC data", 34377: "Photoshop data", 37724: "Photoshop layers"}
+_NAMES |= {50839: "ImageJ metadata"}
+_TRIVIAL = {254, 297, 50838, XMP, ICC}
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How one series of pages was stored."""
+
+    kind: str  # tifffile's name: "ome", "imagej" and so on
+    pages: tuple[Directory, ...]  # the metadata of each, or of the first alone
+    count: int  # of pages
+    page_shape: tuple[int, ...]
+    planar: bool
+    extra_samples: tuple[int, ...]
+    compression: int
+    tile: tuple[int, int] | None
+    big: bool
+
+
+def exif_of(page: Directory) -> bytes | None:
+    """Return a page's descriptive tags as an EXIF block."""
+    return build_exif(Directory(page.order, {t: v for t, v in page.tags.items() if t in _SHARED}))
+
+
+def without_exif(page: Directory) -> Directory:
+    """Return the tags that `exif_of` leaves."""
+    return Directory(page.order, {t: v for t, v in page.tags.items() if t not in _SHARED})
+
+
+def extras_of(page: Directory) -> list[Extra]:
+    """Name the tags that only TIFF can hold."""
+    tags = sorted(page.tags.keys() - _SHARED - _TRIVIAL)
+    return [Extra(_NAMES.get(tag, f"TIFF tag {tag}"), tag) for tag in tags]
+
+
+def dpi_of(page: Directory) -> tuple[float, float] | None:
+    """Return the resolution, if it has a unit."""
+    down, across, unit = map(page.number, RESOLUTION)
+    scale = 1 if unit in (None, 2) else 2.54 if unit == 3 else None
+    if not (down and across and scale and 0 < min(down, across) <= max(down, across) < 1e9):
+        return None
+    return down * scale, across * scale

@@ -1,0 +1,115 @@
+"""AVIF. imagecodecs keeps the depth but no metadata, so the container is handled here."""
+
+import copy
+import struct
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from .._losses import Losses
+from .._picture import Metadata, Picture, check_size, narrowed, refuse_colors, widened
+from ..color._curves import SRGB_CICP
+from ..containers import _heif
+from ..containers._boxes import boxes_in, brands
+from ..containers._heif import Container, Item
+
+_QUALITY, _LOSSLESS = 95, 100
+_SPEED = 8  # of 10; slower ones gain little at this quality
+_MAX_BITS = 12
+_IDENTITY = b"\0\0"  # the matrix of a lossless file
+_CARRIED = b"clli", b"mdcv", b"pasp"  # properties that still hold for corrected pixels
+
+
+def recognises(head: bytes, path: Path) -> bool:
+    """Tell an AVIF file."""
+    return bool(brands(head) & {b"avif", b"avis"})
+
+
+def read(path: Path, max_pixels: int) -> Picture:
+    """Read an AVIF file's main picture."""
+    content = path.read_bytes()
+    if b"avis" in brands(content):
+        raise ValueError("it is an animated AVIF; save its frames as a TIFF")
+    container = _heif.parse(content)
+    check_size(*_heif.size_of(container), max_pixels)
+    coded = [item.find(b"av1C") for item in container.items.values() if item.kind == b"av01"]
+    flags = (container.items[container.primary].find(b"av1C") or coded[0] or b"")[2]
+    bits = 8 + 2 * bool(flags & 0x40) + 2 * bool(flags & 0x20)
+    pixels = imagecodecs.avif_decode(content)
+    if pixels.ndim != 3 or pixels.shape[2] < 3:
+        raise refuse_colors("grey")
+    metadata = replace(_heif.metadata_of(container, "avif"), bits=bits if bits > 8 else None)
+    return Picture(widened(pixels, bits), metadata)
+
+
+def keeps_all(picture: Picture) -> bool:
+    """Tell whether `write` will keep the source's other pictures."""
+    source = picture.metadata.storage
+    return bool(source) and not source.others and picture.is_as_read
+
+
+def _encode(picture: Picture, lose: Losses) -> Container:
+    metadata, pixels, bits = picture.metadata, np.ascontiguousarray(picture.pixels), 8
+    if pixels.dtype == np.uint16:
+        bits = 10 if (metadata.bits or 16) <= 10 else _MAX_BITS
+        if (metadata.bits or 16) > bits:
+            lose(f"the depth of uint16 (it gets {bits} bits)")
+    old = metadata.storage.items[metadata.storage.primary] if metadata.storage else Item(b"")
+    lossless = (old.find(b"colr", b"nclx") or b"")[8:10] == _IDENTITY
+    primaries, transfer = metadata.cicp or ((2, 2) if metadata.icc else SRGB_CICP)
+    content = imagecodecs.avif_encode(
+        narrowed(pixels, bits),
+        _LOSSLESS if lossless else _QUALITY,
+        speed=_SPEED,
+        bitspersample=bits,
+        pixelformat="yuv444",
+        primaries=primaries,
+        transfer=transfer,
+    )
+    container = _heif.parse(bytes(content))
+    same_size = metadata.storage and _heif.size_of(metadata.storage) == picture.frame_shape
+    carried = (*_CARRIED, b"clap") if same_size else _CARRIED
+    container.items[container.primary].properties += [
+        each for each in old.properties if each[0][0] in carried
+    ]
+    return container
+
+
+def _describe(container: Container, metadata: Metadata) -> None:
+    main = container.items[container.primary]
+    others = [
+        ((kind, data), essential)
+        for (kind, data), essential in main.properties
+        if kind not in _heif.TURNS and (kind != b"colr" or data.startswith(b"nclx"))
+    ]
+    profile = [((b"colr", b"prof" + metadata.icc), False)] if metadata.icc else []
+    turns = [(turn, True) for turn in _heif.turns_for(metadata.orientation)]
+    main.properties = profile + others + turns
+    for kind, label, data in (
+        (b"Exif", b"Exif\0", metadata.exif and struct.pack(">I", 0) + metadata.exif),
+        (b"mime", b"XMP\0" + _heif.XMP_TYPE + b"\0", metadata.xmp),
+    ):
+        number = _heif.described_by(container, kind) or _free_number(container)
+        container.items.pop(number, None)
+        if data:
+            references = [(b"cdsc", [container.primary])]
+            container.items[number] = Item(kind, data, label, references=references)
+
+
+def _free_number(container: Container) -> int:
+    """Items share their numbers with groups."""
+    groups = [
+        int.from_bytes(data[4:8]) for _, grpl in container.groups for _, data in boxes_in(grpl)
+    ]
+    return max([*container.items, *groups]) + 1
+
+
+def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
+    """Write RGB or RGBA of 8, 10 or 12 bits, with no chroma subsampling."""
+    source = picture.metadata.storage
+    container = copy.deepcopy(source) if source and picture.is_as_read else _encode(picture, lose)
+    _describe(container, picture.metadata)
+    file.write(_heif.serialize(container))

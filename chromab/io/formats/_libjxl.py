@@ -1,0 +1,163 @@
+"""Call the libjxl that imagecodecs ships, whose own wrapper passes no profile or orientation."""
+
+import ctypes
+import functools
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from ctypes import byref, c_float, c_int, c_size_t, c_uint32, c_void_p
+from typing import Any
+
+import numpy as np
+
+from ..._shared.images import Array
+from ..._shared.workers import resolve_workers
+
+_TYPES = {"f4": 0, "u1": 2, "u2": 3, "f2": 5}
+_SUCCESS, _MORE_OUTPUT, _NEED_BUFFER = 0, 2, 5
+_BASIC_INFO, _COLOR_ENCODING, _FULL_IMAGE = 0x40, 0x100, 0x1000
+_ORIGINAL, _DATA = 0, 1  # which profile: the file's, or that of the decoded pixels
+_EFFORT = 0, 5  # the setting's number, and its value out of 10
+_DISTANCE = 0.3  # of lossy files; 1 is the limit of what can be seen
+_CHUNK = 2**22
+
+
+class Info(ctypes.Structure):
+    """libjxl's JxlBasicInfo."""
+
+    _fields_ = (
+        *((name, c_uint32) for name in ("container", "cols", "rows", "bits", "exponent_bits")),
+        ("intensity_target", c_float),
+        ("tone_mapping", c_uint32 * 3),
+        *((name, c_uint32) for name in ("original_profile", "preview", "animation", "orientation")),
+        *((name, c_uint32) for name in ("colors", "extra_channels", "alpha_bits")),
+        *((name, c_uint32) for name in ("alpha_exponent_bits", "premultiplied")),
+        ("rest", c_uint32 * 33),
+    )
+
+
+class _PixelFormat(ctypes.Structure):
+    _fields_ = (("samples", c_uint32), ("type", c_int), ("order", c_int), ("align", c_size_t))
+
+
+class _Cms(ctypes.Structure):
+    _fields_ = (("functions", c_void_p * 8),)
+
+
+@functools.cache
+def _library() -> Any:
+    library = ctypes.CDLL(importlib.import_module("imagecodecs._jpegxl").__file__)
+    if not hasattr(library, "JxlGetDefaultCms"):
+        raise ImportError("JPEG XL needs an imagecodecs that links libjxl 0.9 or newer dynamically")
+    return library
+
+
+def _handle(function: str, *arguments: object) -> c_void_p:
+    getattr(_library(), function).restype = c_void_p
+    if not (address := getattr(_library(), function)(*arguments)):
+        raise MemoryError("no memory for the JPEG XL codec")
+    return c_void_p(address)
+
+
+def _call(function: str, *arguments: object) -> None:
+    if getattr(_library(), function)(*arguments) != _SUCCESS:
+        raise ValueError(f"libjxl failed in {function}")
+
+
+@contextmanager
+def _codec(kind: str) -> Iterator[c_void_p]:
+    library, codec = _library(), _handle(f"Jxl{kind}Create", None)
+    threads = _handle("JxlThreadParallelRunnerCreate", None, c_size_t(resolve_workers(None)))
+    try:
+        _call(f"Jxl{kind}SetParallelRunner", codec, library.JxlThreadParallelRunner, threads)
+        yield codec
+    finally:
+        getattr(library, f"Jxl{kind}Destroy")(codec)
+        library.JxlThreadParallelRunnerDestroy(threads)
+
+
+def _buffer(pixels: Array) -> tuple[object, ...]:
+    layout = _PixelFormat(pixels.shape[2], _TYPES[pixels.dtype.str[1:]], 0, 0)
+    return byref(layout), c_void_p(pixels.ctypes.data), c_size_t(pixels.nbytes)
+
+
+def _profile(decoder: c_void_p, which: int) -> bytes:
+    _call("JxlDecoderGetICCProfileSize", decoder, which, byref(size := c_size_t()))
+    profile = ctypes.create_string_buffer(size.value)
+    _call("JxlDecoderGetColorAsICCProfile", decoder, which, profile, size)
+    return profile.raw
+
+
+@contextmanager
+def _decoder(content: bytes) -> Iterator[c_void_p]:
+    with _codec("Decoder") as decoder:
+        _call("JxlDecoderSubscribeEvents", decoder, _BASIC_INFO | _COLOR_ENCODING | _FULL_IMAGE)
+        _call("JxlDecoderSetKeepOrientation", decoder, 1)
+        _call("JxlDecoderSetInput", decoder, content, c_size_t(len(content)))
+        _library().JxlDecoderCloseInput(decoder)
+        yield decoder
+
+
+def _advance(decoder: c_void_p, event: int) -> None:
+    if _library().JxlDecoderProcessInput(decoder) != event:
+        raise ValueError("it is damaged or truncated")
+
+
+def info_of(content: bytes) -> Info:
+    """Read the header."""
+    with _decoder(content) as decoder:
+        _advance(decoder, _BASIC_INFO)
+        _call("JxlDecoderGetBasicInfo", decoder, byref(info := Info()))
+    return info
+
+
+def decode(content: bytes, info: Info, pixels: Array) -> bytes:
+    """Fill `pixels`, and return their ICC profile."""
+    with _decoder(content) as decoder:
+        _advance(decoder, _BASIC_INFO)
+        _advance(decoder, _COLOR_ENCODING)
+        own = _profile(decoder, _ORIGINAL)
+        if not info.original_profile and own != _profile(decoder, _DATA):
+            # A lossy file is stored in XYB, and only a colour engine leads back to its profile.
+            engine = _Cms.from_address(_handle("JxlGetDefaultCms").value or 0)
+            _call("JxlDecoderSetCms", decoder, engine)
+            _call("JxlDecoderSetOutputColorProfile", decoder, None, own, c_size_t(len(own)))
+        _advance(decoder, _NEED_BUFFER)
+        _call("JxlDecoderSetImageOutBuffer", decoder, *_buffer(pixels))
+        _advance(decoder, _FULL_IMAGE)
+    return own
+
+
+def new_info() -> Info:
+    """Return a header with libjxl's defaults."""
+    _library().JxlEncoderInitBasicInfo(byref(info := Info()))
+    return info
+
+
+def encode(pixels: Array, info: Info, profile: bytes | None, linear: bool) -> bytes:
+    """Return a file: lossless if the header keeps the original profile."""
+    library, pixels = _library(), np.ascontiguousarray(pixels)
+    with _codec("Encoder") as encoder:
+        _call("JxlEncoderSetBasicInfo", encoder, byref(info))
+        if profile:
+            _call("JxlEncoderSetICCProfile", encoder, profile, c_size_t(len(profile)))
+        else:
+            space = (ctypes.c_double * 32)()  # room for a JxlColorEncoding
+            getattr(library, f"JxlColorEncodingSetTo{'Linear' * linear}SRGB")(space, 0)
+            _call("JxlEncoderSetColorEncoding", encoder, space)
+        settings = _handle("JxlEncoderFrameSettingsCreate", encoder, None)
+        _call("JxlEncoderFrameSettingsSetOption", settings, _EFFORT[0], ctypes.c_int64(_EFFORT[1]))
+        if info.original_profile:
+            _call("JxlEncoderSetFrameLossless", settings, 1)
+        else:
+            _call("JxlEncoderSetFrameDistance", settings, c_float(_DISTANCE))
+        _call("JxlEncoderAddImageFrame", settings, *_buffer(pixels))
+        library.JxlEncoderCloseInput(encoder)
+        parts, chunk, status = [], ctypes.create_string_buffer(_CHUNK), _MORE_OUTPUT
+        while status == _MORE_OUTPUT:
+            at, room = c_void_p(ctypes.addressof(chunk)), c_size_t(_CHUNK)
+            status = library.JxlEncoderProcessOutput(encoder, byref(at), byref(room))
+            parts.append(chunk.raw[: _CHUNK - room.value])
+    if status != _SUCCESS:
+        raise ValueError("libjxl could not encode the picture")
+    return b"".join(parts)

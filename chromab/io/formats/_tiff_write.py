@@ -1,0 +1,207 @@
+"""Write TIFF, page by page, with the tags that each page was read with."""
+
+import io
+import math
+import struct
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+
+from ..._shared.images import Array, is_chunked
+from .._chunks import parts
+from .._picture import Picture
+from ..containers import _tiff_tags as tags
+from ..containers._ifd import (
+    ASCII,
+    BYTE,
+    EXIF,
+    GPS,
+    LONG,
+    LONG8,
+    UNDEFINED,
+    ByteOrder,
+    Directory,
+    Entry,
+    parse_exif,
+    serialize,
+)
+from ..microscopes import _ome
+
+_DEFLATE = 8
+_PREMULTIPLIED, _STRAIGHT = 1, 2
+_LOSSLESS = {1, 5, _DEFLATE, 32773, 32946, 34925, 50000}
+_PREDICTED = {5, _DEFLATE, 32946, 34925, 50000}
+_SMALL = 2**32 - 2**28  # bytes that a classic TIFF surely holds
+_TILE = 512, 512
+_BAND = 2**28  # bytes of a dask array that are computed at a time
+
+
+def _storage(picture: Picture) -> tags.Storage | None:
+    """Return how the picture was stored, if it still has that shape."""
+    storage = picture.metadata.storage
+    if storage is None:
+        return None
+    shape = storage.page_shape
+    fits = picture.pixels.shape[-len(shape) :] == shape
+    return storage if fits and picture.pixels.size == storage.count * math.prod(shape) else None
+
+
+def _first_page_tags(picture: Picture, order: ByteOrder) -> Directory:
+    metadata, storage = picture.metadata, _storage(picture)
+    page = tags.without_exif(storage.pages[0]) if storage else Directory(order, {})
+    exif = parse_exif(metadata.exif)
+    if exif.order == order:
+        page.tags |= {tag: value for tag, value in exif.tags.items() if tag not in tags.STORAGE}
+    if metadata.storage and not storage and metadata.storage.kind in ("ome", "imagej", "shaped"):
+        page.tags.pop(tags.DESCRIPTION, None)  # it states the old shape
+    for tag, kind, data in ((tags.XMP, BYTE, metadata.xmp), (tags.ICC, UNDEFINED, metadata.icc)):
+        page.tags.pop(tag, None)
+        if data:
+            page.tags[tag] = Entry(kind, len(data), data)
+    if metadata.iptc:
+        page.tags[tags.IPTC] = Entry(UNDEFINED, len(metadata.iptc), metadata.iptc)
+    if metadata.dpi and metadata.dpi != tags.dpi_of(page):
+        for tag, value in zip(tags.RESOLUTION, metadata.dpi, strict=False):
+            ratio = Fraction(min(value, 1e6)).limit_denominator(1000).as_integer_ratio()
+            page.tags[tag] = Entry(5, 1, struct.pack(order + "II", *ratio))
+        page.set_integer(tags.RESOLUTION[2], 2)
+    return page
+
+
+def _tag_arguments(page: Directory, big: bool) -> dict[str, Any]:
+    """Return tifffile's arguments for a page. It refuses pointers, so they get stand-in numbers."""
+    arguments: dict[str, Any] = {"software": False, "extratags": []}
+    for tag, value in page.tags.items():
+        if isinstance(value, Directory) and tag in (EXIF, GPS):
+            arguments["extratags"].append((tag + 1, LONG8 if big else LONG, 1, 0, True))
+        elif isinstance(value, Entry) and value.length and tag not in tags.RESOLUTION:
+            if tag == tags.DESCRIPTION and value.kind == ASCII:
+                arguments["description"] = value.data.rstrip(b"\0")
+            else:
+                arguments["extratags"].append((tag, value.kind, value.length, value.data, True))
+    down, across, unit = map(page.number, tags.RESOLUTION)
+    if down and across and 0 < min(down, across) <= max(down, across) < 2**31:
+        arguments["resolution"] = across, down
+        arguments["resolutionunit"] = int(unit) if unit in (1, 3) else 2
+    return arguments
+
+
+def _tiles(page: Any, tile: tuple[int, int], share: float) -> Iterator[Array]:
+    """Compute a dask array in bands of whole tiles, and yield the tiles in order."""
+    height = min(page.chunksize[0], _BAND // (page.nbytes // len(page)))
+    height = max(height // tile[0], 1) * tile[0]
+    for top in range(0, len(page), height):
+        lazy = page[top : top + height]
+        band = np.empty(lazy.shape, lazy.dtype)
+        for place, part in parts(lazy, share * len(band) / len(page)):
+            band[place] = part.compute()
+        for row in range(0, len(band), tile[0]):
+            for col in range(0, band.shape[1], tile[1]):
+                yield band[row : row + tile[0], col : col + tile[1]].copy()
+        del band
+
+
+def _pages(picture: Picture) -> tuple[Any, dict[str, Any]]:
+    """Return the pixels as (page, row, column[, sample]), and the arguments common to them."""
+    storage, pixels = _storage(picture), picture.pixels
+    shape = (
+        storage.page_shape if storage else pixels.shape[-3 if picture.axes[-1] in "SC" else -2 :]
+    )
+    compression = storage.compression if storage and storage.compression in _LOSSLESS else _DEFLATE
+    colors = 3 if picture.is_color else 1
+    extra = shape[2] - colors if len(shape) == 3 else 0
+    kinds = storage.extra_samples if storage else ()
+    alpha = (_PREMULTIPLIED if picture.metadata.premultiplied else _STRAIGHT) * picture.is_color
+    return pixels.reshape(-1, *shape), {
+        "photometric": "rgb" if picture.is_color else "minisblack",
+        "planarconfig": "contig" if len(shape) == 3 else None,
+        "extrasamples": kinds if len(kinds) == extra else [alpha] * extra,
+        "compression": compression,
+        "predictor": compression in _PREDICTED and pixels.dtype.itemsize < 8,
+        "tile": (storage and storage.tile) or (_TILE if is_chunked(pixels) else None),
+        "metadata": None,
+    }
+
+
+def _write_series(writer: Any, picture: Picture, pages: list[Directory], big: bool) -> None:
+    storage, (pixels, common) = _storage(picture), _pages(picture)
+    if storage and storage.kind == "imagej":  # ImageJ expects the pages' data in one plain run
+        common |= {"compression": None, "predictor": None, "tile": None}
+        writer.write(np.asarray(pixels), **common, **_tag_arguments(pages[0], big))
+        return
+    planar = bool(storage and storage.planar)
+    for page, own in zip(pixels, pages, strict=True):
+        arguments = common | _tag_arguments(own, big)
+        stored = np.moveaxis(page, -1, 0) if planar else page
+        if planar:
+            arguments["planarconfig"] = "separate"
+        if is_chunked(page):
+            planes = stored if planar else [page]
+            share = 1 / (len(pages) * len(planes))
+            data = (tile for plane in planes for tile in _tiles(plane, common["tile"], share))
+            writer.write(data, shape=stored.shape, dtype=page.dtype, buffersize=2**25, **arguments)
+        else:
+            writer.write(stored, **arguments)
+
+
+def _page_tags(picture: Picture, order: ByteOrder) -> list[Directory]:
+    storage, count = _storage(picture), len(_pages(picture)[0])
+    later = storage.pages[1:] if storage else ()
+    own = [page if page.order == order else Directory(order, {}) for page in later]
+    return [
+        _first_page_tags(picture, order),
+        *own,
+        *[Directory(order, {})] * (count - 1 - len(own)),
+    ]
+
+
+def _attach_directories(file: BinaryIO, pages: list[Directory], big: bool) -> None:
+    """Append each page's EXIF and GPS directories, and turn the stand-ins into pointers."""
+    wanted = [
+        (i, tag)
+        for i, page in enumerate(pages)
+        for tag in (EXIF, GPS)
+        if isinstance(page.tags.get(tag), Directory)
+    ]
+    if not wanted:
+        return
+    file.seek(0)
+    with tifffile.TiffFile(file) as tiff:
+        places = [tiff.pages.get(i).aspage().tags[tag + 1] for i, tag in wanted]
+    for (i, tag), place in zip(wanted, places, strict=True):
+        directory = pages[i].child(tag)
+        file.write(bytes(file.seek(0, io.SEEK_END) % 2))
+        offset = file.tell()
+        file.write(serialize(directory, offset, big))
+        file.seek(place.offset)
+        layout = directory.order + ("HHQQ" if big else "HHII")
+        file.write(struct.pack(layout, tag, LONG8 if big else LONG, 1, offset))
+
+
+def needs_ome(picture: Picture) -> bool:
+    """Tell whether it has separate channels, and no TIFF layout of its own that still fits."""
+    separate = any(not each.is_color and "C" in each.axes for each in (picture, *picture.others))
+    return (
+        separate
+        and not _storage(picture)
+        and (picture.axes != "YXC" or not picture.metadata.storage)
+    )
+
+
+def write(file: BinaryIO, picture: Picture) -> None:
+    """Write any picture without loss. A dask array is computed in bands."""
+    storage, pictures = _storage(picture), (picture, *picture.others)
+    # Tags are copied as bytes, so the file takes their byte order.
+    order = storage.pages[0].order if storage else parse_exif(picture.metadata.exif).order
+    big = bool(storage and storage.big) or sum(each.pixels.nbytes for each in pictures) > _SMALL
+    pages = [_page_tags(each, order) for each in pictures]
+    if storage and storage.kind == "ome":
+        xml = _ome.renumber_ome(pages[0][0].text(tags.DESCRIPTION), list(map(len, pages)))
+        pages[0][0].tags[tags.DESCRIPTION] = Entry(ASCII, len(xml.encode()), xml.encode())
+    with tifffile.TiffWriter(file, bigtiff=big, byteorder=order, ome=False) as writer:
+        for each, own in zip(pictures, pages, strict=True):
+            _write_series(writer, each, own, big)
+    _attach_directories(file, [page for own in pages for page in own], big)

@@ -1,0 +1,1 @@
+"""Microscopes' formats, OME's metadata, and zarr."""

@@ -1,0 +1,76 @@
+"""Zeiss's CZI, through czifile."""
+
+import math
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from ..._files.xml import parse_xml
+from ..._shared.extras import require
+from ..._shared.images import Array
+from .._picture import Metadata, Picture, check_size
+from ._ome import describe, micrometres
+from ._series import joined
+
+_ZSTD, _ZSTD_WITH_HEADER = 5, 6  # which czifile does not decode
+
+
+def recognises(head: bytes, path: Path) -> bool:
+    """Tell a CZI file."""
+    return head.startswith(b"ZISRAWFILE")
+
+
+def _decode(entry: Any) -> Array:
+    block = entry.data_segment()
+    if entry.compression not in (_ZSTD, _ZSTD_WITH_HEADER):
+        return np.asarray(block.data(resize=False))
+    coded = block.data(raw=True)
+    header = coded[: coded[0] * (entry.compression == _ZSTD_WITH_HEADER)]
+    values = np.frombuffer(imagecodecs.zstd_decode(coded[len(header) :]), np.uint8)
+    if header[1:3] == b"\1\1":  # all low bytes come first
+        values = values.reshape(2, -1).T.ravel()
+    pixels: Array = values.view(np.dtype(entry.dtype).base).reshape(entry.stored_shape)
+    return pixels[..., ::-1] if pixels.shape[-1] == 3 else pixels  # stored as BGR
+
+
+def _description(xml: str | None) -> dict[str, Any]:
+    if not xml:
+        return {}
+    root = parse_xml(xml.encode())
+    channels = root.findall("Metadata/Information/Image/Dimensions/Channels/Channel")
+    sizes = [
+        micrometres(root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{axis}']/Value"), "m")
+        for axis in "ZYX"
+    ]
+    binning = channels[0].findtext("DetectorSettings/Binning") if channels else None
+    return describe([channel.get("Name", "") for channel in channels], sizes, binning)
+
+
+def _scene(entries: list[Any], metadata: Metadata, max_pixels: int) -> Picture:
+    """Lay the tiles side by side, as the stage placed them."""
+    starts = np.array([entry.start for entry in entries])
+    starts -= starts.min(axis=0)
+    shape = np.max(starts + [entry.shape for entry in entries], axis=0).tolist()
+    check_size(math.prod(shape[:-1]), 1, max_pixels)
+    pixels = np.zeros(shape, np.result_type(*{np.dtype(entry.dtype).base for entry in entries}))
+    for entry, start in zip(entries, starts, strict=True):
+        pixels[tuple(map(slice, start, start + entry.shape))] = _decode(entry)
+    kept = [
+        (axis, n) for axis, n in zip(entries[0].axes, shape, strict=True) if n > 1 or axis in "YX"
+    ]
+    axes = "".join("S" if axis == "0" else axis for axis, _ in kept)
+    return Picture(pixels.reshape([n for _, n in kept]), metadata, axes)
+
+
+def read(path: Path, max_pixels: int) -> Picture:
+    """Read every scene, at full resolution."""
+    with require("czifile", "microscopy").CziFile(str(path)) as file:
+        metadata, scenes = Metadata("czi", **_description(file.metadata())), defaultdict(list)
+        for entry in file.filtered_subblock_directory:
+            if math.prod(entry.stored_shape) >= math.prod(entry.shape):  # the rest is a pyramid
+                scenes[dict(zip(entry.axes, entry.start, strict=True)).get("S", 0)].append(entry)
+        limit = max_pixels // max(len(scenes), 1)
+        return joined([_scene(scenes[key], metadata, limit) for key in sorted(scenes)], "CZI")

@@ -1,0 +1,54 @@
+"""Write separate channels as a new OME-TIFF, with their names and sizes."""
+
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+
+from ..._shared.images import Array
+from .._chunks import in_order
+from .._picture import Picture
+from ..containers import _tiff_tags as tags
+from ..containers._ifd import BYTE
+from ._series import as_volumes
+
+_SMALL = 2**32 - 2**28  # bytes that a classic TIFF surely holds
+
+
+def _planes(picture: Picture) -> Iterator[Array]:
+    outer = picture.axes.index("Y")
+    for part in in_order(picture.pixels, outer):
+        native = part.astype(part.dtype.newbyteorder("="), copy=False)
+        yield from native.reshape(-1, *picture.pixels.shape[outer:])
+
+
+def _fields(picture: Picture) -> dict[str, Any]:
+    metadata, fields = picture.metadata, dict[str, Any](axes=picture.axes)
+    if metadata.name:
+        fields["Name"] = metadata.name
+    if metadata.channel_names and "C" in picture.axes:
+        fields["Channel"] = {"Name": list(metadata.channel_names)}
+    if metadata.pixel_size:
+        fields["PhysicalSizeY"], fields["PhysicalSizeX"] = metadata.pixel_size
+    if metadata.z_step:
+        fields["PhysicalSizeZ"] = metadata.z_step
+    return fields
+
+
+def write(file: BinaryIO, picture: Picture) -> None:
+    """Write a picture and its others. A dask array is computed a few planes at a time."""
+    series = [volume for each in (picture, *picture.others) for volume in as_volumes(each)]
+    big, xmp = sum(each.pixels.nbytes for each in series) > _SMALL, picture.metadata.xmp
+    with tifffile.TiffWriter(file, bigtiff=big, ome=True) as writer:
+        for i, each in enumerate(series):
+            writer.write(
+                _planes(each),
+                shape=each.pixels.shape,
+                dtype=np.dtype(each.pixels.dtype).newbyteorder("="),
+                photometric="rgb" if each.is_color else "minisblack",
+                compression="zlib",
+                compressionargs={"level": 1},
+                metadata=_fields(each),
+                extratags=[(tags.XMP, BYTE, len(xmp), xmp, True)] if xmp and not i else [],
+            )

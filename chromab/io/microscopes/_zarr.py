@@ -1,0 +1,171 @@
+"""Zarr arrays and OME-Zarr groups, as dask arrays."""
+
+import itertools
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..._files.output import atomic_path
+from ..._shared.extras import require
+from ..._shared.images import MAX_CHANNELS
+from .._chunks import chunked, parts
+from .._losses import Losses
+from .._picture import Metadata, Picture, Source, refuse_colors
+from .._reading import reading
+from ..containers._mark import Mark, add_mark, find_mark
+from . import _ome_zarr
+
+# The command's names for a plain array, and for each version of OME-Zarr.
+ZARR_VERSIONS = {"zarr": None, "ome-zarr": "0.5", "ome-zarr-0.4": "0.4"}
+
+_MARK = "chromab"
+_METADATA_FILES = "zarr.json", ".zarray", ".zgroup", ".zattrs"
+_LETTERS = dict.fromkeys(["c", "ch", "channel", "channels", "band", "bands", "s", "rgb"], "C")
+_LETTERS |= dict.fromkeys(["z", "plane", "planes", "slice", "depth"], "Z")
+_LETTERS |= dict.fromkeys(["t", "time", "frame", "frames"], "T")
+
+
+class _Storage(NamedTuple):
+    root: Path
+    levels: list[str]  # the paths of the picture's arrays, from the largest down
+    shape: tuple[int, ...]
+    version: str | None
+
+
+def is_zarr(path: Path) -> bool:
+    """Tell whether `path` is a folder that holds a zarr array or group."""
+    return any(os.path.isfile(path / name) for name in _METADATA_FILES[:3])  # noqa: PTH113
+
+
+def zarr_format_for(path: Path) -> str | None:
+    """Return the kind of zarr that a name asks for, if any."""
+    name = path.name.lower()
+    return "ome-zarr" if name.endswith(".ome.zarr") else "zarr" if name.endswith(".zarr") else None
+
+
+def _axes(array: Any, channel_axis: int | None) -> str:
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    letters = [_LETTERS.get(str(name).lower(), "Q") for name in names or [""] * array.ndim]
+    if channel_axis is None and "C" in letters:
+        channel_axis = letters.index("C")
+    if channel_axis is None and array.ndim >= 3 and array.shape[-1] in (3, 4):
+        channel_axis = -1
+    if array.ndim < 3:
+        raise ValueError(f"it has the shape {array.shape}, and so is grey")
+    if channel_axis is None or not -array.ndim <= channel_axis < array.ndim:
+        raise ValueError(f"it has the shape {array.shape}; give its channel axis (--channel-axis)")
+    if array.shape[channel_axis] > MAX_CHANNELS:
+        raise ValueError(f"its axis {channel_axis} is too long to be its channels")
+    place = channel_axis % array.ndim
+    del letters[place]
+    if {*letters[-2:]} & {*"ZT"}:
+        raise ValueError(f"its axes are {list(names or ())}, but rows and columns must come last")
+    letters = [*(letter.replace("C", "Q") for letter in letters[:-2]), "Y", "X"]
+    letters.insert(place, "S" if place == array.ndim - 1 and array.shape[-1] in (3, 4) else "C")
+    return "".join(letters)
+
+
+def _picture(root: Any, storage: _Storage, axes: str, described: dict[str, Any]) -> Picture:
+    array = root[storage.levels[0]] if storage.version else root
+    xmp = add_mark(None, Mark("zarr", "")) if root.attrs.get(_MARK) else None
+    storage = storage._replace(shape=array.shape)
+    metadata = Metadata(
+        "zarr", xmp=xmp, storage=storage, source=Source.of(storage.root), **described
+    )
+    return Picture(chunked(array, axes, array.chunks), metadata, axes)
+
+
+def read(path: Path, channel_axis: int | None = None) -> Picture:
+    """Open an array, or every image of an OME-Zarr. Three or four last channels count as colour."""
+    zarr = require("zarr", "dask")
+    with reading(path):
+        root = zarr.open(path := path.resolve(), mode="r")
+        if isinstance(root, zarr.Array):
+            return _picture(root, _Storage(path, [""], (), None), _axes(root, channel_axis), {})
+        pictures = [
+            _picture(
+                root, _Storage(path, image.levels, (), image.version), image.axes, image.fields
+            )
+            for image in _ome_zarr.images_in(root, path)
+        ]
+        if not pictures:
+            raise ValueError("it is a zarr group but no OME-Zarr; give the path of one array in it")
+        if not any("C" in each.axes for each in pictures):
+            raise refuse_colors("grey")
+    return replace(pictures[0], others=tuple(pictures[1:]))
+
+
+def _store(pixels: Any, target: Any, share: float) -> None:
+    dask_array = require("dask.array", "dask")
+    pixels = dask_array.asarray(pixels)
+    # Two tasks must never write to one stored chunk.
+    unit = target.shards or target.chunks
+    sizes = [step * max(size // step, 1) for step, size in zip(unit, pixels.chunksize, strict=True)]
+    for place, part in parts(pixels.rechunk(sizes), share):
+        dask_array.store(part, target, regions=place, lock=False)
+
+
+def _copy_all_but_pixels(storages: list[_Storage], target: Path) -> None:
+    """Keep every attribute, codec and fill value, and an OME-Zarr's labels and tables."""
+    arrays = {each.root / level for each in storages for level in each.levels}
+
+    def pixels_in(folder: str, names: list[str]) -> list[str]:
+        return [name for name in names if Path(folder) in arrays and name not in _METADATA_FILES]
+
+    shutil.copytree(storages[0].root, target, ignore=pixels_in, copy_function=shutil.copyfile)
+    for folder, _, _ in os.walk(target):
+        Path(folder).chmod(Path(folder).stat().st_mode | 0o700)
+
+
+def _lay_out(
+    picture: Picture, target: Path, version: str | None, lose: Losses
+) -> list[tuple[Picture, list[str]]]:
+    """Make the store without pixels, and return each picture with the paths of its levels."""
+    pictures = [picture, *picture.others]
+    storages = [each.metadata.storage for each in pictures]
+    if all(
+        isinstance(own, _Storage)
+        and own.shape == each.pixels.shape
+        and version in (None, own.version)
+        for each, own in zip(pictures, storages, strict=True)
+    ):
+        _copy_all_but_pixels(storages, target)
+        return [(each, own.levels) for each, own in zip(pictures, storages, strict=True)]
+    if isinstance(storages[0], _Storage):
+        lose("its other attributes and its labels", precious=True)
+        version = version or storages[0].version
+    if version:
+        return _ome_zarr.lay_out(pictures, target, version)
+    if picture.others:
+        lose("pictures after the first (OME-Zarr holds them)", precious=True)
+    require("zarr", "dask").create_array(
+        target,
+        shape=picture.pixels.shape,
+        dtype=picture.pixels.dtype,
+        chunks=require("dask.array", "dask").asarray(picture.pixels).chunksize,
+        dimension_names=list(picture.axes.lower()),
+    )
+    return [(picture, [""])]
+
+
+def write(path: Path, picture: Picture, format: str, overwrite: bool) -> None:
+    """Write a picture. One that came from zarr keeps that layout, if it still fits."""
+    zarr, lose, source = require("zarr", "dask"), Losses(), picture.metadata.source
+    if path.exists() and overwrite and not is_zarr(path):
+        raise FileExistsError(f"{path} is not a zarr array, so it is not replaced")
+    own = getattr(picture.metadata.storage, "version", None)
+    version = own if format == "ome-zarr" and own else ZARR_VERSIONS[format]
+    with atomic_path(path, overwrite=overwrite) as temporary:
+        layout = _lay_out(picture, temporary, version, lose)
+        lose.settle("zarr", path, bool(source and source.is_at(path)))
+        total = sum(each.pixels.size for each, _ in layout)
+        for each, levels in layout:
+            arrays = [zarr.open_array(temporary / level, mode="r+") for level in levels]
+            _store(each.pixels, arrays[0], each.pixels.size / total)
+            for larger, smaller in itertools.pairwise(arrays):
+                pixels = chunked(larger, each.axes, larger.chunks, overlap=False)
+                _store(_ome_zarr.reduced(pixels, smaller.shape), smaller, 0)
+        if mark := find_mark(picture.metadata.xmp):
+            zarr.open(temporary, mode="r+").attrs[_MARK] = {"corrected": mark.method}

@@ -1,0 +1,1 @@
+"""Cameras' RAW files, their development, and DNG."""
