@@ -3,7 +3,6 @@ from ._config import show_config
 from ._methods import METHODS
 from ._progress import show_progress
 from .auto import Plan, Report, correct, correct_purple, plan_correction
-from .calibration import estimate
 from .filters import (
     color_difference_regions,
     correct_color_difference,
@@ -11,16 +10,15 @@ from .filters import (
     correct_poisson,
     poisson_regions,
 )
-from .lens import (
-    ChannelModel,
-    LensModel,
-    apply_model,
+from .lens import ChannelModel, LensModel, apply_model
+from .mosaic import correct_mosaic, estimate_mosaic
+from .registration import (
     correct_parametric,
     correct_radial,
+    estimate,
     estimate_parametric,
     estimate_radial,
 )
-from .mosaic import correct_mosaic, estimate_mosaic
 
 __version__: str
 

@@ -16,20 +16,20 @@ kernels = {
   'auto/_learned_cy': true,
   'auto/_purple_cy': true,
   'auto/_residue_cy': true,
-  'calibration/_artefacts_cy': true,
   'filters/_color_difference_cy': true,
   'filters/_false_color_cy': true,
   'filters/_grid_cy': true,
   'filters/_multigrid_cy': true,
   'filters/_poisson_cy': true,
-  'lens/_blocks_cy': true,
   'lens/_field_cy': false,
-  'lens/_fit_cy': true,
   'lens/_kang_cy': true,
-  'lens/_parametric_cy': true,
-  'lens/_radial_cy': true,
   'lens/_remap_cy': true,
   'mosaic/_sites_cy': true,
+  'registration/_blocks_cy': true,
+  'registration/_fit_cy': true,
+  'registration/calibration/_artefacts_cy': true,
+  'registration/papers/_parametric_cy': true,
+  'registration/papers/_radial_cy': true,
 }
 
 cython = meson.get_compiler('cython').cmd_array()
@@ -84,13 +84,14 @@ py.install_sources(
   '_config.py',
   '_methods.py',
   '_progress.py',
+  'calibration.py',
   'py.typed',
   subdir: 'chromab',
 )
 
 folders = [
-  '_files', '_kernels', '_shared', 'auto', 'calibration', 'cli', 'data', 'filters', 'io', 'lens',
-  'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'simulate',
+  '_files', '_kernels', '_shared', 'auto', 'cli', 'data', 'filters', 'io', 'lens',
+  'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'registration', 'simulate',
 ]
 foreach folder : folders
   install_subdir(

@@ -1,6 +1,5 @@
 from ._correct import correct, correct_purple, plan_correction
-from ._lateral import worth_applying
 from ._plan import Plan
 from ._report import Report
 
-__all__ = ["Plan", "Report", "correct", "correct_purple", "plan_correction", "worth_applying"]
+__all__ = ["Plan", "Report", "correct", "correct_purple", "plan_correction"]

@@ -14,7 +14,8 @@ from .._shared.finish import Finish
 from .._shared.images import Array, Stack, as_rgb, is_chunked
 from .._shared.tiles import Tile
 from .._shared.workers import resolve_workers
-from ..lens import LensModel, check_model, place
+from ..lens import LensModel
+from ..lens.internal import check_model, place
 from . import _stages
 from ._camera import Camera
 from ._draft import Draft

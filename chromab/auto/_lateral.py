@@ -8,25 +8,15 @@ import numpy as np
 
 from .._files.documents import check_keys
 from .._kernels.cpu import dispatch
-from .._shared.geometry import grid_over, rms_length
 from .._shared.images import WHITE
 from .._shared.tiles import Tile, origin_of
-from ..lens import (
-    LensModel,
-    channel_of,
-    estimate_tiles,
-    field_of,
-    from_document,
-    reach_of,
-    remap,
-    to_document,
-)
+from ..lens import LensModel
+from ..lens.internal import field_of, from_document, reach_of, remap, to_document
+from ..registration import estimate_tiles, justified_share
 from . import _lateral_cy
 from ._draft import Draft
-from ._stage import Stage, Survey, graded
+from ._stage import Stage, Survey
 
-_SHIFT = 0.15, 0.27  # px, as RMS over the frame; less is left to the residue stage
-_CERTAINTY = 2.0, 4.0  # the shift in units of its uncertainty
 _KNEE = 1.25 * WHITE  # above all that an ordinary picture holds
 
 
@@ -34,23 +24,6 @@ def _for_estimator(draft: Draft) -> Tile:
     values = draft.light() if draft.developer else draft.levels()
     pixels = np.moveaxis(np.array([plane[draft.inner] for plane in values]), 0, -1)
     return Tile(pixels, draft.tile.origin, WHITE)
-
-
-def _share(model: LensModel, channel: int) -> float:
-    if channel not in model.channels:
-        return 0.0
-    size = rms_length(model.displacement(channel, grid_over(model.shape)))
-    doubt = (model.channels[channel].uncertainty or 0) + 1e-9
-    return graded(size, _SHIFT) * graded(size / doubt, _CERTAINTY)
-
-
-def worth_applying(model: LensModel) -> LensModel:
-    """Return the share of each channel's displacement that its size and certainty justify."""
-    channels = {
-        index: channel_of(field_of(model, index).scaled(_share(model, index)), trusted=own.trusted)
-        for index, own in model.channels.items()
-    }
-    return LensModel(model.shape, channels, reference=model.reference)
 
 
 @dataclass(frozen=True)

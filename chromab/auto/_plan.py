@@ -11,7 +11,8 @@ from .._shared.encoding import Encoding, is_srgb
 from .._shared.finish import Finish
 from .._shared.images import Array, Stack, as_rgb, is_chunked
 from .._shared.tiles import Shape, Tile
-from ..lens import MAX_SIDE, LensModel
+from ..lens import LensModel
+from ..lens.internal import MAX_SIDE
 from . import _stages
 from ._report import Report, report_of
 from ._stage import Stage

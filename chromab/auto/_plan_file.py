@@ -9,7 +9,7 @@ from typing import Any
 from .._files.documents import check_format, check_keys, read_json
 from .._files.output import atomic_file
 from .._shared.checks import check_choice, check_each, check_integer, check_number
-from ..lens import MAX_SIDE, from_document, to_document
+from ..lens.internal import MAX_SIDE, from_document, to_document
 from ._camera import IDENTITY, TYPICAL
 from ._lateral import Lateral
 from ._learned import Learned

@@ -6,7 +6,8 @@ from typing import TypeVar
 
 from .._shared import markup
 from .._shared.images import WHITE
-from ..lens import LensModel, field_picture
+from ..lens import LensModel
+from ..lens.internal import field_picture
 from ._axial import Axial
 from ._camera import Camera
 from ._lateral import Lateral

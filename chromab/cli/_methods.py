@@ -53,7 +53,7 @@ class Corrector:
 
     def find_model(self, picture: "Picture | Mosaic") -> "tuple[LensModel | None, str]":
         """Return the model that the options supply, if any, and where it is from."""
-        from ..lens import absurdity
+        from ..lens.internal import absurdity
 
         model, origin = self._look_up(picture)
         if model and not self.options["force"] and (fault := absurdity(model)):
@@ -61,7 +61,7 @@ class Corrector:
         return model, origin
 
     def _look_up(self, picture: "Picture | Mosaic") -> "tuple[LensModel | None, str]":
-        from ..lens import on_sensor
+        from ..lens.internal import on_sensor
 
         options, shape, profiles = self.options, picture.frame_shape, chromab.profiles
         sensor = picture.metadata.format == "raw"

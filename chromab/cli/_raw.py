@@ -6,9 +6,9 @@ from typing import Any
 import chromab
 
 from .._shared.workers import resolve_workers
-from ..auto import worth_applying
 from ..io import Mosaic, Picture
 from ..mosaic import as_mosaic, measure
+from ..registration import worth_applying
 from ._methods import Corrector, facts_of
 
 _NAMES = {0: "red", 2: "blue"}

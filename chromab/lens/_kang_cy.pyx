@@ -1,27 +1,8 @@
 # cython: infer_types=True
-"""The formulas of Kang's method (2007): strong edges, and refocusing on a 3 by 3 grid."""
+"""The formulas of Kang's method (2007): refocusing on a 3 by 3 grid."""
 
 from chromab._kernels.formula cimport formula, positive, within
-from chromab._kernels.vector cimport (
-    at_most, keep, less, splat, vabs, vfloat, vfma, vmax, vmin, vsqrt
-)
-
-
-cdef struct Crossing:
-    vfloat center
-    vfloat[4] around  # the two pixels before it, and the two after
-
-
-cdef void edge_strength_(const Crossing* x, vfloat* y) noexcept nogil:
-    """Of two pixels on either side of zero, the nearer one takes the step."""
-    cdef vfloat zero = splat(0), one = splat(1), size = vabs(x.center), step, other
-    cdef int i
-    y[0] = zero
-    for i in range(4):
-        other = x.around[i]
-        step = vabs(keep(less(zero, x.center), one) - keep(less(zero, other), one))
-        nearer = at_most(size, vabs(other)) if i < 2 else less(size, vabs(other))
-        y[0] = vmax(y[0], keep(nearer, step * vabs(other - x.center)))
+from chromab._kernels.vector cimport splat, vabs, vfloat, vfma, vmax, vmin, vsqrt
 
 
 cdef struct Quadratic:
@@ -81,7 +62,6 @@ cdef void pixel_mean_(const Window* x, vfloat* y) noexcept nogil:
     y[0] = vfma(total, splat(1.0 / 9), fine[4])
 
 
-edge_strength = formula(<void*>edge_strength_, 1, sizeof(Crossing), "center around[4]")
 rung = formula(<void*>rung_, 1, sizeof(Quadratic), "down across most terms[3]")
 add_rung = formula(<void*>add_rung_, 1, sizeof(Rung), "total detail wanted rung")
 subpixels = formula(<void*>subpixels_, 9, sizeof(Window), "window[25] least most")

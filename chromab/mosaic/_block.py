@@ -15,7 +15,7 @@ from .._kernels.cpu import dispatch
 from .._kernels.formulas import Formula, evaluate
 from .._shared.images import Array
 from .._shared.tiles import Area, Tile, origin_of, overlap, shape_of, within
-from ..lens import Field, remap
+from ..lens.internal import Field, remap
 from . import _sites_cy
 from ._sensor import Sensor, site_view
 

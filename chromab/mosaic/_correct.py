@@ -11,8 +11,9 @@ from .._shared.images import Array, Stack
 from .._shared.progress import steps
 from .._shared.tiles import Tile, grown, origin_of, split, within
 from .._shared.workers import resolve_workers
-from ..auto import worth_applying
-from ..lens import LensModel, check_model, field_of, reach_of, warn_if_absurd
+from ..lens import LensModel
+from ..lens.internal import check_model, field_of, reach_of, warn_if_absurd
+from ..registration import worth_applying
 from ._block import ALIGN, Block
 from ._estimate import measure
 from ._sensor import Pattern, Sensor, as_mosaic, site_view

@@ -9,14 +9,9 @@ from .._shared.geometry import grid_over
 from .._shared.images import WHITE, Stack
 from .._shared.tiles import Tile, grown, origin_of, sample_tiles
 from .._shared.workers import resolve_workers
-from ..lens import (
-    ChannelModel,
-    LensModel,
-    channel_of,
-    estimate_tiles,
-    fit_vectors,
-    warn_if_untrusted,
-)
+from ..lens import ChannelModel, LensModel
+from ..lens.internal import channel_of
+from ..registration import estimate_tiles, fit_vectors, warn_if_untrusted
 from ._block import ALIGN, Block
 from ._sensor import Pattern, Sensor, as_mosaic
 

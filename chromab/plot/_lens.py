@@ -6,7 +6,8 @@ import numpy as np
 
 from .._shared.geometry import grid_over
 from .._shared.images import Array
-from ..lens import LensModel, check_model, field_of, is_rgb
+from ..lens import LensModel
+from ..lens.internal import check_model, field_of, is_rgb
 from ._axes import COLORS, one_axes
 
 if TYPE_CHECKING:

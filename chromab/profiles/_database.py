@@ -15,7 +15,8 @@ from .._files.documents import check_format, check_keys, read_json
 from .._shared.checks import check_integer
 from .._shared.tiles import Shape
 from .._shared.warn import warn
-from ..lens import LensModel, check_model, from_document, to_document
+from ..lens import LensModel
+from ..lens.internal import check_model, from_document, to_document
 from ._interpolate import Match, interpolate
 from ._shot import Shot, matching
 

@@ -10,7 +10,9 @@ import numpy as np
 from .._shared.geometry import grid_over, radius_of
 from .._shared.tiles import Shape
 from .._shared.warn import warn
-from ..lens import ChannelModel, LensModel, check_model, field_of, fit_radial
+from ..lens import ChannelModel, LensModel
+from ..lens.internal import check_model, field_of
+from ..registration import fit_radial
 
 RED_AND_BLUE = {0: "r", 2: "b"}
 

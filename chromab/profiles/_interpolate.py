@@ -9,7 +9,9 @@ import numpy as np
 
 from .._shared.geometry import grid_over, middle_of
 from .._shared.tiles import Shape
-from ..lens import ChannelModel, LensModel, channel_of, field_of, fit_radial, fit_vectors, on_sensor
+from ..lens import ChannelModel, LensModel
+from ..lens.internal import channel_of, field_of, on_sensor
+from ..registration import fit_radial, fit_vectors
 from ._shot import Shot
 
 _SETTINGS = "focal_length", "aperture", "focus_distance"  # by falling effect on the model

@@ -20,7 +20,8 @@ from .._shared.extras import require
 from .._shared.images import Array
 from .._shared.tiles import Shape
 from .._shared.warn import warn
-from ..lens import LensModel, check_model
+from ..lens import LensModel
+from ..lens.internal import check_model
 from ._exchange import RED_AND_BLUE, Conversion, from_polynomials, to_polynomials
 from ._lens_names import abbreviated
 from ._shot import Shot, camera_name, matching

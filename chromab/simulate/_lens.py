@@ -10,7 +10,7 @@ from .._kernels import planes
 from .._shared.checks import check_each, check_number
 from .._shared.geometry import Pair, radius_of
 from .._shared.images import Array
-from ..lens import Field, remap
+from ..lens.internal import Field, remap
 from ._faults import disc
 from ._pupil import REACH, Pupil, spreads, varies_with_field
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._shared.checks import check_integer
-from ...lens import as_strings
+from ...lens.internal import as_strings
 from .._picture import Metadata, Picture, Source
 from .._reading import MAX_PIXELS, reading
 from .._table import format_of_file

@@ -13,10 +13,10 @@ import numpy as np
 import chromab
 from chromab import simulate
 from chromab._shared.tiles import Tile
+from chromab.lens._sharpening import DEFOCUS_LINK, DEFOCUS_STEP, unsharpen
 
 # This page looks inside the method. These names are private, and may change.
-from chromab.lens._edges import collocated_edges
-from chromab.lens._sharpening import DEFOCUS_LINK, DEFOCUS_STEP, unsharpen
+from chromab.registration.papers._edges import collocated_edges
 
 from common import profiles, run_all, show
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage as ndi
 
-from .._kernels import planes
-from .._kernels.cpu import dispatch
-from .._kernels.formulas import evaluate
-from .._shared.images import Array
+from ..._kernels import planes
+from ..._kernels.cpu import dispatch
+from ..._kernels.formulas import evaluate
+from ..._shared.images import Array
 from . import _artefacts_cy
 
 CELL = 4  # px; margins are found in such squares

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._kernels.blas import one_blas_thread
-from .._shared.geometry import grid_over, middle_of, radius_of
-from .._shared.images import Array
-from .._shared.progress import steps
-from .._shared.tiles import Shape, Tile
-from ..lens import ChannelModel, LensModel, field_of
+from ..._kernels.blas import one_blas_thread
+from ..._shared.geometry import grid_over, middle_of, radius_of
+from ..._shared.images import Array
+from ..._shared.progress import steps
+from ..._shared.tiles import Shape, Tile
+from ...lens import ChannelModel, LensModel
+from ...lens.internal import field_of
 from ._beads import from_spots
 from ._channel import Channel, read_channel
 from ._depth import from_planes

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._kernels import planes
-from .._shared.images import Array
-from ..lens import Field, remap
+from ..._kernels import planes
+from ..._shared.images import Array
+from ...lens.internal import Field, remap
 from ._channel import Channel
 from ._selection import Evidence
 

@@ -7,23 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._kernels import planes
-from .._kernels.blas import one_blas_thread
-from .._kernels.cpu import dispatch
-from .._shared.containers import answers_dask
-from .._shared.encoding import Encoding
-from .._shared.finish import Finish
-from .._shared.geometry import middle_of, radius_of
-from .._shared.images import Array, as_rgb
-from .._shared.progress import steps
-from .._shared.tiles import Shape, Tile, sample_tiles
-from .._shared.workers import resolve_workers
+from ..._kernels import planes
+from ..._kernels.blas import one_blas_thread
+from ..._kernels.cpu import dispatch
+from ..._shared.containers import answers_dask
+from ..._shared.encoding import Encoding
+from ..._shared.finish import Finish
+from ..._shared.geometry import middle_of, radius_of
+from ..._shared.images import Array, as_rgb
+from ..._shared.progress import steps
+from ..._shared.tiles import Shape, Tile, sample_tiles
+from ..._shared.workers import resolve_workers
+from ...lens import LensModel, apply_model
+from ...lens.internal import Field, Order, channel_of
+from .._inputs import as_pictures
 from . import _radial_cy
-from ._apply import apply_model
-from ._field import Field
-from ._inputs import as_pictures
-from ._model import LensModel, channel_of
-from ._remap import Order
 from ._verify import MIN_OFFSET, verified
 
 _BOUND = 0.05  # on each coefficient

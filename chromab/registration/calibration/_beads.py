@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._shared.images import Array
+from ..._shared.images import Array
 from ._matching import MIN_PAIRS, match
 from ._selection import Evidence
 from ._spots import Spots

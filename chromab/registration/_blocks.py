@@ -12,9 +12,8 @@ from .._kernels.cpu import dispatch
 from .._shared.images import Array
 from .._shared.ranks import quantiles
 from .._shared.tiles import Shape, Tile
+from ..lens.internal import Field, remap
 from . import _blocks_cy
-from ._field import Field
-from ._remap import remap
 
 _SIDE, _RIM = 16, 2  # of the blocks, as in the kernel
 _PRODUCTS = 15

@@ -1,8 +1,10 @@
-"""The inner loop of Kang's cost: look each edge pixel up in its supersampled, refocused patch."""
+"""Kang's strong edges, and the cost's inner loop: look each up in its refocused patch."""
 
 from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.formula cimport formula
 from chromab._kernels.vector cimport (
-    LANES, ceil_div, load, prefetch, splat, store, vfloat, vfloor, vfma, vmax, vmin, vsqrt
+    LANES, at_most, ceil_div, keep, less, load, prefetch, splat, store, vabs, vfloat, vfloor, vfma,
+    vmax, vmin, vsqrt
 )
 
 cdef enum:
@@ -115,3 +117,23 @@ cdef class EdgePixels:
         job.center, job.radial, job.offset, job.rungs = center, radial, offset, rungs
         job.out = &out[0]
         run_tasks(look_up_batch, &job, ceil_div(job.count, BATCH), 0, self.workers)
+
+
+cdef struct Crossing:
+    vfloat center
+    vfloat[4] around  # the two pixels before it, and the two after
+
+
+cdef void edge_strength_(const Crossing* x, vfloat* y) noexcept nogil:
+    """Of two pixels on either side of zero, the nearer one takes the step."""
+    cdef vfloat zero = splat(0), one = splat(1), size = vabs(x.center), step, other
+    cdef int i
+    y[0] = zero
+    for i in range(4):
+        other = x.around[i]
+        step = vabs(keep(less(zero, x.center), one) - keep(less(zero, other), one))
+        nearer = at_most(size, vabs(other)) if i < 2 else less(size, vabs(other))
+        y[0] = vmax(y[0], keep(nearer, step * vabs(other - x.center)))
+
+
+edge_strength = formula(<void*>edge_strength_, 1, sizeof(Crossing), "center around[4]")

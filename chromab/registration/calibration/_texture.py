@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import fft
 
-from .._kernels import planes
-from .._shared.geometry import grid_over, middle_of, radius_of
-from .._shared.images import WHITE, Array
-from .._shared.tiles import Shape, Tile
-from ..lens import Field, Pyramid, align, measure, pyramids, remap
+from ..._kernels import planes
+from ..._shared.geometry import grid_over, middle_of, radius_of
+from ..._shared.images import WHITE, Array
+from ..._shared.tiles import Shape, Tile
+from ...lens.internal import Field, remap
+from .._blocks import Pyramid, measure, pyramids
+from .._photograph import align
 from ._artefacts import without_specks
 from ._channel import Channel
 from ._matching import MIN_PAIRS

@@ -10,9 +10,9 @@ from .._kernels.cpu import dispatch
 from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
 from .._shared.images import Array
 from .._shared.tiles import Shape
+from ..lens.internal import Field
 from . import _fit_cy
 from ._blocks import Shifts
-from ._field import Field
 
 _LEAST_SCATTER = 0.004  # px; no block is measured better
 _FARTHEST_CENTER = 4  # half diagonals

@@ -8,15 +8,17 @@ from scipy import fft
 from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
 from .._shared.tiles import Shape, Tile
 from .._shared.warn import warn
+from ..lens import ChannelModel, LensModel
+from ..lens.internal import Field, channel_of, field_of
 from ._blocks import Pyramid, Shifts, measure, pyramids
-from ._field import Field
 from ._fit import FieldFit, fit_field, recentered
-from ._model import ChannelModel, LensModel, channel_of
 
 _MIN_BLOCKS = 8
 _ALIKE, _MANY_BLOCKS = 0.5, 2000  # a field that brings so much into register has no rival
 _CORRELATED = 2**17  # pixels of a tile, and a quarter of those of all tiles, in the coarse search
 MAX_UNCERTAINTY = 0.2  # px
+_SHIFT = 0.15, 0.27  # px, as RMS over the frame; less does not pay for the resampling
+_CERTAINTY = 2.0, 4.0  # the shift in units of its uncertainty
 
 
 def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple[float, float]:
@@ -120,3 +122,23 @@ def estimate_tiles(
         else:
             models[index] = untrusted(fit)
     return LensModel(shape, models, reference=reference)
+
+
+def justified_share(model: LensModel, channel: int) -> float:
+    """Return how much of a channel's displacement to undo, by its size and certainty."""
+    if channel not in model.channels:
+        return 0.0
+    size = rms_length(model.displacement(channel, grid_over(model.shape)))
+    doubt = (model.channels[channel].uncertainty or 0) + 1e-9
+    return float(np.interp(size, _SHIFT, (0, 1)) * np.interp(size / doubt, _CERTAINTY, (0, 1)))
+
+
+def worth_applying(model: LensModel) -> LensModel:
+    """Return the model with that share of each channel's displacement."""
+    channels = {
+        index: channel_of(
+            field_of(model, index).scaled(justified_share(model, index)), trusted=own.trusted
+        )
+        for index, own in model.channels.items()
+    }
+    return LensModel(model.shape, channels, reference=model.reference)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._kernels import planes
-from .._shared.images import Array
+from ..._kernels import planes
+from ..._shared.images import Array
 from ._artefacts import CELL
 from ._channel import Channel
 

@@ -8,15 +8,15 @@ import numpy as np
 from scipy import ndimage as ndi
 from scipy import optimize
 
-from .._kernels import planes
-from .._kernels.bits import beside, grown_words, packed, unpacked
-from .._kernels.cpu import dispatch
-from .._kernels.formulas import evaluate
-from .._shared.geometry import Pair
-from .._shared.images import Array
-from .._shared.tiles import Tile
-from . import _kang_cy
-from ._sharpening import unsharpen
+from ..._kernels import planes
+from ..._kernels.bits import beside, grown_words, packed, unpacked
+from ..._kernels.cpu import dispatch
+from ..._kernels.formulas import evaluate
+from ..._shared.geometry import Pair
+from ..._shared.images import Array
+from ..._shared.tiles import Tile
+from ...lens.internal import unsharpen
+from . import _parametric_cy
 
 CELL = 16  # px; edges are sampled in cells of this side
 MARGIN = 32  # px of context round each cell
@@ -44,7 +44,7 @@ def _edge_strength(plane: Array, workers: int) -> Array:
         planes.blur(plane, 1.0, workers), math.sqrt(1.6**2 - 1), -1, 1, workers
     )
     around = [(dog, *step) for step in ((-1, 0), (0, -1), (1, 0), (0, 1))]
-    formula = dispatch(_kang_cy).edge_strength
+    formula = dispatch(_parametric_cy).edge_strength
     return evaluate(formula, workers, center=dog, around=around, out=[plane])[0]
 
 

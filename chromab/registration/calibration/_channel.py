@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import planes
-from .._shared.images import WHITE, Array
-from .._shared.tiles import Shape, Tile, load
+from ..._kernels import planes
+from ..._shared.images import WHITE, Array
+from ..._shared.tiles import Shape, Tile, load
 from ._artefacts import CELL, cleaned, despiked
 
 _LARGEST = 1e4  # levels; larger or far smaller values are scaled, so that their squares fit

@@ -11,20 +11,13 @@ from .._shared.encoding import Encoding, is_srgb
 from .._shared.images import Stack, check_z_axis
 from .._shared.tiles import Tile, sample_tiles
 from .._shared.workers import resolve_workers
-from ..lens import (
-    LensModel,
-    are_distinct,
-    as_pictures,
-    as_strings,
-    check_pixel_size,
-    choose_reference,
-    estimate_tiles,
-    index_of,
-    warn_if_untrusted,
-)
-from ._artefacts import has_margin
-from ._calibrate import calibrate
-from ._volumes import sample_volumes
+from ..lens import LensModel
+from ..lens.internal import are_distinct, as_strings, check_pixel_size, index_of
+from ._inputs import as_pictures, choose_reference
+from ._photograph import estimate_tiles, warn_if_untrusted
+from .calibration._artefacts import has_margin
+from .calibration._calibrate import calibrate
+from .calibration._volumes import sample_volumes
 
 _SPOT = 8  # px; a spot's radius is smaller
 _GLANCE = 128  # rows and columns that tell a dark ground

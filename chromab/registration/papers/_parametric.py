@@ -8,29 +8,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, optimize
 
-from .._kernels import planes
-from .._kernels.cpu import dispatch
-from .._shared import progress
-from .._shared.containers import answers_dask
-from .._shared.finish import Finish
-from .._shared.geometry import middle_of, radius_of
-from .._shared.images import Array, as_rgb
-from .._shared.tiles import Shape, sample_tiles
-from .._shared.workers import resolve_workers
-from . import _parametric_cy
-from ._apply import apply_model
-from ._edges import CELL, MARGIN, EdgeCells, estimate_sharpening, sample_edge_cells
-from ._field import Field
-from ._inputs import as_pictures
-from ._model import ChannelModel, LensModel, channel_of
-from ._sharpening import (
+from ..._kernels import planes
+from ..._kernels.cpu import dispatch
+from ..._shared import progress
+from ..._shared.containers import answers_dask
+from ..._shared.finish import Finish
+from ..._shared.geometry import middle_of, radius_of
+from ..._shared.images import Array, as_rgb
+from ..._shared.tiles import Shape, sample_tiles
+from ..._shared.workers import resolve_workers
+from ...lens import ChannelModel, LensModel, apply_model
+from ...lens.internal import (
     DEFOCUS_LINK,
     DEFOCUS_STEP,
     MAX_DEFOCUS,
     SUPERSAMPLING,
+    Field,
     Refocuser,
+    channel_of,
     unsharpen,
 )
+from .._inputs import as_pictures
+from . import _parametric_cy
+from ._edges import CELL, MARGIN, EdgeCells, estimate_sharpening, sample_edge_cells
 from ._verify import MIN_OFFSET, verified
 
 _REACH = 7  # px of a patch's margin that the search may use

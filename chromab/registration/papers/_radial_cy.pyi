@@ -1,5 +1,5 @@
-from .._shared.images import Array
-from ._field import Field
+from ..._shared.images import Array
+from ...lens._field import Field
 
 def plane_difference(
     reference: Array, plane: Array, field: Field, step: int, decenter: bool, workers: int

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import ndimage as ndi
 from scipy.spatial import KDTree
 
-from .._shared.images import Array
-from ..lens import powers_of
+from ..._shared.images import Array
+from ...lens.internal import powers_of
 from ._spots import Spots
 
 MIN_PAIRS = 8

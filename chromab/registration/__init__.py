@@ -1,4 +1,4 @@
-"""`estimate`: measure a lens on a photograph, or calibrate a microscope on beads or a sample."""
+"""Every estimator of a `LensModel`: on blocks, on beads, and by two of the papers."""
 
 import lazy_loader as _lazy
 

@@ -1,4 +1,7 @@
-from .._shared.images import Array
+from ..._kernels.formulas import Formula
+from ..._shared.images import Array
+
+edge_strength: Formula
 
 class EdgePixels:
     def __init__(

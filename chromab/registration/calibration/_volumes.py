@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._shared.images import Stack
-from .._shared.tiles import Tile, area_at, sample_tiles, spread, spread_origins
+from ..._shared.images import Stack
+from ..._shared.tiles import Tile, area_at, sample_tiles, spread, spread_origins
 
 _PIXELS = 17_000_000  # of each channel's frames: four of a scientific camera's
 _VOXELS = 2**28  # of each channel's volumes

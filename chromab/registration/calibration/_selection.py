@@ -11,10 +11,10 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg
 
-from .._shared.geometry import grid_over, middle_of, radius_of
-from .._shared.images import Array
-from .._shared.tiles import Shape
-from ..lens import MAX_DEGREE, MAX_TERMS, powers_of
+from ..._shared.geometry import grid_over, middle_of, radius_of
+from ..._shared.images import Array
+from ..._shared.tiles import Shape
+from ...lens.internal import MAX_DEGREE, MAX_TERMS, powers_of
 
 _POWERS = np.array(powers_of(MAX_TERMS))
 _DEGREES = _POWERS.sum(axis=1)

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._shared.geometry import grid_over, rms_length
-from .._shared.tiles import Tile
-from .._shared.warn import warn
-from ._blocks import measure, pyramids
-from ._estimate import MAX_UNCERTAINTY, is_enough, is_trusted, untrusted, warn_if_untrusted
-from ._fit import fit_field
-from ._model import LensModel, field_of
+from ..._shared.geometry import grid_over, rms_length
+from ..._shared.tiles import Tile
+from ..._shared.warn import warn
+from ...lens import LensModel
+from ...lens.internal import field_of
+from .._blocks import measure, pyramids
+from .._fit import fit_field
+from .._photograph import MAX_UNCERTAINTY, is_enough, is_trusted, untrusted, warn_if_untrusted
 
 # The papers take the channels' pixels to coincide, but some demosaicking leaves them half a pixel
 # apart. A smaller offset than this is left to the papers' own terms.

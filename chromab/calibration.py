@@ -1,0 +1,5 @@
+"""Programs have imported `chromab.estimate` from here."""
+
+from .registration import estimate
+
+__all__ = ["estimate"]

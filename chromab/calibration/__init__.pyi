@@ -1,3 +1,0 @@
-from ._estimate import estimate
-
-__all__ = ["estimate"]

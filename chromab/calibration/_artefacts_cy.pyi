@@ -1,3 +1,0 @@
-from .._kernels.formulas import Formula
-
-despike: Formula

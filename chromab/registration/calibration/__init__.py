@@ -1,0 +1,1 @@
+"""Calibrate a microscope on beads or on a sample."""

@@ -1,0 +1,3 @@
+from ..._kernels.formulas import Formula
+
+despike: Formula

@@ -1,0 +1,1 @@
+"""The estimators of Blueman (2011) and Kang (2007)."""
