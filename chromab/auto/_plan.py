@@ -13,7 +13,7 @@ from .._shared.images import Array, Stack, as_rgb, is_chunked
 from .._shared.tiles import Shape, Tile
 from ..lens import LensModel
 from ..lens.internal import MAX_SIDE
-from . import _stages
+from . import _plan_file, _stages
 from ._report import Report, report_of
 from ._stage import Stage
 
@@ -142,16 +142,12 @@ class Plan:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as JSON."""
-        from ._plan_file import save
-
-        save(self, path)
+        _plan_file.save(vars(self), path)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Plan":
         """Read a plan that `save` wrote."""
-        from ._plan_file import load
-
-        return load(path)
+        return Plan(**_plan_file.load(path))
 
     def _repr_html_(self) -> str:
         return self.report._repr_html_()

@@ -13,7 +13,6 @@ from ..lens.internal import MAX_SIDE, from_document, to_document
 from ._camera import IDENTITY, TYPICAL
 from ._lateral import Lateral
 from ._learned import Learned
-from ._plan import Plan
 from ._stage import Stage, check_flag
 from ._stages import STAGES
 
@@ -45,7 +44,7 @@ def _stages_from(members: Any, version: int) -> tuple[Stage, ...]:
     return tuple(kind.from_members(members[kind.name]) for kind in STAGES if kind.name in members)
 
 
-def _from_document(document: Any) -> Plan:
+def _from_document(document: Any) -> dict[str, Any]:
     check_format(document, FORMAT, VERSION)
     check_keys(
         document,
@@ -56,34 +55,27 @@ def _from_document(document: Any) -> Plan:
     stages = _stages_from(document["stages"], document["version"])
     if any(isinstance(each, Lateral) and each.model.shape != (rows, cols) for each in stages):
         raise ValueError("its lens model is for a frame of another shape")
-    return Plan(
-        (rows, cols),
-        check_choice("encoding", document["encoding"], ("srgb", "linear")),
-        stages,
-        None if document["model"] is None else from_document(document["model"]),
-        check_flag("measured", document["measured"]),
-        (low, high),
-    )
-
-
-def save(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Write `plan` to `path`."""
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "shape": plan.shape,
-        "encoding": plan.encoding,
-        "measured": plan.measured,
-        "extremes": plan.extremes,
-        "model": plan.model and to_document(plan.model),
-        "stages": {stage.name: stage.to_members() for stage in plan.stages},
+    return {
+        "shape": (rows, cols),
+        "encoding": check_choice("encoding", document["encoding"], ("srgb", "linear")),
+        "stages": stages,
+        "model": None if document["model"] is None else from_document(document["model"]),
+        "measured": check_flag("measured", document["measured"]),
+        "extremes": (low, high),
     }
+
+
+def save(members: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write a plan's members to `path`."""
+    document = {"format": FORMAT, "version": VERSION, **members}
+    document["model"] = members["model"] and to_document(members["model"])
+    document["stages"] = {stage.name: stage.to_members() for stage in members["stages"]}
     with atomic_file(Path(path)) as file:
         file.write(json.dumps(document, indent=2).encode() + b"\n")
 
 
-def load(path: str | os.PathLike[str]) -> Plan:
-    """Read the plan in `path`."""
+def load(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read the members of the plan in `path`."""
     try:
         return _from_document(read_json(Path(path), MAX_BYTES))
     except (TypeError, ValueError) as error:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval2d
 from numpy.typing import ArrayLike
 
+from .._shared import markup
 from .._shared.checks import check_each, check_integer, check_number
 from .._shared.geometry import Pair, grid_over, middle_of, radius_of
 from .._shared.images import MAX_CHANNELS, Array
@@ -20,12 +21,15 @@ from . import _model_file
 from ._channel_model import MAX_SIDE as MAX_SIDE
 from ._channel_model import ChannelModel as ChannelModel
 from ._channel_model import as_numbers, settle
+from ._display import arrows
 from ._field import Field, as_square
 from ._names import check_names, index_of
 
 MAX_SHARPENING_SIGMA = 50
 _STILL = ChannelModel()
 _NANOMETRES = 1000  # in a micrometre
+_RGB = "#d62728", "#2ca02c", "#1f77b4"
+_OTHERS = "#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b"
 
 
 class _Channels(Mapping[int, ChannelModel]):
@@ -292,9 +296,24 @@ class LensModel:
         return _model_file.load(path, from_document)
 
     def _repr_html_(self) -> str:
-        from ._display import as_html
+        def pixels(value: float | None) -> str:
+            nanometres = self.in_nanometres(value)
+            text = "" if value is None else f"{value:.3f} px"
+            return text if nanometres is None else f"{text} ({nanometres:.1f} nm)"
 
-        return as_html(self)
+        rows = []
+        for index, own in self.channels.items():
+            shift = f"{self.corner_shift(index):+.2f} px"
+            shift += f", {own.z_shift[0]:+.2f} planes along Z" if own.z_shift else ""
+            shift += f", defocus {max(sum(own.defocus), 0):.2f} px" if any(own.defocus) else ""
+            errors = pixels(own.residual), pixels(own.uncertainty)
+            rows.append([_look_of(self, index)[0], shift, *errors, "yes" if own.trusted else "no"])
+        caption = "LensModel for {} x {} pixels".format(*self.shape)
+        caption += f", against {_look_of(self, self.reference)[0]}"
+        if self.sharpening:
+            caption += ", with sharpening of sigma {:.2f} px by {:.2f}".format(*self.sharpening)
+        header = "Channel", "At the corner", "Residual", "Uncertainty", "Trusted"
+        return markup.side_by_side(markup.table(caption, header, rows), field_picture(self))
 
     def __repr__(self) -> str:
         rows, cols = self.shape
@@ -327,6 +346,22 @@ def _as_points(coords: ArrayLike) -> Array:
 def is_rgb(model: LensModel) -> bool:
     """Tell whether a model's unnamed channels can be taken for red, green and blue."""
     return model.reference == 1 and not model.calibration and max(model.channels, default=0) <= 2
+
+
+def _look_of(model: LensModel, channel: int) -> tuple[str, str]:
+    """Return a channel's name and colour."""
+    if model.channel_names:
+        return model.channel_names[channel], _OTHERS[channel % len(_OTHERS)]
+    if is_rgb(model):
+        return ("red", "green", "blue")[channel], _RGB[channel]
+    return f"channel {channel}", _OTHERS[channel % len(_OTHERS)]
+
+
+def field_picture(model: LensModel) -> str:
+    """Return an SVG in which a line runs from each place toward its displacement, or nothing."""
+    grid = grid_over(model.shape, 7)
+    shifts = {_look_of(model, index): model.displacement(index, grid) for index in model.channels}
+    return arrows(model.shape, grid, shifts)
 
 
 def field_of(model: LensModel, channel: int | str) -> Field:

@@ -1,8 +1,15 @@
 from ._channel_model import MAX_SIDE
 from ._crop import on_sensor
-from ._display import field_picture
 from ._field import MAX_DEGREE, MAX_TERMS, Field, powers_of
-from ._model import channel_of, check_model, field_of, from_document, is_rgb, to_document
+from ._model import (
+    channel_of,
+    check_model,
+    field_of,
+    field_picture,
+    from_document,
+    is_rgb,
+    to_document,
+)
 from ._names import are_distinct, as_strings, index_of
 from ._placing import absurdity, check_pixel_size, place, warn_if_absurd
 from ._remap import Order, remap
