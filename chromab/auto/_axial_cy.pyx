@@ -181,8 +181,8 @@ cdef struct Moments:
 cdef void slope_(const Moments* x, vfloat* y) noexcept nogil:
     """Without detail, shading is the best guess."""
     cdef vfloat own = positive(x.own_mean) + splat(1), soft = positive(x.soft_mean) + splat(1)
-    cdef vfloat guess = vsqrt(vmin(own / soft, splat(4))), doubt = soft * splat(0.01)
-    y[0] = within((x.covariance + doubt * guess) / (positive(x.variance) + doubt), 0, 4)
+    cdef vfloat guess = vsqrt(vmin(own / soft, splat(4))), ridge = soft * splat(0.01)
+    y[0] = within((x.covariance + ridge * guess) / (positive(x.variance) + ridge), 0, 4)
 
 
 cdef struct Transfer:

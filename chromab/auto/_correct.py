@@ -347,8 +347,6 @@ def correct_purple(
     """
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
-    options = Options(
-        lateral=False, axial=False, residue=False, learned=bool(learned), outright=True
-    )
+    options = Options(lateral=False, axial=False, residue=False, learned=bool(learned), forced=True)
     finish = Finish(stack, mask, strength, clip, workers)
     return finish(_correct_each(stack, srgb, options, workers, False)[0])

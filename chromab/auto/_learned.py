@@ -20,7 +20,7 @@ from ._draft import Draft
 from ._stage import Stage, Survey, check_flag, graded
 
 _ODDS = 3.0, 4.5  # logarithmic, from where a region is left alone to where it is wholly corrected
-_DOUBT = 1.0  # with higher odds anywhere, the report does not say that there is no fringe
+_UNSURE_ODDS = 1.0  # with higher odds anywhere, the report does not say that there is no fringe
 _MAX_ODDS = 100.0
 _LUMA_SHARE = 0.5  # the true change in luma depends on a colour matrix that the network cannot see
 _STRONG_COLOR = 6.0, 18.0  # levels; broad colour beyond this may change its hue, but not fade
@@ -111,7 +111,7 @@ class Learned(Stage):
     @property
     def sure(self) -> bool:
         """Whether the whole frame was seen to have no fringe."""
-        return self.whole and self.odds < _DOUBT
+        return self.whole and self.odds < _UNSURE_ODDS
 
     @classmethod
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:

@@ -127,15 +127,15 @@ cdef void spread_(const Halo* x, vfloat* y) noexcept nogil:
 cdef void remove_(const Halo* x, vfloat* y) noexcept nogil:
     """Weigh the halo that the model predicts against the colour that the surroundings predict."""
     cdef Pixel p
-    cdef vfloat doubt, spread, excess, limit
+    cdef vfloat variance, spread, excess, limit
     predict(x, &p)
     expect(x, y)
     for c in range(2):
-        doubt, excess = square(x.scatter * p.spill[c]), x.light[2 * c] - y[c]
+        variance, excess = square(x.scatter * p.spill[c]), x.light[2 * c] - y[c]
         spread = positive(x.variance[c]) / (x.mass + splat(1e-5)) + p.noise
         limit = positive(excess) + splat(2) * x.trust * vsqrt(spread) * p.unclipped[c]
         limit = vmin(vmin(limit, splat(4) * p.spill[c]), x.light[2 * c])
-        y[c] = p.predicted[c] + doubt / (doubt + spread) * (excess - p.predicted[c])
+        y[c] = p.predicted[c] + variance / (variance + spread) * (excess - p.predicted[c])
         y[c] = positive(vmin(y[c], limit)) * (splat(1) - square(square(p.cover)))
     # No halo is red alone. Where blue is clipped, more of it was spilt than can be seen.
     y[0] = vmin(y[0], splat(1.3) * y[1] + (splat(1) - p.unclipped[1]) * p.spill[1])

@@ -20,7 +20,7 @@ class Cells(NamedTuple):
     """Mean products in each cell. Each feature enters twice: as it is, and times `factor`."""
 
     normal: Array  # (cell, feature, feature)
-    pull: Array  # (cell, feature, target)
+    right_side: Array  # (cell, feature, target)
     energy: Array  # (cell,), of the targets together
     factor: Array  # (cell,)
     group: Array  # (cell,); neighbours share one, and are held out together
@@ -33,32 +33,32 @@ class Fit(NamedTuple):
     held: float  # the share of the prediction that was there
     significance: float  # that share in units of its standard error
     size: float  # of the prediction, RMS in units of the first feature
-    doubt: float  # the standard error of `size`
+    standard_error: float  # of `size`
     explained: float  # the share of the targets' energy
 
 
 def _normal_equations(cells: Cells, trust: Array) -> tuple[Array, Array]:
     """Sum over the cells, once for each row of `trust`."""
-    count, features, targets = cells.pull.shape
+    count, features, targets = cells.right_side.shape
     weights = trust[:, None] * cells.factor ** np.arange(3)[:, None]
     plain, mixed, square = np.einsum("kpn,nf->pkf", weights, cells.normal.reshape(count, -1))
     blocks = np.array([[plain, mixed], [mixed, square]]).reshape(2, 2, -1, features, features)
     normal = blocks.transpose(2, 0, 3, 1, 4).reshape(-1, 2 * features, 2 * features)
-    pull = np.einsum("kpn,nf->kpf", weights[:, :2], cells.pull.reshape(count, -1))
-    return normal, pull.reshape(-1, 2 * features, targets)
+    right_side = np.einsum("kpn,nf->kpf", weights[:, :2], cells.right_side.reshape(count, -1))
+    return normal, right_side.reshape(-1, 2 * features, targets)
 
 
-def _solve(normal: Array, pull: Array) -> Array:
+def _solve(normal: Array, right_side: Array) -> Array:
     size = normal.shape[-1]
     ridge = _RIDGE * np.trace(normal, axis1=-2, axis2=-1)[..., None, None] / size + 1e-9
-    return np.asarray(np.linalg.solve(normal + ridge * np.eye(size), pull))
+    return np.asarray(np.linalg.solve(normal + ridge * np.eye(size), right_side))
 
 
 def _predict(cells: Cells, weights: Array) -> tuple[Array, Array]:
     """Return the prediction's product with the targets in each cell, and with itself."""
     plain, scaled = np.split(weights, 2, axis=-2)
     own = plain + cells.factor[:, None, None] * scaled
-    return np.einsum("nft,nft->n", own, cells.pull), np.einsum(
+    return np.einsum("nft,nft->n", own, cells.right_side), np.einsum(
         "nft,nft->n", own, cells.normal @ own
     )
 
@@ -74,8 +74,8 @@ def regress(cells: Cells) -> Fit:
 
     groups = np.unique(cells.group, return_inverse=True)[1]
     folds = np.random.default_rng(0).permutation(groups.max() + 1)[groups] % _FOLDS
-    normals, pulls = _normal_equations(cells, trust * (folds == np.arange(_FOLDS)[:, None]))
-    others = _solve(normals.sum(axis=0) - normals, pulls.sum(axis=0) - pulls)
+    normals, right_sides = _normal_equations(cells, trust * (folds == np.arange(_FOLDS)[:, None]))
+    others = _solve(normals.sum(axis=0) - normals, right_sides.sum(axis=0) - right_sides)
     cross, own = (np.bincount(groups, trust * each) for each in _predict(cells, others[folds]))
     total = own.sum() + 1e-12
     held = cross.sum() / total

@@ -32,7 +32,7 @@ _FADE_ONSET = 2.0  # levels; a change much smaller than this leaves fine colour 
 _SIGNIFICANCE = 3.0, 6.5  # standard errors
 _SIZE = 0.25, 0.5  # px of apparent shift at the corner; less does not show
 _LEAST_SHARE = 0.1  # less would not show, and is not worth the time
-_MAX_DOUBT = 1.0  # px; with more, a plain fringe could go unseen
+_MAX_ERROR = 1.0  # px; with more, a plain fringe could go unseen
 
 
 def _offsets(draft: Draft, center: Sequence[float], radius: float) -> list[Array]:
@@ -85,8 +85,8 @@ def _cells(drafts: Sequence[Draft], center: Pair, radius: float) -> Cells:
     # Colour that rises and falls with luma is the scene's, so each cell may have any of it.
     luma = gram[:, _FEATURES] / np.sqrt(1.02 * gram[:, _FEATURES, _FEATURES, None] + 1)
     gram -= luma[:, :, None] * luma[:, None]
-    normal, pull = gram[:, :_FEATURES, :_FEATURES].copy(), gram[:, :_FEATURES, -2:].copy()
-    return Cells(normal, pull, gram[:, -2, -2] + gram[:, -1, -1], values[0], values[1])
+    normal, right_side = gram[:, :_FEATURES, :_FEATURES].copy(), gram[:, :_FEATURES, -2:].copy()
+    return Cells(normal, right_side, gram[:, -2, -2] + gram[:, -1, -1], values[0], values[1])
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Residue(Stage):
             return None
         fit = regress(cells)
         # The first feature is a difference across 4 px.
-        survey.measured |= 4 * fit.doubt < _MAX_DOUBT
+        survey.measured |= 4 * fit.standard_error < _MAX_ERROR
         share = min(fit.held, 1) * graded(fit.significance, _SIGNIFICANCE)
         share *= graded(4 * fit.size * fit.held, _SIZE)
         if share < _LEAST_SHARE:

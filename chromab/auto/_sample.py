@@ -11,17 +11,17 @@ from ._draft import ALIGN
 
 WHOLE = 1_600_000  # pixels; up to this many, everything is measured
 SIDE = 256  # px, of a tile
-_CANDIDATES = 160  # tiles that get a glance, however large the picture
+_CANDIDATES = 160  # tiles that are rated, however large the picture
 _SHARE = 1 / 8  # of a picture's area is measured, by the best tile of each zone
 _ZONES = 8, 20  # at least and at most
 _BRIGHT = 3  # further tiles, for their highlights
 _MAX_FRAMES = 8
-_GLANCE = np.s_[::4, ::4]
+_SUBSAMPLE = np.s_[::4, ::4]
 
 
-def _glance(tile: Tile, srgb: bool) -> tuple[float, float]:
+def _rate(tile: Tile, srgb: bool) -> tuple[float, float]:
     """Return how much edge a tile has, and how much of it runs between white and something dark."""
-    small = Tile(tile.pixels[_GLANCE], tile.origin, tile.data_range)
+    small = Tile(tile.pixels[_SUBSAMPLE], tile.origin, tile.data_range)
     green = np.clip(small.plane(1, 1), 0, WHITE)
     green = green if srgb else planes.encoded(green)
     steps = green - planes.minimum(green, 1, 1)
@@ -32,8 +32,8 @@ def _glance(tile: Tile, srgb: bool) -> tuple[float, float]:
 
 def _zones(tiles: list[Tile], shape: Shape, size: Shape, count: int) -> list[list[int]]:
     """Group the tiles by the nearest of some evenly spread places."""
-    seats = np.array(spread_origins(shape, size, count))
-    gaps = np.linalg.norm(np.array([tile.origin for tile in tiles])[:, None] - seats, axis=-1)
+    centers = np.array(spread_origins(shape, size, count))
+    gaps = np.linalg.norm(np.array([tile.origin for tile in tiles])[:, None] - centers, axis=-1)
     nearest = gaps.argmin(axis=1)
     return [np.flatnonzero(nearest == zone).tolist() for zone in np.unique(nearest)]
 
@@ -59,7 +59,7 @@ def sample(stack: Stack, srgb: bool) -> list[Tile]:
     ]
     parts = load([frames[*index, *area_at(origin, size)] for index, origin in places])
     tiles = [Tile(part, at, stack.data_range) for part, (_, at) in zip(parts, places, strict=True)]
-    edges, highlights = np.transpose([_glance(tile, srgb) for tile in tiles])
+    edges, highlights = np.transpose([_rate(tile, srgb) for tile in tiles])
     count = int(np.clip(_SHARE * len(indices) * math.prod(shape) / math.prod(size), *_ZONES))
     chosen = {max(zone, key=edges.__getitem__) for zone in _zones(tiles, shape, size, count)}
     others = [int(i) for i in np.argsort(-highlights, kind="stable") if i not in chosen]

@@ -23,7 +23,7 @@ class Options:
     residue: bool = True
     purple: bool = True
     learned: bool = True
-    outright: bool = False  # the user has seen a fringe, so it takes no proof
+    forced: bool = False  # the user has seen a fringe, so it takes no proof
 
 
 @dataclass

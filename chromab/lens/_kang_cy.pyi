@@ -1,6 +1,6 @@
 from .._kernels.formulas import Formula
 
-rung: Formula
-add_rung: Formula
+defocus_index: Formula
+add_entry: Formula
 subpixels: Formula
 pixel_mean: Formula

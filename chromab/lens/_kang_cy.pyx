@@ -10,19 +10,19 @@ cdef struct Quadratic:
     vfloat[3] terms
 
 
-cdef void rung_(const Quadratic* x, vfloat* y) noexcept nogil:
+cdef void defocus_index_(const Quadratic* x, vfloat* y) noexcept nogil:
     """Evaluate a quadratic in the distance from the centre."""
     cdef vfloat r = vsqrt(x.down * x.down + x.across * x.across)
     y[0] = vmin(positive(x.terms[0] + r * (x.terms[1] + r * x.terms[2])), x.most)
 
 
-cdef struct Rung:
-    vfloat total, detail, wanted, rung
+cdef struct Entry:
+    vfloat total, detail, wanted, entry
 
 
-cdef void add_rung_(const Rung* x, vfloat* y) noexcept nogil:
-    """Add the share of the detail that belongs to this rung."""
-    y[0] = vfma(within(splat(1) - vabs(x.wanted - x.rung), 0, 1), x.detail, x.total)
+cdef void add_entry_(const Entry* x, vfloat* y) noexcept nogil:
+    """Add the share of the detail that belongs to this entry."""
+    y[0] = vfma(within(splat(1) - vabs(x.wanted - x.entry), 0, 1), x.detail, x.total)
 
 
 cdef inline void thirds(const vfloat* x, int step, vfloat* out) noexcept nogil:
@@ -62,7 +62,7 @@ cdef void pixel_mean_(const Window* x, vfloat* y) noexcept nogil:
     y[0] = vfma(total, splat(1.0 / 9), fine[4])
 
 
-rung = formula(<void*>rung_, 1, sizeof(Quadratic), "down across most terms[3]")
-add_rung = formula(<void*>add_rung_, 1, sizeof(Rung), "total detail wanted rung")
+defocus_index = formula(<void*>defocus_index_, 1, sizeof(Quadratic), "down across most terms[3]")
+add_entry = formula(<void*>add_entry_, 1, sizeof(Entry), "total detail wanted entry")
 subpixels = formula(<void*>subpixels_, 9, sizeof(Window), "window[25] least most")
 pixel_mean = formula(<void*>pixel_mean_, 1, sizeof(Window), "window[25] least most")

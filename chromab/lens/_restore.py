@@ -50,7 +50,7 @@ def reach_of(model: LensModel) -> int:
     return math.ceil(shift) + 1 + REACH + 3 * _sharpening_reach(model) + refocus * _REFOCUS_REACH
 
 
-def _defocus_rungs(
+def _defocus_indices(
     defocus: tuple[float, ...], field: Field, plane: Array, origin: Shape, workers: int
 ) -> Array:
     """Return the defocus at each pixel of a plane, as a fractional index into `DEFOCUS_LINK`."""
@@ -59,7 +59,7 @@ def _defocus_rungs(
         for place, center in zip(np.ogrid[area_at(origin, plane.shape)], field.center, strict=True)
     )
     *terms, most = np.divide([*defocus, MAX_DEFOCUS], DEFOCUS_STEP).tolist()
-    formula = dispatch(_kang_cy).rung
+    formula = dispatch(_kang_cy).defocus_index
     return evaluate(formula, workers, down=rows, across=cols, terms=terms, most=most)[0]
 
 
@@ -103,8 +103,8 @@ def restore(
             plane, field, workers, out=out, order=order, origin=place, source_origin=source_place
         )
         if any(defocus):
-            rungs = _defocus_rungs(defocus, field, plane, place, workers)
-            plane = Refocuser(plane, workers).by_rungs(rungs)
+            indices = _defocus_indices(defocus, field, plane, place, workers)
+            plane = Refocuser(plane, workers).by_indices(indices)
         if model.sharpening:
             plane = sharpen_without_halo(plane, *model.sharpening, workers)
         inner = plane[_part(start - first, stop - first)]

@@ -77,19 +77,19 @@ class Refocuser:
         sharpened = _sharpen(self._plane, sigma, amount, self._workers)
         return self._on_fine_grid(self._kernel.subpixels, sharpened)
 
-    def by_rungs(self, rungs: Array) -> Array:
+    def by_indices(self, indices: Array) -> Array:
         """Undo a defocus that varies, given as a fractional index into `DEFOCUS_LINK`."""
         total = self._plane.copy()
-        for rung in range(int(rungs.min()), math.ceil(rungs.max()) + 1):
-            sigma, amount = DEFOCUS_LINK[rung]
+        for entry in range(int(indices.min()), math.ceil(indices.max()) + 1):
+            sigma, amount = DEFOCUS_LINK[entry]
             detail = planes.mix_with_blur(self._plane, sigma, -amount, amount, self._workers)
             evaluate(
-                self._kernel.add_rung,
+                self._kernel.add_entry,
                 self._workers,
                 total=total,
                 detail=detail,
-                wanted=rungs,
-                rung=rung,
+                wanted=indices,
+                entry=entry,
                 out=[total],
             )
         return self._on_fine_grid(self._kernel.pixel_mean, total)[0]

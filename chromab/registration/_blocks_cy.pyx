@@ -146,7 +146,7 @@ cdef void solve_block(const float* sums, double floor, bint clipped, double* out
     cdef double xg = sums[6], xl = sums[7], xy = sums[8], xx = sums[9], cg = sums[10]
     cdef double cl = sums[11], cy = sums[12], cx = sums[13], cc = sums[14]
     cdef double gain = cg / gg, spread, cos, sin, left, step, signal
-    cdef double[2] energy, pull
+    cdef double[2] energy, rhs
     cdef bint alike
     cdef int k
     # Eliminate the reference g and then its Laplacian l, which stands for a difference in focus.
@@ -159,16 +159,16 @@ cdef void solve_block(const float* sums, double floor, bint clipped, double* out
     spread = sqrt((yy - xx) * (yy - xx) / 4 + xy * xy)
     cos = min(max((yy - xx) / (2 * spread), -1.0), 1.0) if spread > 0 else 1  # of twice the angle
     cos, sin = sqrt((1 + cos) / 2), copysign(sqrt((1 - cos) / 2), xy)
-    pull[0], pull[1] = cos * cy + sin * cx, cos * cx - sin * cy
+    rhs[0], rhs[1] = cos * cy + sin * cx, cos * cx - sin * cy
     left = cc - cg * gain - cl * cl / ll
     for k in range(2):
         energy[k] = max((yy + xx) / 2 + (1 - 2 * k) * spread, 1e-4 * gg)
-        left -= pull[k] * pull[k] / energy[k]
+        left -= rhs[k] * rhs[k] / energy[k]
     alike, left = left < MOST_UNEXPLAINED * cc, max(left, 1e-5 * cc) + floor
     for k in range(2):
         # Noise has slope in every direction, but says nothing about a shift.
         signal = energy[k] - min(NOISE_SLOPE * left / (gain * gain), 0.98 * energy[1])
-        step = -pull[k] / (gain * energy[k])
+        step = -rhs[k] / (gain * energy[k])
         out[4 * k], out[4 * k + 1] = (-sin, cos) if k else (cos, sin)
         out[4 * k + 2] = step
         step *= 0.3 * step  # a large step is past what a slope can tell

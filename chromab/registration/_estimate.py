@@ -20,7 +20,7 @@ from .calibration._calibrate import calibrate
 from .calibration._volumes import sample_volumes
 
 _SPOT = 8  # px; a spot's radius is smaller
-_GLANCE = 128  # rows and columns that tell a dark ground
+_THUMBNAIL = 128  # rows and columns that tell a dark ground
 _DARK_GROUND = 0.1  # of the way from the darkest values to the brightest, where most others lie
 
 
@@ -28,9 +28,9 @@ def _is_photograph(tiles: Sequence[Tile], reference: int) -> bool:
     pixels = tiles[len(tiles) // 2].pixels
     if pixels.shape[-1] not in (3, 4):
         return False
-    down, across = (length // _GLANCE + 1 for length in pixels.shape[:2])
-    glance = pixels[::down, ::across, reference]
-    low, middle, high = np.quantile(glance.astype(float), (0.05, 0.6, 1))
+    down, across = (length // _THUMBNAIL + 1 for length in pixels.shape[:2])
+    thumbnail = pixels[::down, ::across, reference]
+    low, middle, high = np.quantile(thumbnail.astype(float), (0.05, 0.6, 1))
     spotted = middle - low < _DARK_GROUND * (high - low)
     if spotted:  # so is a dark photograph, but some of its light parts are broad
         broad = planes.minimum(planes.read_plane(pixels[..., reference], 1), _SPOT, 1, step=_SPOT)

@@ -17,7 +17,7 @@ cdef enum:
 # The terms of a group stand or fall together.
 cdef int[TERMS] GROUPS = [0, 0, 1, 2, 3, 3, 4, 4, 5, 6, 7]
 # How sure the evidence for each must be. Every lens has magnification and r³; few have shear.
-cdef double[TERMS] DOUBTS = [3, 3, 1, 6, 8, 8, 4, 4, 6, 2, 6]
+cdef double[TERMS] THRESHOLDS = [3, 3, 1, 6, 8, 8, 4, 4, 6, 2, 6]
 # Among equal descriptions of a field, these prefer the one that a plain lens would have.
 cdef double[TERMS] PENALTIES = [6e-3, 6e-3, 2e-5, 6e-3, 6e-3, 6e-3, 0, 0, 2e-3, 6e-4, 2e-3]
 cdef double WIDE_PRIOR = 50 * 50  # px²
@@ -85,7 +85,7 @@ cdef void solve(System sums, const double* priors, System inverse, double* terms
 cdef void reset(double* priors) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(TERMS):
-        priors[i] = WIDE_PRIOR if i < BASIC else 25 / (DOUBTS[i] * DOUBTS[i])
+        priors[i] = WIDE_PRIOR if i < BASIC else 25 / (THRESHOLDS[i] * THRESHOLDS[i])
 
 
 cdef void weigh_evidence(System sums, double* priors) noexcept nogil:
@@ -103,7 +103,7 @@ cdef void weigh_evidence(System sums, double* priors) noexcept nogil:
             determined[GROUPS[i]] += 1 - covariance[i][i] / priors[i]
             size[GROUPS[i]] += terms[i] * terms[i]
         for i in range(TERMS):
-            variance = size[GROUPS[i]] / (DOUBTS[i] * max(determined[GROUPS[i]], 1e-9))
+            variance = size[GROUPS[i]] / (THRESHOLDS[i] * max(determined[GROUPS[i]], 1e-9))
             priors[i] = min(max(variance, 1e-12), 4 * WIDE_PRIOR)
 
 

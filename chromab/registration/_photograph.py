@@ -129,8 +129,8 @@ def justified_share(model: LensModel, channel: int) -> float:
     if channel not in model.channels:
         return 0.0
     size = rms_length(model.displacement(channel, grid_over(model.shape)))
-    doubt = (model.channels[channel].uncertainty or 0) + 1e-9
-    return float(np.interp(size, _SHIFT, (0, 1)) * np.interp(size / doubt, _CERTAINTY, (0, 1)))
+    error = (model.channels[channel].uncertainty or 0) + 1e-9
+    return float(np.interp(size, _SHIFT, (0, 1)) * np.interp(size / error, _CERTAINTY, (0, 1)))
 
 
 def worth_applying(model: LensModel) -> LensModel:

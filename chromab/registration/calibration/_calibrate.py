@@ -58,7 +58,7 @@ def _is_turned_copy(model: ChannelModel, evidence: Evidence) -> bool:
     return bool(by_whole_pixels and (model.residual or 0) < _COPY * noise)
 
 
-def _in_doubt(model: ChannelModel) -> ChannelModel:
+def _untrusted(model: ChannelModel) -> ChannelModel:
     """Keep what the fit showed, and move nothing."""
     return ChannelModel(
         residual=model.residual,
@@ -121,13 +121,13 @@ class _Pair:
         if model.trusted:
             return model
         if evidence and _is_turned_copy(model, evidence[0]):
-            return _in_doubt(model)
+            return _untrusted(model)
         for blocks in from_texture(self.ours, self.theirs, self.shape, self.workers):
             other = self._fitted(blocks, None)
             if other.trusted:
                 return other
             model = other if model.uncertainty is None else model
-        return _in_doubt(model)
+        return _untrusted(model)
 
 
 def _is_constant(tiles: Sequence[Channel]) -> bool:

@@ -148,7 +148,7 @@ def _smooth_map(sources: Array, targets: Array, near: float) -> Callable[[Array]
 
 def _pairs(a: Side, b: Side, expected: Array, near: float, among: Array) -> Array:
     found = np.where(among, b.nearest(expected, a.frames, near), -1)
-    # Two spots that claim the same partner are both in doubt.
+    # Two spots that claim the same partner are both ambiguous.
     alone = np.bincount(found + 1)[found + 1] == 1
     ours = np.flatnonzero((found >= 0) & alone)
     return np.column_stack([ours, found[ours]])
@@ -204,7 +204,7 @@ def _best(a: Side, b: Side, near: float) -> Array | None:
 
 
 def match(reference: Spots, channel: Spots) -> Array | None:
-    """Return pairs of indices, or None. Raise `LookupError` if a regular grid leaves a doubt."""
+    """Return pairs of indices, or None. Raise `LookupError` if a regular grid is ambiguous."""
     if min(len(reference.coords), len(channel.coords)) < MIN_PAIRS:
         return None
     near, a, b = _NEAR * max(reference.sigma, channel.sigma), Side(reference), Side(channel)

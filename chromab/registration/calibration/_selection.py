@@ -96,10 +96,10 @@ def _candidates(shape: Shape, axes: int) -> list[tuple[int, Array]]:
 
 
 class _Posterior:
-    def __init__(self, normal: Array, pull: Array, prior: Array) -> None:
+    def __init__(self, normal: Array, right_side: Array, prior: Array) -> None:
         self.prior = prior
         self.factor = np.linalg.cholesky(prior.T @ normal @ prior + np.eye(prior.shape[1]))
-        half = linalg.solve_triangular(self.factor, prior.T @ pull, lower=True)
+        half = linalg.solve_triangular(self.factor, prior.T @ right_side, lower=True)
         self.terms = prior @ linalg.solve_triangular(self.factor.T, half)
         self.log_evidence = half @ half / 2 - np.log(np.diag(self.factor)).sum()
 
@@ -117,21 +117,21 @@ class _Problem:
         self.members = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
         weighted = [(design[own].T * weights[own], own) for own in self.members]
         self.normals = np.array([rows @ design[own] for rows, own in weighted])
-        self.pulls = np.array([rows @ values[own] for rows, own in weighted])
+        self.right_sides = np.array([rows @ values[own] for rows, own in weighted])
 
     def fit(self, prior: Array) -> _Posterior:
-        return _Posterior(self.normals.sum(axis=0), self.pulls.sum(axis=0), prior)
+        return _Posterior(self.normals.sum(axis=0), self.right_sides.sum(axis=0), prior)
 
     def held_out(self, prior: Array) -> Array:
         """Return each measurement's error against a fit to the other folds."""
         errors = np.empty_like(self.values)
-        normals, pulls = (
+        normals, right_sides = (
             self.normals.sum(axis=0) - self.normals,
-            self.pulls.sum(axis=0) - self.pulls,
+            self.right_sides.sum(axis=0) - self.right_sides,
         )
-        for own, normal, pull in zip(self.members, normals, pulls, strict=True):
+        for own, normal, right_side in zip(self.members, normals, right_sides, strict=True):
             errors[own] = (
-                self.values[own] - self.design[own] @ _Posterior(normal, pull, prior).terms
+                self.values[own] - self.design[own] @ _Posterior(normal, right_side, prior).terms
             )
         return errors
 
@@ -219,11 +219,11 @@ def choose_field(evidence: Evidence, shape: Shape, wanted: Array) -> Choice:
     basis = _basis(wanted, shape)
     moments = np.kron(np.eye(axes), basis.T @ basis / len(basis))
     odds = np.exp([fit.log_evidence - fits[likeliest].log_evidence for fit in fits[1:]])
-    doubt = 0.0
+    squared_error = 0.0
     for share, fit in zip(odds / odds.sum(), fits[1:], strict=True):
         if share > _NEGLIGIBLE:
             gap = start + fit.terms - terms
-            doubt += share * (gap @ moments @ gap + fit.variance(moments))
+            squared_error += share * (gap @ moments @ gap + fit.variance(moments))
     places, systematic = _residual_map(evidence, errors, weights, cells)
     precise = stated <= np.quantile(stated, 1 / 3)
     typical = [axes * 2.2 * np.median(errors[own] ** 2) for own in (np.s_[:], precise)]
@@ -231,6 +231,6 @@ def choose_field(evidence: Evidence, shape: Shape, wanted: Array) -> Choice:
         _as_powers(terms.reshape(axes, -1), shape),
         float(np.sqrt(typical[0])),
         float(np.sqrt(max(typical[1] - 2 * axes * np.median(stated[precise]), 0))),
-        float(np.sqrt(max(doubt, (_HOLES * systematic) ** 2))),
+        float(np.sqrt(max(squared_error, (_HOLES * systematic) ** 2))),
         places,
     )

@@ -44,8 +44,8 @@ _DEFOCUS_TO_TERMS = np.linalg.inv(np.array([0, 0.5, 1])[:, None] ** np.arange(3)
 _LOWEST, _HIGHEST = np.repeat([(-np.inf, 0), (np.inf, MAX_DEFOCUS)], [8, 3], axis=1)
 
 
-def _refocused_ladder(values: Array, rungs: int, workers: int) -> Array:
-    """Return supersampled cells at each rung of the link, as (patch, rung, row, column).
+def _refocused_table(values: Array, steps: int, workers: int) -> Array:
+    """Return supersampled cells at each step of the link, as (patch, step, row, column).
 
     Sharpening and so slight a magnification commute, so the search needs only look values up.
     """
@@ -54,13 +54,13 @@ def _refocused_ladder(values: Array, rungs: int, workers: int) -> Array:
     refocuser, kept = Refocuser(strip, workers), CELL + 2 * _REACH
     inner = slice(_CONTEXT, -_CONTEXT)
     fine = np.empty((len(values), kept, SUPERSAMPLING, kept, SUPERSAMPLING), np.float32)
-    ladder = np.empty((len(values), rungs, *[SUPERSAMPLING * kept] * 2), np.float32)
-    for rung in range(rungs):
-        for i, plane in enumerate(refocuser.subpixels(*DEFOCUS_LINK[rung])):
+    table = np.empty((len(values), steps, *[SUPERSAMPLING * kept] * 2), np.float32)
+    for step in range(steps):
+        for i, plane in enumerate(refocuser.subpixels(*DEFOCUS_LINK[step])):
             down, across = divmod(i, SUPERSAMPLING)
             fine[:, :, down, :, across] = plane.reshape(-1, side, side)[:, inner, inner]
-        ladder[:, rung] = planes.box_mean(fine.reshape(ladder[:, 0].shape), 1, workers)
-    return ladder
+        table[:, step] = planes.box_mean(fine.reshape(table[:, 0].shape), 1, workers)
+    return table
 
 
 class _EdgeError:
@@ -89,7 +89,7 @@ class _EdgeError:
         spreads = [np.std(x, (1, 2), where=wide, dtype=float) for x in smooth]
         gains = spreads[0] / np.maximum(spreads[1], 1e-9)
         self.pixels = dispatch(_parametric_cy).EdgePixels(
-            _refocused_ladder(own, 1 if shift_only else len(DEFOCUS_LINK), workers),
+            _refocused_table(own, 1 if shift_only else len(DEFOCUS_LINK), workers),
             np.column_stack([patch, fine]),
             cells.origins[patch] + local,
             means[0][patch] + gains[patch] * (green[patch, row, col] - means[1][patch]),

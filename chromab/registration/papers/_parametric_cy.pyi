@@ -6,7 +6,7 @@ edge_strength: Formula
 class EdgePixels:
     def __init__(
         self,
-        ladder: Array,
+        table: Array,
         places: Array,
         coords: Array,
         green: Array,
@@ -19,6 +19,6 @@ class EdgePixels:
         center: list[float],
         radial: list[float],
         offset: list[float],
-        rungs: list[float],
+        defocus: list[float],
         out: Array,
     ) -> None: ...

@@ -19,13 +19,13 @@ cdef enum:
 
 
 cdef struct Job:
-    const float* ladder
+    const float* table
     const Py_ssize_t* patches
     const float* facts[FACTS]
     double* out
     float[2] center, offset
     float[4] radial
-    float[3] rungs
+    float[3] defocus
     float inverse_radius, zoom
     Py_ssize_t count, side, height
 
@@ -44,7 +44,7 @@ cdef inline vfloat polynomial(const float* terms, int count, vfloat x) noexcept 
 
 
 cdef inline void locate(const Job* job, Py_ssize_t pixel, float* found) noexcept nogil:
-    """Store the fractions of rung, row and column, and then the index, BATCH floats apart."""
+    """Store the fractions of defocus, row and column, and then the index, BATCH floats apart."""
     cdef vfloat[2] away
     cdef vfloat[3] place
     cdef vfloat r, gain, whole, index = splat(0)
@@ -53,7 +53,7 @@ cdef inline void locate(const Job* job, Py_ssize_t pixel, float* found) noexcept
         away[k] = load(job.facts[FRAME_ROW + k] + pixel) - splat(job.center[k])
     r = vsqrt(away[0] * away[0] + away[1] * away[1]) * splat(job.inverse_radius)
     gain = polynomial(job.radial, 4, r)
-    place[0] = vmin(polynomial(job.rungs, 3, r), splat(job.height - 1))
+    place[0] = vmin(polynomial(job.defocus, 3, r), splat(job.height - 1))
     for k in range(2):
         whole = splat(job.zoom) * vfma(gain, away[k], splat(job.offset[k]))
         place[1 + k] = vmin(load(job.facts[PATCH_ROW + k] + pixel) + whole, splat(job.side - 1.001))
@@ -66,7 +66,7 @@ cdef inline void locate(const Job* job, Py_ssize_t pixel, float* found) noexcept
 
 
 cdef void look_up_batch(const void* shared, Py_ssize_t batch, float* scratch) noexcept nogil:
-    """Find all the addresses first, so that the reads overlap: the ladder is not in cache."""
+    """Find all the addresses first, so that the reads overlap: the table is not in cache."""
     cdef Job job = (<const Job*>shared)[0]
     cdef const float* cells[BATCH]
     cdef float[4][BATCH] found
@@ -76,7 +76,7 @@ cdef void look_up_batch(const void* shared, Py_ssize_t batch, float* scratch) no
     for i in range(ceil_div(count, LANES)):
         locate(&job, first + i * LANES, &found[0][i * LANES])
     for i in range(count):
-        cells[i] = job.ladder + job.patches[first + i] * job.height * area + <int>found[3][i]
+        cells[i] = job.table + job.patches[first + i] * job.height * area + <int>found[3][i]
         prefetch(cells[i])
     for i in range(count):
         value = bilinear(cells[i], side, found[1][i], found[2][i])
@@ -87,9 +87,9 @@ cdef void look_up_batch(const void* shared, Py_ssize_t batch, float* scratch) no
 
 
 cdef class EdgePixels:
-    """Pixels at `coords` of the frame, and at `places` of (patch, row, column) of a ladder.
+    """Pixels at `coords` of the frame, and at `places` of (patch, row, column) of a table.
 
-    The ladder is (patch, rung, row, column), and has `zoom` places to a pixel.
+    The table is (patch, defocus, row, column), and has `zoom` places to a pixel.
     """
 
     cdef Job job
@@ -97,24 +97,24 @@ cdef class EdgePixels:
     cdef int workers
 
     def __init__(
-        self, const float[:, :, :, ::1] ladder, places, coords, green, zoom, radius, workers
+        self, const float[:, :, :, ::1] table, places, coords, green, zoom, radius, workers
     ):
         import numpy as np
         columns = np.array([*coords.T, *places.T[1:], green], np.float32, order="C")
         cdef const float[:, ::1] facts = np.pad(columns, [(0, 0), (0, LANES)], mode="edge")
         cdef const Py_ssize_t[::1] patches = np.ascontiguousarray(places[:, 0])
-        self.arrays, self.workers = (ladder, facts, patches), workers
-        self.job.ladder, self.job.patches = &ladder[0, 0, 0, 0], &patches[0]
+        self.arrays, self.workers = (table, facts, patches), workers
+        self.job.table, self.job.patches = &table[0, 0, 0, 0], &patches[0]
         for k in range(FACTS):
             self.job.facts[k] = &facts[k, 0]
         self.job.inverse_radius, self.job.zoom, self.job.count = 1 / radius, zoom, len(green)
-        self.job.side, self.job.height = ladder.shape[3], ladder.shape[1]
+        self.job.side, self.job.height = table.shape[3], table.shape[1]
 
-    def differences(self, center, radial, offset, rungs, double[::1] out):
-        """Store the ladder's values less green, after this shift. `rungs` is a polynomial in r."""
+    def differences(self, center, radial, offset, defocus, double[::1] out):
+        """Store the table's values less green, after this shift. `defocus` is a polynomial in r."""
         cdef Job job = self.job
         assert out.shape[0] == job.count
-        job.center, job.radial, job.offset, job.rungs = center, radial, offset, rungs
+        job.center, job.radial, job.offset, job.defocus = center, radial, offset, defocus
         job.out = &out[0]
         run_tasks(look_up_batch, &job, ceil_div(job.count, BATCH), 0, self.workers)
 
