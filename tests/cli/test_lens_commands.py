@@ -6,6 +6,7 @@ import tifffile
 
 import chromab
 from chromab import ChannelModel, LensModel, io
+from chromab.io import _chunks
 from chromab.io.formats import _tiff_stream
 
 import files
@@ -98,7 +99,7 @@ def test_fluorescence_gets_geometry_only(run):
 def test_streaming(run, monkeypatch, source, target):
     zarr = pytest.importorskip("zarr")
     monkeypatch.setattr(_tiff_stream, "STREAM_BYTES", 10_000)
-    monkeypatch.setattr(_tiff_stream, "_SIDE", 64)
+    monkeypatch.setattr(_chunks, "CHUNK_SIDE", 64)
     zarr.create_array("a.zarr", data=files.FRINGED, chunks=(50, 70, 3), attributes={"note": "kept"})
     tifffile.imwrite("a.tif", files.FRINGED, tile=(32, 48), compression="zlib")
     assert run("correct", source, "-o", target, "--method", "fc", "--max-pixels", 100) == (
