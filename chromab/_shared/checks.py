@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .errors import WrongTypeError
+
 T = TypeVar("T")
 
 
@@ -18,7 +20,7 @@ def _check_real(name: str, value: Any, low: float, high: float, kind: type, noun
     if fits and low <= number <= high:  # which NaN is not
         return number
     message = f"{name} must be {noun} from {low:.9g} to {high:.9g}, but got {reprlib.repr(value)}."
-    raise (ValueError if fits else TypeError)(message)
+    raise (ValueError if fits else WrongTypeError)(message)
 
 
 def check_integer(name: str, value: object, low: float, high: float) -> int:

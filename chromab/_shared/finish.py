@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import bounds
 from .checks import check_number
 from .containers import is_labelled, like
+from .errors import WrongTypeError
 from .images import Array, Stack, cast_like, default_range, is_chunked
 from .workers import resolve_workers
 
@@ -23,7 +24,9 @@ def as_weights(mask: ArrayLike, stack: Stack) -> Array:
         given = given.variable.set_dims(stack.given.sizes).transpose(*stack.given.dims).data
     array: Array = given if is_chunked(given) and is_chunked(stack.array) else np.asarray(given)
     if array.dtype.kind not in "biuf":
-        raise TypeError(f"mask must be an array of booleans or weights, but got {array.dtype}.")
+        raise WrongTypeError(
+            f"mask must be an array of booleans or weights, but got {array.dtype}."
+        )
     if array.dtype.kind in "iu":
         array = array != 0
     elif array.dtype.kind == "f" and not 0 <= array.min() <= array.max() <= 1:

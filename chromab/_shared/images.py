@@ -14,6 +14,7 @@ from .._kernels import Array as Array
 from . import bounds
 from .checks import check_integer, check_number
 from .containers import axis_of, filled, is_labelled
+from .errors import WrongTypeError
 from .warn import warn
 from .workers import resolve_workers
 
@@ -184,7 +185,7 @@ def _as_numbers(image: ArrayLike, lazy: bool) -> Array:
     inner: Any = getattr(image, "data", None) if is_labelled(image) else image
     array: Array = inner if lazy and is_chunked(inner) else np.asarray(image)
     if array.dtype.kind not in "iuf":
-        raise TypeError(
+        raise WrongTypeError(
             f"image must be an array of integers or floats, but got {type(image).__name__} of "
             f"dtype {array.dtype}. Read a file into an array first, or convert with astype."
         )

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 from .._files.documents import check_keys
 from .._shared.checks import check_each, check_number
+from .._shared.errors import WrongTypeError
 from .._shared.tiles import Shape
 from ..lens import LensModel
 from ._draft import Draft
@@ -88,5 +89,5 @@ def graded(evidence: float, limits: tuple[float, float]) -> float:
 def check_flag(name: str, value: object) -> bool:
     """Return `value` if it is True or False."""
     if not isinstance(value, bool):
-        raise TypeError(f"{name} must be true or false.")
+        raise WrongTypeError(f"{name} must be true or false.")
     return value

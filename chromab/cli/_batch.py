@@ -12,11 +12,12 @@ from typing import Any
 import click
 
 from .._files.output import refuse_existing, refuse_read_only
+from .._shared.errors import EXPECTED_ERRORS
 from .._shared.workers import resolve_workers
 from ..io import Mosaic, Picture, read_mosaic, write
 from ..io.internal import FORMATS, Mark, add_mark, fingerprint, format_of_file
 from ._jobs import Job
-from ._messages import EXPECTED_ERRORS, collect_warnings, complain, complain_of_file, describe, say
+from ._messages import collect_warnings, complain, complain_of_file, describe, say
 from ._methods import Corrector
 from ._options import open_picture
 from ._progress import Progress

@@ -6,11 +6,12 @@ from typing import NoReturn
 
 import click
 
+from .._shared.errors import EXPECTED_ERRORS
 from ._compare import compare
 from ._correct import correct
 from ._demo import demo
 from ._estimate import estimate
-from ._messages import EXPECTED_ERRORS, complain, describe, one_line_warnings
+from ._messages import complain, describe, one_line_warnings
 from ._profile import profile
 
 

@@ -9,9 +9,6 @@ from contextvars import ContextVar
 
 import click
 
-# What bad input, a bad file or a missing extra raises. Anything else is a bug, and is shown as one.
-EXPECTED_ERRORS = (ValueError, TypeError, OSError, MemoryError, ImportError, LookupError)
-
 
 def plain(text: object) -> str:
     """Return `text` as one line, with control characters spelled out and not obeyed."""

@@ -8,6 +8,7 @@ import click
 import chromab
 
 from .._methods import METHODS
+from .._shared.errors import NotFoundError
 from .._shared.warn import warn
 from . import _channels, _options
 
@@ -178,7 +179,7 @@ class Corrector:
         """Correct a TIFF's further series, but pass masks and the like through."""
         try:
             return self(picture, workers)[0] if picture.is_color or "C" in picture.axes else picture
-        except (ValueError, LookupError) as error:  # a slide's label, say, which fits no model
+        except (ValueError, NotFoundError) as error:  # a slide's label, say, which fits no model
             warn(f"a further picture of shape {picture.pixels.shape} is left as it is: {error}")
             return picture
 

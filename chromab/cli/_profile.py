@@ -7,9 +7,10 @@ import click
 
 import chromab
 
+from .._shared.errors import EXPECTED_ERRORS
 from . import _options
 from ._estimate import fit
-from ._messages import EXPECTED_ERRORS, complain, complain_of_file, describe, say
+from ._messages import complain, complain_of_file, describe, say
 from ._methods import describe_shifts
 
 

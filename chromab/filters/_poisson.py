@@ -10,6 +10,7 @@ from .._kernels.cpu import dispatch
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.chunks import map_frames
 from .._shared.containers import answers_dask
+from .._shared.errors import WrongTypeError
 from .._shared.finish import Finish, as_weights
 from .._shared.images import WHITE, Array, Stack, as_rgb
 from .._shared.tiles import Tile
@@ -39,7 +40,7 @@ def _as_mask(mask: ArrayLike, stack: Stack) -> Array:
     """Return the pixels to solve for, in the image's own shape."""
     weights = as_weights(mask, stack)
     if weights.dtype != bool:
-        raise TypeError(f"mask must be an array of booleans, but got dtype {weights.dtype}.")
+        raise WrongTypeError(f"mask must be an array of booleans, but got dtype {weights.dtype}.")
     return np.broadcast_to(np.asarray(weights), stack.array.shape)
 
 

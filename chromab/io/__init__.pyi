@@ -1,15 +1,18 @@
 from ._files import read, write
 from ._picture import Metadata, Picture
-from ._reading import MAX_PIXELS
+from ._reading import MAX_PIXELS, DamagedFileError, ReadError, UnsupportedFileError
 from .microscopes._channel_files import read_channels
 from .raw._develop import develop
 from .raw._mosaic import Mosaic, demosaic, read_mosaic
 
 __all__ = [
     "MAX_PIXELS",
+    "DamagedFileError",
     "Metadata",
     "Mosaic",
     "Picture",
+    "ReadError",
+    "UnsupportedFileError",
     "demosaic",
     "develop",
     "read",

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._files.output import atomic_file
 from .._shared.checks import check_choice, check_integer
+from .._shared.errors import WrongTypeError
 from .._shared.images import Array, is_chunked
 from . import _convert
 from ._losses import Losses
 from ._picture import Picture, Source, checksum_of
-from ._reading import MAX_PIXELS, reading
+from ._reading import MAX_PIXELS, DamagedFileError, UnsupportedFileError, reading
 from ._table import FORMATS, WRITTEN, format_of_file, format_to_write
 from .containers import _exif
 from .microscopes import _zarr
@@ -46,8 +47,9 @@ def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Pictu
 
     Raises
     ------
-    ValueError
-        If the file is damaged, too large, grey or CMYK.
+    ReadError
+        A `DamagedFileError`, or an `UnsupportedFileError` if the file is too large, grey, CMYK or
+        of another format.
 
     References
     ----------
@@ -66,9 +68,11 @@ def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Pictu
         return _zarr.read(path)
     with reading(path):
         source = Source.of(path)
+        if not path.stat().st_size:
+            raise DamagedFileError("it is empty")
         if (row := format_of_file(path)) is None:
             titles = ", ".join(each.title for each in FORMATS.values() if not each.mosaic)
-            raise ValueError(f"it is not a {titles} file" if path.stat().st_size else "it is empty")
+            raise UnsupportedFileError(f"it is not a {titles} file")
         picture: Picture = row.module.read(path, max_pixels)
     source = source._replace(checksum=None if row.instead else checksum_of(picture))
     return replace(picture, metadata=replace(picture.metadata, source=source))
@@ -90,7 +94,9 @@ def _as_picture(image: ArrayLike) -> Picture:
     pixels = image if is_chunked(image) else np.asarray(image)
     shape, dtype = np.shape(pixels), np.result_type(pixels)
     if dtype.kind not in "iuf":
-        raise TypeError(f"picture must be a Picture or an array, but got {type(image).__name__}.")
+        raise WrongTypeError(
+            f"picture must be a Picture or an array, but got {type(image).__name__}."
+        )
     if len(shape) < 3 or shape[-1] not in (3, 4):
         raise ValueError(
             f"an array of shape {shape} is not RGB or RGBA with the channels last. For separate "

@@ -235,20 +235,3 @@ def narrowed(pixels: Array, bits: int) -> Array:
     if not 8 < bits < 16:
         return pixels
     return np.asarray(np.rint(np.arange(2**16) * ((2**bits - 1) / 65535)).astype(np.uint16)[pixels])
-
-
-def check_size(rows: int, cols: int, max_pixels: int, frames: int = 1) -> None:
-    """Refuse a header that claims too much, before any memory is taken for it."""
-    if rows * cols * frames > max_pixels:
-        size = f"{rows} x {cols}" + (f" x {frames}" if frames > 1 else "")
-        raise ValueError(f"it claims {size} pixels, over the limit of {max_pixels} (max pixels)")
-
-
-class GreyError(ValueError):
-    """The file has one channel. It may be one of a set, with a file for each."""
-
-
-def refuse_colors(name: str) -> ValueError:
-    """Return the error for a picture that is not RGB."""
-    kind = GreyError if name == "grey" else ValueError
-    return kind(f"it is a {name} picture, and chromab needs RGB or separate channels")

@@ -1,6 +1,6 @@
 from ._chunks import on_written
 from ._files import open_lazily
-from ._picture import GreyError
+from ._reading import GreyError
 from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix, format_to_write
 from .color._curves import Curve, curve_of
 from .color._light import in_straight_light

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._shared.checks import check_each, check_number
+from .._shared.errors import WrongTypeError
 from .._shared.geometry import Pair
 from ._field import MAX_TERMS, NO_AFFINE, Affine
 
@@ -20,7 +21,7 @@ _MAX_COEFFICIENT = 1e30  # float32 holds it
 def as_numbers(name: str, values: Any, length: int, limit: float) -> Any:
     """Return `length` floats, none larger than `limit`."""
     if isinstance(values, str | Mapping) or not np.iterable(values):
-        raise TypeError(f"{name} must be {length} numbers, but got {reprlib.repr(values)}.")
+        raise WrongTypeError(f"{name} must be {length} numbers, but got {reprlib.repr(values)}.")
     return check_each(check_number, name, values, length, -limit, limit)
 
 
@@ -32,7 +33,7 @@ def settle(instance: object, **values: object) -> None:
 
 def _as_list(name: str, values: Any, most: int) -> list[Any]:
     if isinstance(values, str | Mapping) or not np.iterable(values):
-        raise TypeError(f"{name} must be a sequence, but got {reprlib.repr(values)}.")
+        raise WrongTypeError(f"{name} must be a sequence, but got {reprlib.repr(values)}.")
     if len(items := list(values)) > most:
         raise ValueError(f"{name} can have at most {most} items, but has {len(items)}.")
     return items
@@ -113,7 +114,9 @@ class ChannelModel:
         if isinstance(rows, str | Mapping) or not np.iterable(rows) or len(list(rows)) != 2:
             raise ValueError(f"affine must be 2 rows of 3 numbers, but got {reprlib.repr(rows)}.")
         if not isinstance(self.trusted, bool | np.bool_):
-            raise TypeError(f"trusted must be True or False, but got {reprlib.repr(self.trusted)}.")
+            raise WrongTypeError(
+                f"trusted must be True or False, but got {reprlib.repr(self.trusted)}."
+            )
         bends = [_as_terms("polynomial", row) for row in _as_list("polynomial", self.polynomial, 2)]
         if bends and (len(bends) != 2 or len(bends[0]) != len(bends[1])):
             raise ValueError("polynomial must be 2 rows of the same length.")

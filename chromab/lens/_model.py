@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._shared import markup
 from .._shared.checks import check_each, check_integer, check_number
+from .._shared.errors import WrongTypeError
 from .._shared.geometry import Pair, grid_over, middle_of, radius_of
 from .._shared.images import MAX_CHANNELS, Array
 from .._shared.tiles import Shape
@@ -120,7 +121,7 @@ class LensModel:
         if not isinstance(self.channels, Mapping) or not all(
             isinstance(channel, ChannelModel) for channel in self.channels.values()
         ):
-            raise TypeError(
+            raise WrongTypeError(
                 f"channels must map indices to ChannelModel, but got {reprlib.repr(self.channels)}."
             )
         channels = {
@@ -141,7 +142,9 @@ class LensModel:
 
     def _check_instrument(self) -> None:
         if not isinstance(self.calibration, bool):
-            raise TypeError(f"calibration must be a bool, not {reprlib.repr(self.calibration)}.")
+            raise WrongTypeError(
+                f"calibration must be a bool, not {reprlib.repr(self.calibration)}."
+            )
         settle(self, channel_names=check_names(self.channel_names))
         if 0 < len(self.channel_names) <= max(self.reference, *self.channels, 0):
             raise ValueError(f"channel_names {list(self.channel_names)} are too few for the model.")
@@ -408,7 +411,7 @@ def channel_of(field: Field, **others: Any) -> ChannelModel:
 def check_model(model: object) -> LensModel:
     """Return `model` if it is one."""
     if not isinstance(model, LensModel):
-        raise TypeError(
+        raise WrongTypeError(
             f"model must be a LensModel, but got {reprlib.repr(model)}. Get one from "
             "chromab.estimate or LensModel.load."
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._shared.checks import check_integer
+from .._shared.errors import WrongTypeError
 from .._shared.images import MAX_CHANNELS
 
 
@@ -25,7 +26,7 @@ def as_strings(names: Any, count: int | None = None) -> tuple[str, ...]:
     """Check the argument `channel_names`, which has a string for each channel, or none."""
     plain = np.iterable(names) and not isinstance(names, str | Mapping)
     if not plain or not all(isinstance(name, str) for name in names):
-        raise TypeError(f"channel_names must be strings, but got {reprlib.repr(names)}.")
+        raise WrongTypeError(f"channel_names must be strings, but got {reprlib.repr(names)}.")
     if count is not None and len(names) not in (0, count):
         raise ValueError(f"image has {count} channels, but channel_names has {len(names)}.")
     return tuple(map(str, names))

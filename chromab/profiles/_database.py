@@ -13,6 +13,7 @@ import platformdirs
 
 from .._files.documents import check_format, check_keys, read_json
 from .._shared.checks import check_integer
+from .._shared.errors import NotFoundError
 from .._shared.tiles import Shape
 from .._shared.warn import warn
 from ..lens import LensModel
@@ -157,7 +158,7 @@ class Database:
         for entry in self.entries():
             if entry.id == id:
                 return entry
-        raise LookupError(f"there is no entry {id} in {self.path}")
+        raise NotFoundError(f"there is no entry {id} in {self.path}")
 
     def remove(self, *ids: int) -> None:
         """Remove all of these entries, or none if one is missing."""
@@ -165,7 +166,7 @@ class Database:
             for id in dict.fromkeys(check_integer("id", id, 0, 2**62) for id in ids):
                 delete = "DELETE FROM profiles WHERE id = ?"
                 if not _has_schema(connection) or not connection.execute(delete, (id,)).rowcount:
-                    raise LookupError(f"there is no entry {id} in {self.path}")
+                    raise NotFoundError(f"there is no entry {id} in {self.path}")
 
     def find(self, shot: Shot, shape: Shape, *, sensor: bool = False) -> Match:
         """Return the model for a shot with frames of `shape`, or raise `LookupError`.
@@ -180,7 +181,7 @@ class Database:
         lenses = matching(shot.lens, {entry.shot.lens for entry in entries})
         entries = [entry for entry in entries if entry.shot.lens in lenses]
         if not entries or not (shot.lens or shot.focal_length):
-            raise LookupError(f"no profile for {shot} in {self.path}")
+            raise NotFoundError(f"no profile for {shot} in {self.path}")
         if not shot.lens:
             warn(f"no lens is named, so the profile was matched by the camera alone ({shot}).")
         return interpolate(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._shared.errors import NotFoundError
 from .._shared.geometry import grid_over, middle_of
 from .._shared.tiles import Shape
 from ..lens import ChannelModel, LensModel
@@ -69,7 +70,7 @@ def _weigh(shots: dict[int, Shot], wanted: Shot, settings: Sequence[str]) -> dic
     nodes = sorted({place for place in places.values() if place is not None})
     target, zoom = _coordinate(wanted, settings[0]), settings[0] == "focal_length"
     if target is None and zoom and len(nodes) > 1:
-        raise LookupError(f"the profiles for {wanted} differ by focal length; give the shot's")
+        raise NotFoundError(f"the profiles for {wanted} differ by focal length; give the shot's")
     if target is None or not nodes:
         return _weigh(shots, wanted, settings[1:])
     return {
@@ -133,7 +134,7 @@ def interpolate(
         except ValueError:
             continue
     if not models:
-        raise LookupError(f"the profiles for {shot} have another aspect ratio than {shape}")
+        raise NotFoundError(f"the profiles for {shot} have another aspect ratio than {shape}")
     weights = _weigh(shots, shot, _SETTINGS)
     if len(weights) == 1:
         (id,) = weights

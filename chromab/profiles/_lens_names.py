@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from .._shared.errors import NotFoundError
+
 _NUMBER = r"\d+(?:\.\d+)?"
 _RANGE = rf"({_NUMBER})(?: ?- ?({_NUMBER}))?"
 _FOCAL = re.compile(rf"(?<!\d){_RANGE} ?(?:mm|(?=/ ?f))")
@@ -40,5 +42,5 @@ def abbreviated(wanted: str, names: Iterable[str]) -> set[str]:
     }
     best = {name for name, count in extra.items() if count == min(extra.values())}
     if len({_parse(name) for name in best}) > 1:
-        raise LookupError(f"{wanted!r} could be any of {sorted(best)}; give the full name")
+        raise NotFoundError(f"{wanted!r} could be any of {sorted(best)}; give the full name")
     return best

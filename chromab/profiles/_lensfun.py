@@ -16,6 +16,7 @@ from scipy.interpolate import CubicHermiteSpline
 from .._files.documents import read_limited
 from .._files.xml import parse_xml
 from .._shared.checks import check_number
+from .._shared.errors import NotFoundError
 from .._shared.extras import require
 from .._shared.images import Array
 from .._shared.tiles import Shape
@@ -94,7 +95,7 @@ def _lenses(lenses: Sequence[Element], cameras: Sequence[Element], shot: Shot) -
     # The other entries are for a converter in front of it.
     fixed = [lens for lens in fixed if " with " not in lens.findtext("model", "")] or fixed
     if len(names := sorted({lens.findtext("model", "") for lens in fixed})) > 1:
-        raise LookupError(f"the lens of {shot.camera} could be any of {names}; name it")
+        raise NotFoundError(f"the lens of {shot.camera} could be any of {names}; name it")
     return fixed
 
 
@@ -127,7 +128,7 @@ def _at_focal_length(calibrations: dict[float, Array], focal_length: float | Non
     if len(nodes) == 1:
         return calibrations[nodes[0]]
     if focal_length is None:
-        raise LookupError("the lensfun profile depends on the focal length; give the shot's")
+        raise NotFoundError("the lensfun profile depends on the focal length; give the shot's")
     # A Catmull-Rom spline over the node numbers, with b and c times the focal length.
     values = np.array([calibrations[node] * (1, node, node) for node in nodes])
     steps, clipped = np.arange(len(nodes)), min(max(focal_length, nodes[0]), nodes[-1])
@@ -186,9 +187,11 @@ def from_lensfun(
     )
     cameras = _named(cameras, shot.camera) if shot.camera else []
     if not (lenses := _lenses(lenses, cameras, shot)):
-        raise LookupError(f"lensfun has no entry for {shot}")
+        raise NotFoundError(f"lensfun has no entry for {shot}")
     if not (lenses := [lens for lens in lenses if _calibrations(lens)]):
-        raise LookupError(f"lensfun's entry for {shot} has no <tca> calibration of poly3 or linear")
+        raise NotFoundError(
+            f"lensfun's entry for {shot} has no <tca> calibration of poly3 or linear"
+        )
 
     if crop_factor is not None:
         own_crop = check_number("crop_factor", crop_factor, 0.01, 100)
@@ -200,7 +203,7 @@ def from_lensfun(
             warn(f"lensfun does not know the camera, so its crop factor is taken as {own_crop:g}.")
     # A calibration on a smaller sensor says nothing of this one's corners.
     if not (lenses := [lens for lens in lenses if _crop(lens) < own_crop / 0.96]):
-        raise LookupError(f"lensfun's entry for {shot} was made on a smaller sensor")
+        raise NotFoundError(f"lensfun's entry for {shot} was made on a smaller sensor")
     lens = max(lenses, key=_crop)
     if lens.find("center") is not None:
         warn("the <center> of lensfun's entry is ignored.")
@@ -221,7 +224,7 @@ def _add(parent: Element, **children: str) -> None:
 
 def _known_camera(shot: Shot) -> Element | None:
     """Return lensfun's own entry for the camera."""
-    with contextlib.suppress(ImportError, LookupError):
+    with contextlib.suppress(ImportError, NotFoundError):
         cameras = [camera for root in _roots(None) for camera in root.iterfind("camera")]
         return next(iter(_named(cameras, shot.camera)), None) if shot.camera else None
     return None

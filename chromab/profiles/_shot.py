@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .._shared.checks import check_number
+from .._shared.errors import NotFoundError
 
 MAX_NAME = 300
 _MAKERS = re.compile(
@@ -93,5 +94,5 @@ def matching(wanted: str, names: Iterable[str]) -> set[str]:
         name for name, (own, short) in known.items() if full and (own == bare or short == full)
     }
     if not exact and len({known[name][0] for name in loose}) > 1:
-        raise LookupError(f"{wanted!r} could be any of {sorted(loose)}; give the full name")
+        raise NotFoundError(f"{wanted!r} could be any of {sorted(loose)}; give the full name")
     return exact or loose

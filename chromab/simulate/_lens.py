@@ -8,6 +8,7 @@ from scipy import signal
 
 from .._kernels import planes
 from .._shared.checks import check_each, check_number
+from .._shared.errors import WrongTypeError
 from .._shared.geometry import Pair, radius_of
 from .._shared.images import Array
 from ..lens.internal import Field, remap
@@ -95,7 +96,9 @@ class Lens:
             pair = check_each(check_number, name, getattr(self, name), 2, *limits)
             object.__setattr__(self, name, pair)
         if not isinstance(self.pupil, Pupil | None):
-            raise TypeError(f"pupil must be a Pupil or None, but is {type(self.pupil).__name__}.")
+            raise WrongTypeError(
+                f"pupil must be a Pupil or None, but is {type(self.pupil).__name__}."
+            )
 
     def achromatic(self) -> "Lens":
         """Return the lens that treats every wavelength as this one treats green."""

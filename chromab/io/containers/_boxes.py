@@ -3,6 +3,8 @@
 import struct
 from collections.abc import Iterator
 
+from .._reading import DamagedFileError
+
 Box = tuple[bytes, bytes]  # its kind and its content
 
 
@@ -14,7 +16,7 @@ def boxes_in(content: bytes) -> Iterator[Box]:
         header = 16 if size == 1 else 8
         size = int.from_bytes(content[at + 8 : at + 16]) if size == 1 else size or len(content) - at
         if not header <= size <= len(content) - at:
-            raise ValueError("it is truncated")
+            raise DamagedFileError("it is truncated")
         yield kind, content[at + header : at + size]
         at += size
 

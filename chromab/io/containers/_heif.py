@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._shared.images import Array
 from .._picture import Extra, Metadata
+from .._reading import DamagedFileError, UnsupportedFileError
 from ._boxes import Box, box, boxes_in, exif_in
 from ._exif import with_orientation
 
@@ -57,12 +58,12 @@ class Container:
 class _Fields(io.BytesIO):
     def take(self, size: int) -> int:
         if len(data := self.read(size)) < size:
-            raise ValueError("it is damaged: its table of items stops early")
+            raise DamagedFileError("it is damaged: its table of items stops early")
         return int.from_bytes(data)
 
     def count(self, size: int) -> range:
         if (count := self.take(size)) > _MAX_ITEMS:
-            raise ValueError(f"it claims {count} items")
+            raise UnsupportedFileError(f"it claims {count} items")
         return range(count)
 
 
@@ -78,7 +79,7 @@ def _read_data(items: dict[int, Item], iloc: bytes, sources: tuple[bytes, bytes]
             start = base + fields.take(offset_size)
             length = fields.take(length_size) or len(source) - start
             if not 0 <= length <= min(len(source) - start, budget := budget - length - 1):
-                raise ValueError("it is truncated")
+                raise DamagedFileError("it is truncated")
             parts.append(source[start : start + length])
         items.get(number, Item(b"")).data = b"".join(parts)
 
@@ -107,7 +108,7 @@ def parse(content: bytes) -> Container:
     """Read a file's items."""
     top = dict(reversed(_top_boxes(content)))
     if b"meta" not in top:
-        raise ValueError("it is truncated, or has no still picture")
+        raise DamagedFileError("it is truncated, or has no still picture")
     meta, items = dict(boxes_in(top[b"meta"][4:])), {}
     for _, infe in boxes_in(meta[b"iinf"][8 if meta[b"iinf"][0] else 6 :]):
         end = 8 if infe[0] == 3 else 6

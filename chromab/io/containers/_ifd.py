@@ -9,6 +9,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import BinaryIO, Literal, NamedTuple
 
+from .._reading import DamagedFileError
 from . import _maker_note
 
 ByteOrder = Literal["<", ">"]
@@ -77,7 +78,7 @@ class Reader:
         self.budget = self.size  # tags that share their data could claim any amount of memory
         mark = self._read(0, 8)[:2]
         if mark not in (b"II", b"MM"):
-            raise ValueError("it has no TIFF header")
+            raise DamagedFileError("it has no TIFF header")
         self.order: ByteOrder = "<" if mark == b"II" else ">"
         self.big = self._unpack("H", 2) == 43
         self.first = self._unpack("Q", 8) if self.big else self._unpack("I", 4)

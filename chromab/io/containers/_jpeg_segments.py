@@ -4,6 +4,8 @@ import re
 import struct
 from typing import NamedTuple
 
+from .._reading import DamagedFileError
+
 START, END = b"\xff\xd8", b"\xff\xd9"
 APP0, APP1, APP2, APP13, APP14, COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
 MAX_PAYLOAD = 65533
@@ -45,7 +47,9 @@ def take_apart(content: bytes) -> Layout:
         start, marker = found.start(), found[0][1]
         at = start + 2 + max(int.from_bytes(content[start + 2 : start + 4]), 2)
         if at > len(content) or len(segments) + len(coded) > _MAX_SEGMENTS:
-            raise ValueError("it is truncated" if at > len(content) else "it has too many segments")
+            raise DamagedFileError(
+                "it is truncated" if at > len(content) else "it has too many segments"
+            )
         if marker >= APP0:
             segments.append(Segment(marker, content[start + 4 : at]))
             places.append(start + 4)
@@ -56,7 +60,7 @@ def take_apart(content: bytes) -> Layout:
             at = after.start() if (after := _MARKER.search(content, at)) else len(content)
         coded.append(content[start:at])
     if len(frame) < 6:
-        raise ValueError("it is truncated, or has no picture")
+        raise DamagedFileError("it is truncated, or has no picture")
     end = len(content) if not found else found.end() if found[0] == END else found.start()
     return Layout(segments, places, frame, b"".join([*coded, END]), end, content[end:])
 

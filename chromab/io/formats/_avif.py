@@ -10,7 +10,8 @@ import imagecodecs
 import numpy as np
 
 from .._losses import Losses
-from .._picture import Metadata, Picture, check_size, narrowed, refuse_colors, widened
+from .._picture import Metadata, Picture, narrowed, widened
+from .._reading import UnsupportedFileError, check_size, refuse_colors
 from ..color._curves import SRGB_CICP
 from ..containers import _heif
 from ..containers._boxes import boxes_in, brands
@@ -32,7 +33,7 @@ def read(path: Path, max_pixels: int) -> Picture:
     """Read an AVIF file's main picture."""
     content = path.read_bytes()
     if b"avis" in brands(content):
-        raise ValueError("it is an animated AVIF; save its frames as a TIFF")
+        raise UnsupportedFileError("it is an animated AVIF; save its frames as a TIFF")
     container = _heif.parse(content)
     check_size(*_heif.size_of(container), max_pixels)
     coded = [item.find(b"av1C") for item in container.items.values() if item.kind == b"av01"]

@@ -9,7 +9,8 @@ import numpy as np
 from PIL import BmpImagePlugin
 
 from .._losses import Losses
-from .._picture import INCH, Metadata, Picture, check_size, refuse_colors
+from .._picture import INCH, Metadata, Picture
+from .._reading import check_size, refuse_colors
 
 _FILE_HEADER, _V5 = 14, 124
 _HEADERS = 12, 40, 52, 56, 64, 108, _V5

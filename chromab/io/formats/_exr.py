@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._shared.extras import require
 from .._losses import Losses
-from .._picture import Extra, Metadata, Picture, check_size, refuse_colors
+from .._picture import Extra, Metadata, Picture
+from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color import _icc
 
 # The format has no place of its own for these, so they are text attributes.
@@ -40,10 +41,10 @@ def _parts(path: Path, max_pixels: int) -> list[_Part]:
     for header in headers:
         check_size(*_shape(header), max_pixels, len(headers) * -(-len(header["channels"]) // 4))
         if header["type"] in (exr.deepscanline, exr.deeptile):
-            raise ValueError("it is a deep OpenEXR; flatten it first")
+            raise UnsupportedFileError("it is a deep OpenEXR; flatten it first")
     parts = exr.File(io.BytesIO(content), separate_channels=True).parts
     if len(parts) < len(headers):
-        raise ValueError("it is damaged or truncated")
+        raise DamagedFileError("it is damaged or truncated")
     return [
         _Part(
             {name: value for name, value in part.header.items() if name not in _DERIVED},

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..._shared.extras import require
-from .._picture import Picture, check_size, refuse_colors, widened
+from .._picture import Picture, widened
+from .._reading import check_size, refuse_colors
 from ..containers import _heif
 from ..containers._boxes import brands
 

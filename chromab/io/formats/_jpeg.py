@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .._losses import Losses
-from .._picture import Extra, Metadata, Picture, check_size, refuse_colors
+from .._picture import Extra, Metadata, Picture
+from .._reading import check_size, refuse_colors
 from ..containers import _exif, _jpeg_trailer
 from ..containers._ifd import parse_exif
 from ..containers._jpeg_segments import (

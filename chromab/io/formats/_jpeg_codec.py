@@ -10,6 +10,7 @@ from PIL import Image, JpegImagePlugin
 
 from ..._shared.images import Array
 from .._picture import narrowed, widened
+from .._reading import DamagedFileError
 
 QUALITY = 95  # the least that is written
 _DAMAGE = "premature end", "bad huffman", "bad arithmetic", "instead of rst"
@@ -23,11 +24,11 @@ def decode(stream: bytes, bits: int) -> Array:
             return np.asarray(simplejpeg.decode_jpeg(stream, strict=True))
         except ValueError as error:
             if any(words in str(error).lower() for words in _DAMAGE):
-                raise
+                raise DamagedFileError(f"it is damaged or truncated ({error})") from error
     # That decoder stops at the first oddity, however harmless. Whole data never reach the junk.
     pixels = imagecodecs.jpeg8_decode(stream)
     if not np.array_equal(pixels, imagecodecs.jpeg8_decode(stream[:-2] + _JUNK + stream[-2:])):
-        raise ValueError("its compressed data stop before the picture does")
+        raise DamagedFileError("its compressed data stop before the picture does")
     return widened(pixels, bits)
 
 

@@ -7,7 +7,8 @@ import imagecodecs
 import numpy as np
 
 from .._losses import Losses
-from .._picture import MAX_METADATA, Extra, Metadata, Picture, check_size, refuse_colors
+from .._picture import MAX_METADATA, Extra, Metadata, Picture
+from .._reading import UnsupportedFileError, check_size, refuse_colors
 from ..color._curves import curve_of
 from ..containers._boxes import Box, box, boxes_in, exif_in
 from ..containers._exif import with_orientation
@@ -64,7 +65,7 @@ def read(path: Path, max_pixels: int) -> Picture:
     boxes, info = _boxes(content), _libjxl.info_of(content)
     check_size(info.rows, info.cols, max_pixels)
     if info.animation:
-        raise ValueError("it is an animated JPEG XL; save its frames as a TIFF")
+        raise UnsupportedFileError("it is an animated JPEG XL; save its frames as a TIFF")
     if info.colors != 3:
         raise refuse_colors("grey")
     dtype = ("u1" if info.bits <= 8 else "u2") if info.bits <= 16 else "f4"

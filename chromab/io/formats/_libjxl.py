@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._shared.images import Array
 from ..._shared.workers import resolve_workers
+from .._reading import DamagedFileError
 
 _TYPES = {"f4": 0, "u1": 2, "u2": 3, "f2": 5}
 _SUCCESS, _MORE_OUTPUT, _NEED_BUFFER = 0, 2, 5
@@ -100,7 +101,7 @@ def _decoder(content: bytes) -> Iterator[c_void_p]:
 
 def _advance(decoder: c_void_p, event: int) -> None:
     if _library().JxlDecoderProcessInput(decoder) != event:
-        raise ValueError("it is damaged or truncated")
+        raise DamagedFileError("it is damaged or truncated")
 
 
 def info_of(content: bytes) -> Info:

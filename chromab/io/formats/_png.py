@@ -10,7 +10,8 @@ import imagecodecs
 import numpy as np
 
 from .._losses import Losses
-from .._picture import INCH, MAX_METADATA, Extra, Metadata, Picture, check_size, refuse_colors
+from .._picture import INCH, MAX_METADATA, Extra, Metadata, Picture
+from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color import _icc
 from ..color._curves import STEPS
 
@@ -42,9 +43,9 @@ def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:
         length, kind = struct.unpack(">I4s", content[at : at + 8].ljust(8, b"\xff"))
         data, at = content[at + 8 : at + 8 + length], at + 12 + length
         if at > len(content):
-            raise ValueError("it is truncated")
+            raise DamagedFileError("it is truncated")
         if content[at - 4 : at] != struct.pack(">I", zlib.crc32(data, zlib.crc32(kind))):
-            raise ValueError(f"its {kind.decode('latin-1')} chunk is damaged")
+            raise DamagedFileError(f"its {kind.decode('latin-1')} chunk is damaged")
         yield kind, data
     if content[at:].strip(b"\0"):
         yield b"", content[at:]
@@ -57,7 +58,7 @@ def _chunk(kind: bytes, data: bytes) -> bytes:
 def _inflate(data: bytes) -> bytes:
     content = (stream := zlib.decompressobj()).decompress(data, MAX_METADATA)
     if not stream.eof:
-        raise ValueError("its compressed metadata is damaged, or over 64 MiB")
+        raise DamagedFileError("its compressed metadata is damaged, or over 64 MiB")
     return content
 
 
@@ -85,7 +86,7 @@ def read(path: Path, max_pixels: int, grey: bool = False) -> Picture:
         elif kind in _COLOR_CHUNKS:
             storage.colors[kind] = data
         elif kind == b"acTL":
-            raise ValueError("it is an animated PNG; save its frames as a TIFF")
+            raise UnsupportedFileError("it is an animated PNG; save its frames as a TIFF")
         elif kind == b"eXIf":
             exif = data.removeprefix(b"Exif\0\0")
         elif kind == b"iCCP":

@@ -10,7 +10,8 @@ import numpy as np
 import tifffile
 
 from ..._shared.images import Array
-from .._picture import Extra, Metadata, Picture, check_size, refuse_colors
+from .._picture import Extra, Metadata, Picture
+from .._reading import DamagedFileError, check_size, refuse_colors
 from ..containers import _tiff_tags as tags
 from ..containers._ifd import Reader
 from ..microscopes import _ome
@@ -29,10 +30,10 @@ def check_complete(series: Any, size: int) -> None:
     """Refuse a series with data missing, which tifffile would fill with zeros."""
     for page in series.pages:
         if page is None or page.parent is not series.parent:
-            raise ValueError("it is truncated, or one of several files of an OME data set")
+            raise DamagedFileError("it is truncated, or one of several files of an OME data set")
         ends = np.add(page.dataoffsets, page.databytecounts)
         if len(ends) < math.prod(page.keyframe.chunked) or ends.max() > size:
-            raise ValueError("it is truncated")
+            raise DamagedFileError("it is truncated")
 
 
 def _check_colors(series: Any) -> None:
@@ -122,7 +123,7 @@ def read_with(
         if max_pixels and len(tiff.pages):
             check_size(tiff.pages.first.imagelength, tiff.pages.first.imagewidth, max_pixels)
         if not tiff.series or (tiff.is_imagej and tiff.series[0].kind != "imagej"):
-            raise ValueError("it is truncated, or has no pictures")
+            raise DamagedFileError("it is truncated, or has no pictures")
         if not grey:
             _check_colors(tiff.series[0])
         # Up to four samples count as one pixel.
@@ -133,11 +134,11 @@ def read_with(
             check_complete(series, reader.size)
             pixels = load(series, index)
             if pixels.shape != series.shape or not pixels.size:
-                raise ValueError("its pixels do not match its header")
+                raise DamagedFileError("its pixels do not match its header")
             pixels, axes = _arrange(pixels, series)
             pictures.append(Picture(pixels, _metadata(tiff, reader, index), axes))
         if not reader.ends_at(tiff.pages.next_page_offset):
-            raise ValueError("it is truncated: some of its pages are missing")
+            raise DamagedFileError("it is truncated: some of its pages are missing")
     return replace(pictures[0], others=tuple(pictures[1:]))
 
 

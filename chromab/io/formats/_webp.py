@@ -11,7 +11,8 @@ from PIL import Image
 
 from ..._shared.warn import warn
 from .._losses import Losses
-from .._picture import Extra, Metadata, Picture, check_size
+from .._picture import Extra, Metadata, Picture
+from .._reading import DamagedFileError, UnsupportedFileError, check_size
 from ..containers._ifd import parse_exif
 from ..containers._tiff_tags import dpi_of
 
@@ -29,7 +30,7 @@ def _chunks(content: bytes) -> dict[bytes, bytes]:
     chunks: dict[bytes, bytes] = {}
     at, end = 12, 8 + int.from_bytes(content[4:8], "little")
     if end > len(content) + 1:
-        raise ValueError("it is truncated")
+        raise DamagedFileError("it is truncated")
     while at + 8 <= min(end, len(content)):
         kind, length = struct.unpack_from("<4sI", content, at)
         chunks.setdefault(kind, content[at + 8 : at + 8 + length])
@@ -53,7 +54,7 @@ def read(path: Path, max_pixels: int) -> Picture:
     chunks = _chunks(content)
     check_size(*_size(chunks), max_pixels)
     if b"ANIM" in chunks:
-        raise ValueError("it is an animated WebP; save its frames as a TIFF")
+        raise UnsupportedFileError("it is an animated WebP; save its frames as a TIFF")
     metadata = Metadata(
         "webp",
         chunks.get(b"EXIF", b"").removeprefix(b"Exif\0\0") or None,

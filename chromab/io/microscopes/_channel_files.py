@@ -11,7 +11,7 @@ import numpy as np
 from ..._shared.checks import check_integer
 from ...lens.internal import as_strings
 from .._picture import Metadata, Picture, Source
-from .._reading import MAX_PIXELS, reading
+from .._reading import MAX_PIXELS, UnsupportedFileError, reading
 from .._table import format_of_file
 
 _WORD = r"[^\W_]"
@@ -22,10 +22,12 @@ def read_grey(path: Path, max_pixels: int) -> Picture:
     with reading(path):
         source, row = Source.of(path), format_of_file(path)
         if row is None or row.name not in ("tiff", "png"):
-            raise ValueError("it is not a TIFF or PNG file, as one channel's file must be")
+            raise UnsupportedFileError(
+                "it is not a TIFF or PNG file, as one channel's file must be"
+            )
         picture: Picture = row.module.read(path, max_pixels, grey=True)
         if picture.is_color or "C" in picture.axes or picture.others:
-            raise ValueError("it holds more than one channel")
+            raise UnsupportedFileError("it holds more than one channel")
     return replace(picture, metadata=replace(picture.metadata, source=source))
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from ..._files.xml import parse_xml
 from ..._shared.extras import require
 from ..._shared.images import Array
-from .._picture import Metadata, Picture, check_size
+from .._picture import Metadata, Picture
+from .._reading import check_size
 from ._ome import describe, micrometres
 from ._series import joined
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..._shared.extras import require
-from .._picture import Metadata, Picture, check_size
+from .._picture import Metadata, Picture
+from .._reading import check_size
 from ._ome import describe, micrometres
 from ._series import joined
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._picture import Metadata, Picture, check_size
+from .._picture import Metadata, Picture
+from .._reading import DamagedFileError, check_size
 from ._ome import describe, micrometres
 from ._series import joined
 
@@ -45,7 +46,9 @@ def _position(tiff: Any, summary: dict[str, Any], rows: Any, max_pixels: int) ->
     used, places = zip(*(np.unique(x, return_inverse=True) for x in rows.T[:3]), strict=True)
     counts, first = [len(each) for each in used], tiff.pages.first
     if len(rows) != np.prod(counts):
-        raise ValueError("it lacks some planes: its acquisition was cut short, or spans files")
+        raise DamagedFileError(
+            "it lacks some planes: its acquisition was cut short, or spans files"
+        )
     check_size(first.imagelength, first.imagewidth, max_pixels, len(rows))
     pixels, plane = np.empty((*counts, *first.shape), first.dtype), None
     for *place, offset in zip(*places, rows[:, 4], strict=True):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._shared.extras import require
 from .._picture import Picture
+from .._reading import DamagedFileError, UnsupportedFileError
 from ._ome import describe, micrometres
 from ._series import as_volumes
 
@@ -38,7 +39,7 @@ def _image(root: Path, place: str, attributes: dict[str, Any]) -> Image:
     ]
     axes = "".join(letter if letter in {*_ORDER} else "Q" for letter in letters)
     if not axes.endswith("YX"):
-        raise ValueError(f"its axes are {list(own)}, but y and x must come last")
+        raise UnsupportedFileError(f"its axes are {list(own)}, but y and x must come last")
     first = attributes["multiscales"][0]
     steps = [
         *first["datasets"][0].get("coordinateTransformations", []),
@@ -51,7 +52,7 @@ def _image(root: Path, place: str, attributes: dict[str, Any]) -> Image:
     names = [str(c.get("label") or "") for c in (attributes.get("omero") or {}).get("channels", [])]
     levels = [str(Path(place, dataset.path)) for dataset in metadata.datasets]
     if any(not (root / level).resolve().is_relative_to(root) for level in levels):
-        raise ValueError("its metadata name an array outside it")
+        raise DamagedFileError("its metadata name an array outside it")
     return Image(levels, version, axes, describe(names, sizes, name=first.get("name") or place))
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._picture import Extra, Picture, refuse_colors
+from .._picture import Extra, Picture
+from .._reading import UnsupportedFileError, refuse_colors
 
 _KNOWN = "TCZYXS"
 
@@ -37,7 +38,7 @@ def joined(pictures: Sequence[Picture], title: str) -> Picture:
     """Return a file's first picture, with the rest as its others."""
     volumes = [volume for picture in pictures for volume in as_volumes(picture)]
     if not volumes:
-        raise ValueError("it has no pictures")
+        raise UnsupportedFileError("it has no pictures")
     if not any(each.is_color or "C" in each.axes for each in volumes):
         raise refuse_colors("grey")
     lost = Extra(f"the {title} file's metadata beyond names and sizes", precious=True)

@@ -12,8 +12,8 @@ from ..._shared.extras import require
 from ..._shared.images import MAX_CHANNELS
 from .._chunks import chunked, parts
 from .._losses import Losses
-from .._picture import Metadata, Picture, Source, refuse_colors
-from .._reading import reading
+from .._picture import Metadata, Picture, Source
+from .._reading import UnsupportedFileError, reading, refuse_colors
 from ..containers._mark import Mark, add_mark, find_mark
 from . import _ome_zarr
 
@@ -53,15 +53,19 @@ def _axes(array: Any, channel_axis: int | None) -> str:
     if channel_axis is None and array.ndim >= 3 and array.shape[-1] in (3, 4):
         channel_axis = -1
     if array.ndim < 3:
-        raise ValueError(f"it has the shape {array.shape}, and so is grey")
+        raise UnsupportedFileError(f"it has the shape {array.shape}, and so is grey")
     if channel_axis is None or not -array.ndim <= channel_axis < array.ndim:
-        raise ValueError(f"it has the shape {array.shape}; give its channel axis (--channel-axis)")
+        raise UnsupportedFileError(
+            f"it has the shape {array.shape}; give its channel axis (--channel-axis)"
+        )
     if array.shape[channel_axis] > MAX_CHANNELS:
-        raise ValueError(f"its axis {channel_axis} is too long to be its channels")
+        raise UnsupportedFileError(f"its axis {channel_axis} is too long to be its channels")
     place = channel_axis % array.ndim
     del letters[place]
     if {*letters[-2:]} & {*"ZT"}:
-        raise ValueError(f"its axes are {list(names or ())}, but rows and columns must come last")
+        raise UnsupportedFileError(
+            f"its axes are {list(names or ())}, but rows and columns must come last"
+        )
     letters = [*(letter.replace("C", "Q") for letter in letters[:-2]), "Y", "X"]
     letters.insert(place, "S" if place == array.ndim - 1 and array.shape[-1] in (3, 4) else "C")
     return "".join(letters)
@@ -91,7 +95,9 @@ def read(path: Path, channel_axis: int | None = None) -> Picture:
             for image in _ome_zarr.images_in(root, path)
         ]
         if not pictures:
-            raise ValueError("it is a zarr group but no OME-Zarr; give the path of one array in it")
+            raise UnsupportedFileError(
+                "it is a zarr group but no OME-Zarr; give the path of one array in it"
+            )
         if not any("C" in each.axes for each in pictures):
             raise refuse_colors("grey")
     return replace(pictures[0], others=tuple(pictures[1:]))

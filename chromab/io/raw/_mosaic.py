@@ -10,7 +10,7 @@ import numpy as np
 from ..._shared.checks import check_integer, check_number
 from ..._shared.images import BAYER_PATTERNS, Array
 from .._picture import Metadata, Picture, Source
-from .._reading import MAX_PIXELS, reading
+from .._reading import MAX_PIXELS, UnsupportedFileError, reading
 from .._table import FORMATS, format_of_file
 from . import _raw
 
@@ -118,7 +118,7 @@ def read_mosaic(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -
     path, max_pixels = Path(path), check_integer("max_pixels", max_pixels, 1, 1e18)
     with reading(path):
         if format_of_file(path) is not FORMATS["raw"]:
-            raise ValueError("it is not a RAW file")
+            raise UnsupportedFileError("it is not a RAW file")
         source, content = Source.of(path), path.read_bytes()
         with _raw.opened(content, max_pixels) as raw:
             sizes, colors = raw.sizes, _bayer_colors(raw) or [0, 1, 3, 2]

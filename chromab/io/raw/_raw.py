@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._shared.extras import require
 from ..._shared.images import Array
-from .._picture import ORIENTATION, Metadata, Picture, check_size, refuse_colors
+from .._picture import ORIENTATION, Metadata, Picture
+from .._reading import UnsupportedFileError, check_size, refuse_colors
 from .._table import FORMATS
 from ..containers import _tiff_tags
 from ..containers._ifd import Directory, Reader, build_exif, parse_exif
@@ -77,10 +78,14 @@ def _has_sensor_data(path: Path) -> bool:
 @contextmanager
 def opened(content: bytes, max_pixels: int) -> Iterator[Any]:
     """Yield LibRaw's view of a file."""
-    with require("rawpy", "raw").RawPy() as raw:
-        raw.open_buffer(io.BytesIO(content))
-        check_size(raw.sizes.raw_height, raw.sizes.raw_width, max_pixels)
-        raw.unpack()
+    rawpy = require("rawpy", "raw")
+    with rawpy.RawPy() as raw:
+        try:
+            raw.open_buffer(io.BytesIO(content))
+            check_size(raw.sizes.raw_height, raw.sizes.raw_width, max_pixels)
+            raw.unpack()
+        except rawpy.LibRawFileUnsupportedError as error:
+            raise UnsupportedFileError("it is of a kind that LibRaw does not support") from error
         if raw.num_colors == 1:
             raise refuse_colors("monochrome")
         yield raw

@@ -15,7 +15,7 @@ from ...lens.internal import field_of
 from ._beads import from_spots
 from ._channel import Channel, read_channel
 from ._depth import from_planes
-from ._matching import MIN_PAIRS
+from ._matching import MIN_PAIRS, AmbiguousGridError
 from ._selection import Choice, Evidence, choose_field
 from ._spots import Spots, find_spots
 from ._texture import from_texture
@@ -115,7 +115,7 @@ class _Pair:
     def calibrate(self, spots: Spots) -> ChannelModel:
         try:
             evidence = from_spots(spots, find_spots(self.theirs, self.workers))
-        except LookupError:  # blocks would be as wrong about a regular grid
+        except AmbiguousGridError:  # blocks would be as wrong about a regular grid
             return ChannelModel(trusted=False)
         model = self._fitted(*evidence) if evidence else ChannelModel(trusted=False)
         if model.trusted:

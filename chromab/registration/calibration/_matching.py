@@ -29,6 +29,10 @@ _SAME_PLACE = 0.15  # px
 _LATTICE = 0.8  # of the best shift's votes, that a rival gets in a regular grid
 
 
+class AmbiguousGridError(LookupError):
+    """The spots lie on a regular grid, so that a neighbour fits as well as the true partner."""
+
+
 class Seed(NamedTuple):
     """A first guess, which holds within `reach` of `anchor`."""
 
@@ -74,7 +78,7 @@ def _shifts(a: Side, b: Side, near: float) -> Iterator[Seed]:
     if abs(shift) < pitch / 3:  # else a grid's neighbour fits as well
         yield Seed(lambda places: places + shift, complex(a.places.mean()), np.inf)
     elif len(steps) and votes.max() * 9 > min(len(a.places), len(b.places), _VOTERS) / 3:
-        raise LookupError
+        raise AmbiguousGridError
 
 
 def _triangles(side: Side, count: int) -> tuple[Array, Array]:
@@ -204,7 +208,7 @@ def _best(a: Side, b: Side, near: float) -> Array | None:
 
 
 def match(reference: Spots, channel: Spots) -> Array | None:
-    """Return pairs of indices, or None. Raise `LookupError` if a regular grid is ambiguous."""
+    """Return pairs of indices, or None. Raise `AmbiguousGridError` for a regular grid."""
     if min(len(reference.coords), len(channel.coords)) < MIN_PAIRS:
         return None
     near, a, b = _NEAR * max(reference.sigma, channel.sigma), Side(reference), Side(channel)
