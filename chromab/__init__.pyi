@@ -19,12 +19,14 @@ from .registration import (
     estimate_parametric,
     estimate_radial,
 )
+from .workflows import FileResult, correct_file, correct_folder
 
 __version__: str
 
 __all__ = [
     "METHODS",
     "ChannelModel",
+    "FileResult",
     "LensModel",
     "Plan",
     "Report",
@@ -33,6 +35,8 @@ __all__ = [
     "correct",
     "correct_color_difference",
     "correct_fc",
+    "correct_file",
+    "correct_folder",
     "correct_mosaic",
     "correct_parametric",
     "correct_poisson",

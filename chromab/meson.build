@@ -91,7 +91,7 @@ py.install_sources(
 
 folders = [
   '_files', '_kernels', '_shared', 'auto', 'cli', 'data', 'filters', 'io', 'lens',
-  'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'registration', 'simulate',
+  'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'registration', 'simulate', 'workflows',
 ]
 foreach folder : folders
   install_subdir(

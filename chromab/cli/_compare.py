@@ -7,13 +7,14 @@ import click
 
 import chromab
 
+from .. import workflows
 from .._methods import METHODS
 from . import _options
 from ._messages import say
 
 
 def _first_frame(source: Path, options: dict[str, Any]) -> Any:
-    picture = chromab.io.develop(_options.open_picture(source, options))
+    picture = chromab.io.develop(workflows.Options(**options).open(source))
     if not picture.is_color:
         raise ValueError(f"{source} has separate channels, and compare needs a colour picture")
     return picture.pixels[(0,) * (picture.pixels.ndim - 3)][..., :3]
@@ -43,7 +44,9 @@ def _first_frame(source: Path, options: dict[str, Any]) -> Any:
 )
 @_options.overwrite
 @_options.reading
-def compare(source: Path, output: Path, methods: tuple[str, ...], **options: Any) -> None:
+def compare(
+    source: Path, output: Path, methods: tuple[str, ...], crop: Any, **options: Any
+) -> None:
     """Save an enlarged crop of a picture beside the same crop after each method."""
     from .._files.output import refuse_existing
     from ._figures import figure_file
@@ -53,7 +56,7 @@ def compare(source: Path, output: Path, methods: tuple[str, ...], **options: Any
         if not options["overwrite"]:
             refuse_existing(output)
         frame = _first_frame(source, options)
-        page = chromab.plot.slider(frame, functions, crop=options["crop"], title=source.name)
+        page = chromab.plot.slider(frame, functions, crop=crop, title=source.name)
         page.save(output, overwrite=options["overwrite"])
     else:
         count = len(functions) + 1
@@ -62,5 +65,5 @@ def compare(source: Path, output: Path, methods: tuple[str, ...], **options: Any
         with figure_file(output, (4 * columns, 4.3 * rows), options["overwrite"]) as figure:
             frame = _first_frame(source, options)
             axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-            chromab.plot.compare(frame, functions, crop=options["crop"], axes=axes)
+            chromab.plot.compare(frame, functions, crop=crop, axes=axes)
     say(f"{source} -> {output}")

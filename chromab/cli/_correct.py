@@ -1,16 +1,18 @@
 """``chromab correct``."""
 
+import json
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
 
+from .. import workflows
+from .._methods import METHODS
 from ..io.internal import WRITTEN
 from . import _options
 from ._help import GroupedCommand
-from ._messages import complain, say
-from ._methods import OPTIONS
+from ._messages import as_flags, complain, complain_of_file, describe, say
 
 _GROUPS = {
     "Common options": "--output --recursive --overwrite --format --method --keep-times",
@@ -24,6 +26,34 @@ _GROUPS = {
 }
 
 
+def _record(result: "workflows.FileResult", message: str) -> dict[str, Any]:
+    """Return what ``--json`` says of a file."""
+    record: dict[str, Any] = {"input": str(result.source), "output": str(result.destination)}
+    record["status"] = result.status
+    if result.method:
+        record |= {"method": result.method, "found": result.found}
+    if model := result.model:
+        shifts = {channel: model.corner_shift(channel) for channel in model.channels}
+        record |= {"corner_shift_px": shifts, "trusted": model.trusted}
+        if model.calibration:
+            record |= {"residual_px": model.residual, "residual_nm": model.residual_nm}
+    return record | {"message": message, "warnings": list(map(as_flags, result.warnings))}
+
+
+def _tell(result: "workflows.FileResult", as_json: bool) -> None:
+    message = describe(result.error) if result.error else as_flags(result.message)
+    for warning in result.warnings:
+        complain("warning", f"{result.source}: {as_flags(warning)}")
+    if result.error:
+        complain_of_file(result.source, message)
+    if as_json:
+        click.echo(json.dumps(_record(result, message)))
+    elif result.status == "skipped":
+        say(f"{result.source} skipped: {message}")
+    elif not result.error:
+        say(f"{result.source} -> {result.destination}" + (result.found and f": {result.found}"))
+
+
 @click.command(cls=GroupedCommand, groups=_GROUPS, short_help="Correct files or folders.")
 @click.argument("sources", nargs=-1, required=True, type=_options.PATH)
 @click.option(
@@ -31,7 +61,7 @@ _GROUPS = {
 )
 @click.option(
     "--method",
-    type=click.Choice(list(OPTIONS)),
+    type=click.Choice([*METHODS, "lateral"]),
     help="[default: auto; but lateral with a model, and for separate channels]",
 )
 @click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too.")
@@ -103,7 +133,14 @@ _GROUPS = {
 @_options.reading
 @_options.workers
 @click.option("--scheduler", metavar="ADDRESS", help="Send streamed pictures to this dask cluster.")
-def correct(sources: tuple[Path, ...], output: str, **options: Any) -> int:
+def correct(
+    sources: tuple[Path, ...],
+    output: str,
+    recursive: bool,
+    as_json: bool,
+    scheduler: str,
+    **options: Any,
+) -> int:
     """Correct pictures, and keep their depth and metadata.
 
     It reads JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP and RAW; and OME-TIFF,
@@ -116,20 +153,25 @@ def correct(sources: tuple[Path, ...], output: str, **options: Any) -> int:
       chromab correct cells/ -o aligned/ --model scope.json
     """  # noqa: D301 - click keeps the lines of a paragraph that starts with a backspace
     from .._shared.extras import require
-    from ._batch import Batch
-    from ._jobs import plan_jobs
     from ._progress import Progress
 
-    batch = Batch(options)
-    jobs, scan = plan_jobs(sources, output, options["recursive"], options["format"])
+    batch, failed = workflows.Batch(workflows.Options(**options)), []
+    jobs, scan = workflows.plan_jobs(sources, output, recursive, options["format"])
+
+    def tell(result: workflows.FileResult) -> None:
+        _tell(result, as_json)
+        failed.append(result.status == "failed")
+        progress.advance()
+
     with ExitStack() as stack:
-        if options["scheduler"]:
-            stack.enter_context(require("distributed", "dask").Client(options["scheduler"]))
-        batch.run(jobs, stack.enter_context(Progress(len(jobs))))
-    for error in scan.errors:
+        if scheduler:
+            stack.enter_context(require("distributed", "dask").Client(scheduler))
+        progress = stack.enter_context(Progress(len(jobs)))
+        batch.run(jobs, tell, progress.of_chunks)
+    for error in scan.errors.values():
         complain("error", error)
-    if scan.summary and options["as_json"]:
-        complain("note", scan.summary)
+    if scan.summary and as_json:
+        complain("note", as_flags(scan.summary))
     elif scan.summary:
-        say(scan.summary)
-    return 1 if batch.failures or scan.errors else 0
+        say(as_flags(scan.summary))
+    return 1 if any(failed) or scan.errors else 0

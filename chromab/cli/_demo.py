@@ -18,7 +18,7 @@ from ._messages import say
 def demo(output: Path | None, overwrite: bool) -> None:
     """Correct a sample photograph with simulated aberration, and save a before-and-after."""
     from .. import io
-    from ._demo_sheet import run_demo
+    from ..workflows import run_demo
 
     if output is None:
         output, count = Path("chromab-demo.png"), 1

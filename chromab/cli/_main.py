@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import click
 
-from .._shared.errors import EXPECTED_ERRORS
+from .._shared.errors import EXPECTED_ERRORS, OptionError
 from ._compare import compare
 from ._correct import correct
 from ._demo import demo
@@ -40,5 +40,5 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
         code = 130
     except EXPECTED_ERRORS as error:
         complain("error", describe(error))
-        code = 1
+        code = 2 if isinstance(error, OptionError) else 1
     sys.exit(code)

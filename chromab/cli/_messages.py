@@ -1,13 +1,17 @@
 """One-line messages for the terminal."""
 
 import logging
+import re
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 
 import click
+
+from .. import workflows
+from .._shared.errors import EXPECTED_ERRORS
+from .._shared.warn import hold_back
 
 
 def plain(text: object) -> str:
@@ -15,13 +19,23 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def as_flags(text: str) -> str:
+    """Turn the options that a message names in backquotes into the command's flags."""
+    for name in {*re.findall(r"`(\w+)`", text)}:
+        if name == "recursive" or name in workflows.Options.__annotations__:
+            text = text.replace(f"`{name}`", "--" + name.replace("_", "-"))
+    return text
+
+
 def describe(error: BaseException) -> str:
     """Return the cause of `error`, without Python's decoration."""
+    if not isinstance(error, EXPECTED_ERRORS):
+        return f"unexpected {error!r}; please report it"
     if isinstance(error, FileExistsError) and error.filename:
         return f"{error.filename} exists; pass --overwrite to replace it"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error) or type(error).__name__
+    return as_flags(str(error)) or type(error).__name__
 
 
 def say(text: object) -> None:
@@ -39,24 +53,9 @@ def complain_of_file(path: object, cause: str) -> None:
     complain("error", cause if str(path) in cause else f"{path}: {cause}")
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-
-
-@contextmanager
-def collect_warnings(into: list[str]) -> Iterator[None]:
-    """Hold this thread's warnings back, so that they can be shown with their file."""
-    token = _collected.set(into)
-    try:
-        yield
-    finally:
-        _collected.reset(token)
-
-
 def _show_warning(message: object, *_: object, **__: object) -> None:
-    if (collected := _collected.get()) is None:
-        complain("warning", message)
-    else:
-        collected.append(str(message))
+    if not hold_back(str(message)):
+        complain("warning", as_flags(str(message)))
 
 
 @contextmanager

@@ -1,22 +1,16 @@
-"""Options that several commands share, and the reading that they steer."""
+"""Options that several commands share."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
-
-if TYPE_CHECKING:
-    from ..io import Mosaic, Picture
-    from ..profiles import Shot
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 PATH = click.Path(path_type=Path)
 _POSITIVE = click.FloatRange(min=0, min_open=True)
-SHOT_FIELDS = "camera", "lens", "focal_length", "aperture", "focus_distance"
 
 database = click.option(
     "--database", type=FILE, help="The lens database.  [default: in your data folder]"
@@ -70,38 +64,3 @@ shot = _together(
     click.option("--aperture", type=_POSITIVE, metavar="F", help="In place of EXIF's."),
     click.option("--focus-distance", type=_POSITIVE, metavar="METRES", help="In place of EXIF's."),
 )
-
-
-def shot_of(picture: "Picture | Mosaic | None", options: dict[str, Any]) -> "Shot":
-    """Return what EXIF says of a shot, overruled by the options."""
-    from ..profiles import Shot
-
-    given = {name: options[name] for name in SHOT_FIELDS if options[name] is not None}
-    return replace(picture.metadata.shot if picture else Shot(), **given)
-
-
-def open_picture(path: Path, options: dict[str, Any], grey: bool = False) -> "Picture":
-    """Read a file, or open it as a dask array. With `grey`, it may be one channel's."""
-    from ..io.internal import GreyError, open_lazily, read_grey
-
-    try:
-        return open_lazily(path, options["channel_axis"], options["max_pixels"])
-    except GreyError:
-        if not grey:
-            raise
-    return read_grey(path, options["max_pixels"])
-
-
-def reference_of(picture: "Picture", wanted: str | None, names: Sequence[str] = ()) -> int | None:
-    """Settle ``--reference``. A colour picture defaults to green, even with alpha."""
-    names = names or picture.metadata.channel_names or (("red", "green", "blue") * picture.is_color)
-    if wanted is None:
-        return 1 if picture.is_color else None
-    if wanted.isdecimal() and (
-        int(wanted) < picture.pixels.shape[picture.channel_axis] or wanted not in names
-    ):
-        return int(wanted)
-    for index, name in enumerate(names):
-        if name.strip().casefold() == wanted.strip().casefold():
-            return index
-    raise ValueError(f"no channel is named {wanted!r}; the names are {list(names)}")

@@ -7,11 +7,10 @@ import click
 
 import chromab
 
+from .. import workflows
 from .._shared.errors import EXPECTED_ERRORS
 from . import _options
-from ._estimate import fit
 from ._messages import complain, complain_of_file, describe, say
-from ._methods import describe_shifts
 
 
 @click.group(short_help="Keep lens models in a database.")
@@ -28,23 +27,22 @@ def profile() -> None:
 @_options.database
 @_options.reading
 @_options.workers
-def add(sources: tuple[Path, ...], model: Path | None, **options: Any) -> int:
+def add(sources: tuple[Path, ...], model: Path | None, recursive: bool, **options: Any) -> int:
     """Measure each picture, and store its model under the setting in its EXIF."""
-    from ._scan import find_pictures
-
     if bool(sources) == bool(model):
         raise click.UsageError("give either pictures or --model")
+    own = workflows.Options(**options)
     database, failures = chromab.profiles.Database(options["database"]), 0
     if model:
-        entry = database.add(_options.shot_of(None, options), chromab.LensModel.load(model))
+        entry = database.add(own.shot_of(None), chromab.LensModel.load(model))
         say(f"entry {entry.id}: {entry.shot}")
-    for path in find_pictures(sources, options["recursive"]) if sources else ():
+    for path in workflows.find_pictures(sources, recursive) if sources else ():
         try:
-            picture = _options.open_picture(path, options)
+            picture = own.open(path)
             if picture.metadata.corrected:
                 raise ValueError("it is marked as corrected, so it says nothing of its lens")
-            entry = database.add(_options.shot_of(picture, options), fit([picture], options))
-            shifts = ", ".join(describe_shifts(entry.model, picture))
+            entry = database.add(own.shot_of(picture), workflows.fit([picture], own))
+            shifts = ", ".join(workflows.describe_shifts(entry.model, picture))
             say(f"{path} -> entry {entry.id}: {entry.shot}: {shifts}")
         except EXPECTED_ERRORS as error:
             failures += 1
@@ -135,7 +133,8 @@ def import_entries(
     from .._files.xml import decode_xml
 
     profiles = chromab.profiles
-    database, shot = profiles.Database(options["database"]), _options.shot_of(None, options)
+    database = profiles.Database(options["database"])
+    shot = workflows.Options(**options).shot_of(None)
     if format == "json":
         entries = database.add_json(source)
     elif shape is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich import progress
@@ -42,9 +43,9 @@ class Progress:
         self._bars.advance(self._files)
 
     @contextmanager
-    def of_chunks(self, name: str) -> Iterator[None]:
+    def of_chunks(self, path: Path) -> Iterator[None]:
         """Follow the writing of a dask array."""
-        bar = self._bars.add_task(plain(name), total=1)
+        bar = self._bars.add_task(plain(path.name), total=1)
         token = on_written.set(lambda share: self._bars.advance(bar, share))
         try:
             yield

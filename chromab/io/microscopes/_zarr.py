@@ -56,7 +56,7 @@ def _axes(array: Any, channel_axis: int | None) -> str:
         raise UnsupportedFileError(f"it has the shape {array.shape}, and so is grey")
     if channel_axis is None or not -array.ndim <= channel_axis < array.ndim:
         raise UnsupportedFileError(
-            f"it has the shape {array.shape}; give its channel axis (--channel-axis)"
+            f"it has the shape {array.shape}; give its channel axis (`channel_axis`)"
         )
     if array.shape[channel_axis] > MAX_CHANNELS:
         raise UnsupportedFileError(f"its axis {channel_axis} is too long to be its channels")

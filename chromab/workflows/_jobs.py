@@ -16,6 +16,7 @@ from ..io.internal import (
     mark_of_file,
     zarr_format_for,
 )
+from ._options import AnyPath
 from ._scan import Scan, identity
 
 
@@ -53,9 +54,8 @@ def _job_in_folder(source: Path, output: Path, wanted: str | None) -> Job:
     if name in ZARR_VERSIONS:
         suffix = ".zarr" if name == "zarr" else ".ome.zarr"
     else:
-        suffix = (name == "tiff" and own in FORMATS and FORMATS[own].instead_suffix) or FORMATS[
-            name
-        ].suffix
+        special = name == "tiff" and own in FORMATS and FORMATS[own].instead_suffix
+        suffix = special or FORMATS[name].suffix
     stem = output.stem.removesuffix(".ome") if suffix.startswith(".ome") else output.stem
     return Job(source, output.with_name(stem + suffix), name)
 
@@ -73,12 +73,12 @@ def _check_apart(jobs: Sequence[Job]) -> None:
 
 
 def plan_jobs(
-    sources: Sequence[Path], output: str, recursive: bool, wanted: str | None
+    sources: Sequence[Path], output: AnyPath, recursive: bool, wanted: str | None
 ) -> tuple[list[Job], Scan]:
     """Return the jobs. `output` names a file only if there is one source and it has a suffix."""
     target, first = Path(output), sources[0]
     single = len(sources) == 1 and (not first.is_dir() or is_zarr(first))
-    folder = output.endswith(("/", os.sep)) or (target.is_dir() and not is_zarr(target))
+    folder = os.fspath(output).endswith(("/", os.sep)) or (target.is_dir() and not is_zarr(target))
     if single and target.suffix and not folder:
         name = wanted or zarr_format_for(target) or format_to_write(target).name
         return [Job(first, target, name)], Scan(sources, recursive)

@@ -1,34 +1,35 @@
 """Separate channels: take their names, sizes and place on the sensor from the file."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import numpy as np
 
 import chromab
 
-from . import _options
+from .._shared.warn import warn
+from ..io import Picture
+from ..io.internal import name_in
+from ..lens import LensModel
+from ._options import Options
 
-if TYPE_CHECKING:
-    from ..io import Picture
-    from ..lens import LensModel
 
-
-def _from_file(picture: "Picture", options: dict[str, Any]) -> dict[str, Any]:
-    own, z_axis = picture.metadata, None if options.get("flat") else picture.z_axis
+def _from_file(picture: Picture, options: Options) -> dict[str, Any]:
+    own, z_axis = picture.metadata, None if options.flat else picture.z_axis
     size: Any = own.pixel_size
     count = picture.pixels.shape[picture.channel_axis] if "C" in picture.axes else 1
     names = own.channel_names if len(own.channel_names) == count else ()
     return {
-        "channel_names": options.get("channel_names") or names,
+        "channel_names": options.channel_names or names,
         "pixel_size": (own.z_step, *size) if size and own.z_step and z_axis is not None else size,
         "z_axis": None if z_axis is None else z_axis - picture.pixels.ndim,
     }
 
 
-def calibrate(pictures: Sequence["Picture"], options: dict[str, Any]) -> "LensModel":
+def calibrate(pictures: Sequence[Picture], options: Options) -> LensModel:
     """Fit one model to pictures from one microscope."""
-    from dataclasses import replace
-
     first, keywords = pictures[0], _from_file(pictures[0], options)
     if any(_from_file(each, options) != keywords for each in pictures):
         raise ValueError(
@@ -36,24 +37,20 @@ def calibrate(pictures: Sequence["Picture"], options: dict[str, Any]) -> "LensMo
         )
     model = chromab.estimate(
         [each.pixels for each in pictures],
-        reference=_options.reference_of(first, options.get("reference"), keywords["channel_names"]),
+        reference=options.reference_of(first, keywords["channel_names"]),
         channel_axis=first.channel_axis - first.pixels.ndim,
-        workers=options["workers"],
+        workers=options.workers,
         **keywords,
     )
     own = first.metadata
     return replace(model, sensor_origin=own.sensor_origin, binning=own.binning)
 
 
-def read_sets(paths: Sequence[Path], options: dict[str, Any]) -> "list[Picture]":
+def read_sets(paths: Sequence[Path], options: Options) -> list[Picture]:
     """Read grey files: one for each channel, or with their names given, any number of such sets."""
-    from ..io.internal import name_in
-
-    names, sets = options["channel_names"], dict[str, dict[str, Path]]()
+    names, sets = options.channel_names, dict[str, dict[str, Path]]()
     if not names or (len(names) == len(paths) and not _all_named(paths, names)):
-        return [
-            chromab.io.read_channels(paths, channel_names=names, max_pixels=options["max_pixels"])
-        ]
+        return [chromab.io.read_channels(paths, channel_names=names, max_pixels=options.max_pixels)]
     for path in paths:
         name = name_in(path, names)
         before, _, after = path.stem.casefold().rpartition(name.casefold())
@@ -63,7 +60,7 @@ def read_sets(paths: Sequence[Path], options: dict[str, Any]) -> "list[Picture]"
             raise ValueError(f"{next(iter(own.values()))} has no partner for {min(missing)!r}")
     files = ([own[name] for name in names] for own in sets.values())
     return [
-        chromab.io.read_channels(x, channel_names=names, max_pixels=options["max_pixels"])
+        chromab.io.read_channels(x, channel_names=names, max_pixels=options.max_pixels)
         for x in files
     ]
 
@@ -72,9 +69,9 @@ def _all_named(paths: Sequence[Path], names: Sequence[str]) -> bool:
     return all(any(name.casefold() in path.stem.casefold() for name in names) for path in paths)
 
 
-def _region(picture: "Picture", model: "LensModel", options: dict[str, Any]) -> dict[str, Any]:
+def _region(picture: Picture, model: LensModel, options: Options) -> dict[str, Any]:
     """Return the picture's origin and binning against the model's, as far as they are known."""
-    own, origin, binning = picture.metadata, options["origin"], options["binning"]
+    own, origin, binning = picture.metadata, options.origin, options.binning
     if (
         binning is None
         and own.binning
@@ -89,17 +86,12 @@ def _region(picture: "Picture", model: "LensModel", options: dict[str, Any]) -> 
                 f"its region of the sensor starts at {own.sensor_origin}, which is no pixel of "
                 f"the calibrated one, at {model.sensor_origin}"
             )
-        origin = tuple(step // (model.binning or 1) for step in steps)
+        origin = steps[0] // (model.binning or 1), steps[1] // (model.binning or 1)
     return {"origin": origin, "binning": binning}
 
 
-def align(picture: "Picture", model: "LensModel", options: dict[str, Any], **keywords: Any) -> Any:
+def align(picture: Picture, model: LensModel, options: Options, **keywords: Any) -> Any:
     """Apply a model. A grey picture is the channel whose name its file's name holds."""
-    import numpy as np
-
-    from .._shared.warn import warn
-    from ..io.internal import name_in
-
     keywords |= _from_file(picture, options) | _region(picture, model, options)
     if "C" in picture.axes:
         if model.channel_names and not any(keywords["channel_names"]):
@@ -108,9 +100,9 @@ def align(picture: "Picture", model: "LensModel", options: dict[str, Any], **key
             picture.pixels, model, channel_axis=picture.channel_axis, **keywords
         )
     if keywords.get("crop"):
-        raise ValueError("--crop needs all channels in one file; use --mode constant")
+        raise ValueError("`crop` needs all channels in one file; use `mode` constant")
     assert picture.metadata.source
-    name = options["channel_names"] or [name_in(picture.metadata.source.path, model.channel_names)]
+    name = options.channel_names or [name_in(picture.metadata.source.path, model.channel_names)]
     pair = np.broadcast_to(picture.pixels, (2, *picture.pixels.shape))
     keywords |= {"channel_axis": 0, "channel_names": [*name, ""]}
     return chromab.apply_model(pair, model, **keywords)[0]

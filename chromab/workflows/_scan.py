@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from .._shared.warn import warn
 from ..io.internal import format_of_suffix, is_zarr
-from ._messages import complain, describe
 
-_SUBFOLDER = "subfolder (--recursive looks in them)"
+_SUBFOLDER = "subfolder (`recursive` looks in them)"
 
 
 def identity(path: Path) -> str:
@@ -27,7 +27,7 @@ class Scan:
     def __init__(self, sources: Sequence[Path], recursive: bool, skip: Path | None = None) -> None:
         self._recursive, self._skip = recursive, skip
         self.passed: Counter[str] = Counter()
-        self.errors: list[str] = []
+        self.errors: dict[Path, OSError] = {}
         found: dict[str, tuple[Path, Path]] = {}
         for source in sources:
             pairs = [(source, Path(source.absolute().name))]
@@ -37,8 +37,8 @@ class Scan:
                 found.setdefault(identity(pair[0]), pair)
         self.pictures = dict(found.values())
         if not found:
-            hint = "" if recursive else "for subfolders, pass --recursive"
-            notes = filter(None, [*self.errors, self.summary or hint])
+            hint = "" if recursive else "for subfolders, pass `recursive`"
+            notes = filter(None, [*map(str, self.errors.values()), self.summary or hint])
             raise FileNotFoundError(
                 "; ".join([f"no pictures in {', '.join(map(str, sources))}", *notes])
             )
@@ -53,7 +53,7 @@ class Scan:
         try:
             entries = [(path, path.is_dir(), path.is_file()) for path in sorted(folder.iterdir())]
         except OSError as error:
-            self.errors.append(f"cannot look in {folder}: {error.strerror or describe(error)}")
+            self.errors[folder] = type(error)(f"cannot look in {folder}: {error.strerror or error}")
             return
         for path, is_folder, is_file in entries:
             if path.name.startswith("."):
@@ -73,6 +73,6 @@ class Scan:
 def find_pictures(sources: Sequence[Path], recursive: bool) -> list[Path]:
     """Return the pictures, and warn of any folder that could not be read."""
     scan = Scan(sources, recursive)
-    for error in scan.errors:
-        complain("warning", error)
+    for error in scan.errors.values():
+        warn(str(error))
     return list(scan.pictures)

@@ -1,0 +1,140 @@
+"""Run jobs, several files at a time."""
+
+import os
+import traceback
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from threading import Event
+
+from .._files.output import refuse_existing, refuse_read_only
+from .._shared.progress import steps
+from .._shared.warn import collect_warnings
+from .._shared.workers import resolve_workers
+from ..io import Mosaic, Picture, read_mosaic, write
+from ..io.internal import FORMATS, Mark, add_mark, fingerprint, format_of_file
+from ._corrector import Corrector
+from ._jobs import Job
+from ._options import Options
+from ._raw import correct_raw
+from ._result import FileResult
+from ._scan import identity
+
+_MAX_AT_ONCE = 8  # files, since each takes memory; further cores share the work on them
+
+
+@dataclass
+class _Task:
+    job: Job
+    result: FileResult
+    picture: Picture | Mosaic | None = None
+    fingerprint: str = ""
+
+    def skip(self, why: str) -> None:
+        self.result.status, self.result.message, self.picture = "skipped", why, None
+
+
+class Batch:
+    """Corrects files. Making one checks the options."""
+
+    def __init__(self, options: Options) -> None:
+        self.options, self.corrector = options, Corrector(options)
+        self._workers, self._stopped = resolve_workers(options.workers), Event()
+
+    def _read(self, task: _Task) -> None:
+        job, force, overwrite = task.job, self.options.force, self.options.overwrite
+        # Beside its source `overwrite` is needed in any case, and so does not ask to start over.
+        beside = identity(job.source.parent) == identity(job.output.parent) and not force
+        if (beside or not overwrite) and job.is_done():
+            again = "`overwrite` `force`" if beside else "`overwrite`"
+            return task.skip(f"{job.output} was made from it already ({again} does it again)")
+        if not overwrite:
+            refuse_existing(job.output)
+        task.fingerprint = fingerprint(job.source) if job.source.is_file() else ""
+        if job.source.is_file() and format_of_file(job.source) is FORMATS["raw"]:
+            task.picture = read_mosaic(job.source, max_pixels=self.options.max_pixels)
+        else:
+            grey = bool(self.corrector.model and self.corrector.model.channel_names)
+            task.picture = self.options.open(job.source, grey)
+        if task.picture.metadata.corrected and not force:
+            return task.skip("it is marked as corrected (`force` corrects it again)")
+        refuse_read_only(job.output)
+
+    def _correct(self, task: _Task) -> None:
+        assert task.picture
+        if isinstance(task.picture, Mosaic):
+            as_dng = task.job.format == "dng"
+            picture = correct_raw(task.picture, self.corrector, task.result, as_dng, self._workers)
+        else:
+            picture = self.corrector(task.picture, task.result, self._workers)
+        xmp = add_mark(picture.metadata.xmp, Mark(str(task.result.method), task.fingerprint))
+        task.picture = replace(picture, metadata=replace(picture.metadata, xmp=xmp))
+
+    def _write(self, task: _Task) -> None:
+        picture, task.picture, job = task.picture, None, task.job
+        assert picture
+        status = job.source.stat()
+        job.output.parent.mkdir(parents=True, exist_ok=True)
+        write(job.output, picture, format=job.format, overwrite=self.options.overwrite)
+        if self.options.keep_times:
+            os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+    def _attempt(self, step: Callable[[_Task], None], task: _Task) -> _Task:
+        result = task.result
+        try:
+            if self._stopped.is_set():
+                task.skip("the run was stopped")
+            if result.status == "corrected":
+                with collect_warnings(result.warnings):
+                    step(task)
+        except Exception as error:  # even a fault of ours should cost only this one file
+            result.status, result.error, result.message = "failed", error, str(error)
+            task.picture = None
+            traceback.clear_frames(error.__traceback__)  # which would keep the pixels
+        return task
+
+    def _work(self, job: Job) -> _Task:
+        task = _Task(job, FileResult(job.source, job.output))
+        self._attempt(self._correct, self._attempt(self._read, task))
+        streamed = isinstance(task.picture, Picture) and not task.picture.in_memory
+        return task if streamed else self._attempt(self._write, task)
+
+    def run(
+        self,
+        jobs: Sequence[Job],
+        tell: Callable[[FileResult], object],
+        follow: Callable[[Path], AbstractContextManager[object]] = nullcontext,
+    ) -> None:
+        """Do all jobs, and `tell` of them in order. `follow` encloses a streamed file's work."""
+
+        def finish(task: _Task) -> None:
+            if task.picture:  # all its work is still to come, and Ctrl-C reaches only this thread
+                with follow(task.job.source):
+                    self._attempt(self._write, task)
+            tell(task.result)
+
+        if (at_once := min(self._workers, len(jobs), _MAX_AT_ONCE)) == 1:
+            for job in steps("Files", jobs, len(jobs)):
+                finish(self._work(job))
+            return
+        self._workers = -(-self._workers // at_once)
+        running: deque[Future[_Task]] = deque()
+        try:
+            with ThreadPoolExecutor(at_once) as pool:
+                try:
+                    running.extend(pool.submit(self._work, job) for job in jobs)
+                    for _ in steps("Files", jobs, len(jobs)):
+                        finish(running[0].result())
+                        running.popleft()
+                finally:
+                    self._stopped.set()
+                    pool.shutdown(cancel_futures=True)
+        finally:
+            # The user must hear of each file that was written before the run stopped.
+            ended = [x.result() for x in running if not x.cancelled() and not x.exception()]
+            for task in ended:
+                if task.result.status == "corrected" and not task.picture:
+                    tell(task.result)

@@ -1,0 +1,163 @@
+"""Turn options and a picture into a call of the library."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import chromab
+
+from .._methods import METHODS
+from .._shared.errors import NotFoundError
+from .._shared.images import Array, default_range
+from .._shared.warn import warn
+from ..io import Mosaic, Picture
+from ..io.internal import Curve, curve_of, in_straight_light
+from ..lens import LensModel
+from ..lens.internal import absurdity, on_sensor
+from . import _channels
+from ._options import METHOD_OPTIONS, Options
+from ._result import FileResult, describe_shifts, note
+
+RAW_WHITE = 65535  # however dark the exposure is
+
+
+class Corrector:
+    """Corrects pictures as the options say. Making one checks that they fit together."""
+
+    def __init__(self, options: Options) -> None:
+        self.options, (self.method, self.own) = options, options.settle_method()
+        own = options.model
+        self.model = own if own is None or isinstance(own, LensModel) else LensModel.load(own)
+
+    def find_model(self, picture: Picture | Mosaic) -> tuple[LensModel | None, str]:
+        """Return the model that the options supply, if any, and where it is from."""
+        model, origin = self._look_up(picture)
+        if model and not self.options.force and (fault := absurdity(model)):
+            raise ValueError(f"{fault}; `force` applies it all the same")
+        return model, origin
+
+    def _look_up(self, picture: Picture | Mosaic) -> tuple[LensModel | None, str]:
+        options, shape, profiles = self.options, picture.frame_shape, chromab.profiles
+        sensor = picture.metadata.format == "raw"
+        if options.profile:
+            shot = options.shot_of(picture)
+            match = profiles.Database(options.database).find(shot, shape, sensor=sensor)
+            return match.model, f"profile: {match.description}"
+        if options.lensfun or options.lensfun_file:
+            shot = options.shot_of(picture)
+            model = profiles.from_lensfun(
+                shot, shape, path=options.lensfun_file, crop_factor=options.crop_factor
+            )
+            return model, f"lensfun: {shot}"
+        if options.hugin:
+            return profiles.from_hugin(options.hugin, shape), ""
+        return on_sensor(self.model, shape) if self.model and sensor else self.model, ""
+
+    def _method_for(self, picture: Picture) -> tuple[str, dict[str, Any]]:
+        if picture.is_color:
+            return self.method, dict(self.own)
+        if self.options.method not in (None, "lateral"):
+            raise ValueError(
+                f"`method` {self.method} is for colour photographs. Separate channels get only "
+                "`method` lateral, since copying detail across would invent colocalisation"
+            )
+        return "lateral", {k: v for k, v in self.own.items() if k in METHOD_OPTIONS["lateral"]}
+
+    def _run(
+        self, pixels: Array, picture: Picture, keywords: dict[str, Any], result: FileResult
+    ) -> Array:
+        """Call the library, and note what it found."""
+        model = keywords.pop("model")
+        if result.method == "auto":
+            keywords |= dict.fromkeys(keywords.pop("skip", ()), False)
+            corrected, found = chromab.correct(pixels, model=model, return_report=True, **keywords)
+            result.report = found[0] if isinstance(found, list) else found
+            model = result.report.model
+            note(result, str(result.report))
+        elif not picture.is_color:
+            options = replace(self.options, workers=keywords["workers"])
+            model = model or _channels.calibrate([picture], options)
+            own = {k: v for k, v in keywords.items() if k not in ("reference", "channel_axis")}
+            corrected = _channels.align(picture, model, options, **own)
+            note(result, ", ".join(describe_shifts(model, picture)))
+        elif result.method == "lateral":
+            keywords.pop("reference", None)
+            reference, workers = self.options.reference_of(picture), keywords["workers"]
+            model = model or chromab.estimate(pixels[..., :3], reference=reference, workers=workers)
+            corrected = chromab.apply_model(pixels, model, **keywords)
+            placed = model.calibration or "origin" in keywords or "binning" in keywords
+            shown = model if placed else model.resized(picture.frame_shape)
+            note(result, ", ".join(describe_shifts(shown, picture)))
+        else:
+            corrected = METHODS[str(result.method)].function(pixels, **keywords)
+        result.model = model
+        return corrected
+
+    def __call__(
+        self, picture: Picture, result: FileResult, workers: int | None, **known: Any
+    ) -> Picture:
+        """Return the corrected picture, and fill `result` in.
+
+        What is `known` of the picture outranks the options: its `model`, or other keywords.
+        """
+        if picture.others and not (picture.is_color or "C" in picture.axes):  # an overview, say
+            result.method = "lateral"
+            return replace(picture, others=self._correct_others(picture, result, workers))
+        result.method, keywords = self._method_for(picture)
+        if "model" not in known:
+            known["model"], origin = self.find_model(picture)
+            note(result, origin)
+        metadata, pixels = picture.metadata, _colors(picture)
+        white = self.options.data_range or (RAW_WHITE if metadata.format == "raw" else None)
+        white = white or known.get("data_range")
+        keywords |= known | {"channel_axis": -1, "workers": workers, "data_range": white}
+        curve: Curve = "linear"
+        if picture.is_color and "encoding" in METHOD_OPTIONS[result.method]:
+            metadata = replace(metadata, encoding=keywords.get("encoding", metadata.encoding))
+            stated = curve_of(metadata, pixels.dtype)
+            keywords["encoding"], curve = (
+                (stated, curve) if isinstance(stated, str) else (curve, stated)
+            )
+        premultiplied = metadata.premultiplied and pixels.shape[-1] == 4
+        if keywords.get("crop") and (
+            premultiplied or not isinstance(curve, str) or pixels is not picture.pixels
+        ):
+            raise ValueError("`crop` cannot be combined with this file's curve, alpha or samples")
+        if premultiplied or not isinstance(curve, str):
+            corrected = in_straight_light(
+                lambda light: self._run(light, picture, keywords | {"data_range": 1}, result),
+                pixels,
+                white or default_range(pixels.dtype),
+                curve,
+                premultiplied,
+            )
+        else:
+            corrected = self._run(pixels, picture, keywords, result)
+        others = self._correct_others(picture, result, workers)
+        pixels = _with_colors(picture, corrected)
+        return replace(picture, pixels=pixels, metadata=metadata, others=others)
+
+    def _correct_others(
+        self, picture: Picture, result: FileResult, workers: int | None
+    ) -> tuple[Picture, ...]:
+        """Correct a TIFF's further series, but pass masks and the like through."""
+        others = list(picture.others)
+        for i, other in enumerate(others):
+            try:
+                if other.is_color or "C" in other.axes:
+                    others[i] = self(other, replace(result), workers)
+            except (ValueError, NotFoundError) as error:  # a slide's label, say, fits no model
+                warn(f"a further picture of shape {other.pixels.shape} is left as it is: {error}")
+        return tuple(others)
+
+
+def _colors(picture: Picture) -> Array:
+    further = picture.is_color and picture.pixels.shape[-1] > 4
+    return picture.pixels[..., :4] if further else picture.pixels
+
+
+def _with_colors(picture: Picture, colors: Array) -> Array:
+    if not picture.is_color or picture.pixels.shape[-1] <= 4:
+        return colors
+    return np.concatenate([colors, picture.pixels[..., 4:]], axis=-1)

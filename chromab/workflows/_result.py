@@ -1,0 +1,76 @@
+"""What became of a file."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from ..auto import Report
+from ..io import Picture
+from ..lens import LensModel
+
+
+@dataclass
+class FileResult:
+    """What `correct_file` did to a file, and what it found there.
+
+    Attributes
+    ----------
+    source, destination : Path
+    status : {"corrected", "skipped", "failed"}
+        Only `correct_folder` gives the last; `correct_file` raises instead.
+    message : str
+        Why the file was skipped, or why it failed.
+    method : str or None
+        The one that ran.
+    found : str
+        What was found and undone, in words.
+    model : LensModel or None
+        The lateral shift that was measured or supplied.
+    report : Report or None
+        With the method "auto", that of the first frame. For a RAW file it has what was left after
+        the mosaic was corrected.
+    warnings : list of str
+    error : Exception or None
+        What made it fail.
+    """
+
+    source: Path
+    destination: Path
+    status: Literal["corrected", "skipped", "failed"] = "corrected"
+    message: str = ""
+    method: str | None = None
+    found: str = ""
+    model: LensModel | None = field(default=None, repr=False)
+    report: Report | None = field(default=None, repr=False)
+    warnings: list[str] = field(default_factory=list)
+    error: Exception | None = field(default=None, repr=False)
+
+
+def note(result: FileResult, finding: str) -> None:
+    """Add to what was found."""
+    result.found = "; ".join(filter(None, [result.found, finding]))
+
+
+def describe_shifts(model: LensModel, picture: Picture | None = None) -> list[str]:
+    """Return a line for each channel of a model."""
+    names, size = model.channel_names, model.pixel_size or (picture and picture.metadata.pixel_size)
+    if picture and not names:
+        names = ("red", "green", "blue") if picture.is_color else picture.metadata.channel_names
+    lines = []
+    for index, channel in model.channels.items():
+        name = "".join(names[index : index + 1]) or f"channel {index}"
+        shift = model.corner_shift(index)
+        line = f"{name} {shift:+.2f} px"
+        if size:
+            line += f" ({shift * (size[0] * size[1]) ** 0.5:+.3f} µm)"
+        if channel.uncertainty is not None:
+            line += f" ± {channel.uncertainty:.2f} px"
+        line += " at the corner"
+        if channel.z_shift:
+            line += f" and {channel.z_shift[0]:+.2f} planes along Z"
+        if model.calibration and channel.residual is not None:
+            nanometres = model.in_nanometres(channel.residual)
+            line += f" ({channel.kind}; residual {channel.residual:.3f} px"
+            line += ")" if nanometres is None else f", {nanometres:.1f} nm)"
+        lines.append(line if channel.trusted else f"{name} not measured")
+    return lines
