@@ -1,28 +1,150 @@
-"""Write files whole or not at all."""
+"""Write files whole or not at all, and replace only what the new file can give back."""
 
 import contextlib
 import errno
+import hashlib
 import io
+import json
 import os
 import secrets
 import shutil
 import stat
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-
-def refuse_existing(path: Path) -> None:
-    """Raise `FileExistsError` if anything has this name, even a broken link."""
-    if os.path.lexists(path):
-        raise FileExistsError(errno.EEXIST, "exists already, and overwrite is off", str(path))
+_HEAD = 4096  # bytes by which text is told
+_PAUSE, _ATTEMPTS = 0.1, 50  # to remove a folder: the seconds between attempts, and their number
 
 
-def refuse_read_only(path: Path) -> None:
-    """Raise `PermissionError` for a file that its owner has protected. A rename would not ask."""
-    if path.exists() and not (path.stat().st_mode & stat.S_IWUSR and os.access(path, os.W_OK)):
-        raise PermissionError(errno.EACCES, "it is read-only, so it is not replaced", str(path))
+def files_in(folder: Path) -> list[Path]:
+    """Return all files below a folder, relative to it."""
+    found = (Path(place, name) for place, _, names in os.walk(folder) for name in names)
+    return sorted(path.relative_to(folder) for path in found)
+
+
+def stamp_of(path: Path) -> str:
+    """Return a digest of the names, sizes and times of a file or a folder's files."""
+    digest = hashlib.sha256()
+    for name in files_in(path) if path.is_dir() else [Path()]:
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            status = (path / name).stat()
+            digest.update(repr((str(name), status.st_size, status.st_mtime_ns)).encode())
+    return digest.hexdigest()
+
+
+def _state_of(path: Path) -> object:
+    """Unlike the stamp, this also tells of an editor that keeps the modification time."""
+    return path.exists() and (stamp_of(path), path.stat().st_ctime_ns)
+
+
+def _is_text(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    return "\0" not in head.decode(json.detect_encoding(head), "replace")
+
+
+def overlap(first: Path, second: Path) -> bool:
+    """Tell whether two paths name one file, or one lies inside the other."""
+    if not (first.exists() and second.exists()):
+        return False
+    pairs = (first, second.resolve()), (second, first.resolve())
+    return any(outer.samefile(x) for outer, inner in pairs for x in (inner, *inner.parents))
+
+
+class Output:
+    """A file or a folder that is about to be written. Make it before its inputs are read.
+
+    It replaces something only if it can give back all that this holds. So it never replaces one of
+    the `inputs`, which are those that it does not stand for; as `text`, anything but text; what
+    was changed in the meantime; or anything at all, once a writer has named something in `lost`.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        overwrite: bool = True,
+        *,
+        inputs: Iterable[Path] = (),
+        text: bool = False,
+    ) -> None:
+        self.path, self.overwrite, self._text = Path(path), overwrite, text
+        self._state = _state_of(self.path)
+        self.lost = [f"the input {each}" for each in inputs if overlap(each, self.path)]
+
+    def check(self) -> None:
+        """Raise if something is in the way. Call this early, to spare the work."""
+        path, lost = self.path, list(self.lost)
+        if not os.path.lexists(path):
+            return
+        if not self.overwrite:
+            raise FileExistsError(errno.EEXIST, "exists already, and overwrite is off", str(path))
+        # A rename would not ask.
+        if path.exists() and not (path.stat().st_mode & stat.S_IWUSR and os.access(path, os.W_OK)):
+            raise PermissionError(errno.EACCES, "it is read-only, so it is not replaced", str(path))
+        if self._text and path.is_file() and not lost and not _is_text(path):
+            lost.append("its content, which is not text")
+        if _state_of(path) != self._state:
+            lost.append("what another program has saved there in the meantime")
+        if lost:
+            raise ValueError(
+                f"{path} is not replaced, because the new file could not hold {', '.join(lost)}. "
+                "Write to another name."
+            )
+
+    @contextmanager
+    def staged(self) -> Iterator[Path]:
+        """Yield a hidden name for a file or folder. It gets the real one if all goes well."""
+        self.check()
+        target = Path(os.path.realpath(self.path))
+        temporary = target.with_name(f".chromab-{secrets.token_hex(6)}.part")
+        try:
+            yield temporary
+            self._publish(temporary, target)
+        except OSError as error:
+            if error.errno and str(error.filename or temporary).startswith(str(temporary)):
+                raise type(error)(error.errno, error.strerror, str(self.path)) from None
+            raise
+        finally:
+            _discard(temporary)
+
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        """Do as `staged` does, and yield an open file on which every failed write raises."""
+        with self.staged() as temporary, _CheckedFile(io.FileIO(temporary, "x+")) as file:
+            yield file
+
+    def write_text(self, text: str) -> None:
+        """Write UTF-8, with one line break at the end."""
+        with self.open() as file:
+            file.write(text.rstrip().encode() + b"\n")
+
+    def _publish(self, temporary: Path, path: Path) -> None:
+        if not temporary.is_dir():
+            _sync(temporary)
+        elif path.exists():
+            for name in files_in(temporary):
+                _sync(temporary / name)
+        self.check()
+        if temporary.is_dir():
+            return _swap_folders(temporary, path)
+        if path.is_file():
+            _inherit(path, temporary)
+        if not self.overwrite:
+            try:
+                return os.link(temporary, path)  # unlike a rename, this fails if the name is taken
+            except OSError:  # it is, or the file system has no links
+                self.check()
+        temporary.replace(path)
+
+
+class _CheckedFile(io.BufferedRandom):
+    """It hides its descriptor: Pillow and NumPy would write to that, and miss a short write."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
 
 
 def _sync(path: Path) -> None:
@@ -41,68 +163,24 @@ def _inherit(path: Path, temporary: Path) -> None:
         os.utime(temporary)
 
 
-def _publish(temporary: Path, path: Path, overwrite: bool) -> None:
-    if temporary.is_dir():
-        if not overwrite:
-            refuse_existing(path)
-        aside = temporary.with_suffix(".old")
-        if path.exists():
-            for part in filter(Path.is_file, temporary.rglob("*")):
-                _sync(part)
-            path.rename(aside)
-        temporary.rename(path)
-        _remove(aside)
-        return
-    _sync(temporary)
-    if overwrite and path.is_file():
-        _inherit(path, temporary)
-    if not overwrite:
-        try:
-            return os.link(temporary, path)  # unlike a rename, this fails if the name is taken
-        except OSError:  # it is, or the file system has no links
-            refuse_existing(path)
-    temporary.replace(path)
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
-
-
-@contextmanager
-def atomic_path(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
-    """Yield a hidden name to write a file or folder to. It becomes `path` if all goes well."""
-    if not overwrite:
-        refuse_existing(path)
-    refuse_read_only(path)
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".chromab-{secrets.token_hex(6)}.part")
+def _swap_folders(new: Path, path: Path) -> None:
+    aside = new.with_suffix(".old")
     try:
-        yield temporary
-        _publish(temporary, target, overwrite)
-    except OSError as error:
-        if error.errno and error.filename in (None, str(temporary)):
-            raise type(error)(error.errno, error.strerror, str(path)) from None
-        raise
+        if path.exists():
+            path.rename(aside)
+        new.rename(path)
     finally:
-        if temporary.parent.is_dir():
-            _remove(temporary)
+        if aside.exists() and not path.exists():
+            aside.rename(path)
+    _discard(aside)
 
 
-class _CheckedFile(io.BufferedRandom):
-    """It hides its descriptor: Pillow and NumPy would write to that, and miss a short write."""
-
-    def fileno(self) -> int:
-        raise io.UnsupportedOperation("fileno")
-
-
-@contextmanager
-def atomic_file(path: Path, *, overwrite: bool = True) -> Iterator[BinaryIO]:
-    """Do as `atomic_path` does, and yield an open file on which every failed write raises."""
-    with (
-        atomic_path(path, overwrite=overwrite) as temporary,
-        _CheckedFile(io.FileIO(temporary, "x+")) as file,
-    ):
-        yield file
+def _discard(path: Path) -> None:
+    """Remove what is left. This never raises, which would hide a Ctrl-C or a full disk."""
+    for _ in range(_ATTEMPTS):
+        if not os.path.isdir(path):  # noqa: PTH112 (this never raises)
+            break
+        shutil.rmtree(path, ignore_errors=True)
+        time.sleep(_PAUSE)  # writes that were under way may bring the folder back
+    with contextlib.suppress(OSError):
+        path.unlink()

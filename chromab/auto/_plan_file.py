@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files.documents import check_format, check_keys, read_json
-from .._files.output import atomic_file
+from .._files.output import Output
 from .._shared.checks import check_choice, check_each, check_integer, check_number
 from ..lens.internal import MAX_SIDE, from_document, to_document
 from ._camera import IDENTITY, TYPICAL
@@ -70,8 +70,7 @@ def save(members: dict[str, Any], path: str | os.PathLike[str]) -> None:
     document = {"format": FORMAT, "version": VERSION, **members}
     document["model"] = members["model"] and to_document(members["model"])
     document["stages"] = {stage.name: stage.to_members() for stage in members["stages"]}
-    with atomic_file(Path(path)) as file:
-        file.write(json.dumps(document, indent=2).encode() + b"\n")
+    Output(path, text=True).write_text(json.dumps(document, indent=2))
 
 
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:

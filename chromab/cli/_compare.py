@@ -8,6 +8,7 @@ import click
 import chromab
 
 from .. import workflows
+from .._files.output import Output
 from .._methods import METHODS
 from . import _options
 from ._messages import say
@@ -48,13 +49,12 @@ def compare(
     source: Path, output: Path, methods: tuple[str, ...], crop: Any, **options: Any
 ) -> None:
     """Save an enlarged crop of a picture beside the same crop after each method."""
-    from .._files.output import refuse_existing
     from ._figures import figure_file
 
     functions = {name: METHODS[name].function for name in methods or METHODS}
-    if output.suffix.lower() in (".html", ".htm"):
-        if not options["overwrite"]:
-            refuse_existing(output)
+    as_page = output.suffix.lower() in (".html", ".htm")
+    (target := Output(output, options["overwrite"], inputs=[source], text=as_page)).check()
+    if as_page:
         frame = _first_frame(source, options)
         page = chromab.plot.slider(frame, functions, crop=crop, title=source.name)
         page.save(output, overwrite=options["overwrite"])
@@ -62,7 +62,7 @@ def compare(
         count = len(functions) + 1
         columns = min(count, 4)
         rows = -(-count // columns)
-        with figure_file(output, (4 * columns, 4.3 * rows), options["overwrite"]) as figure:
+        with figure_file(target, (4 * columns, 4.3 * rows)) as figure:
             frame = _first_frame(source, options)
             axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
             chromab.plot.compare(frame, functions, crop=crop, axes=axes)

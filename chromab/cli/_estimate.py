@@ -8,6 +8,7 @@ import click
 import chromab
 
 from .. import workflows
+from .._files.output import Output
 from . import _options
 from ._messages import say
 
@@ -15,10 +16,10 @@ if TYPE_CHECKING:
     from ..lens import LensModel
 
 
-def _draw(model: "LensModel", path: Path, overwrite: bool) -> None:
+def _draw(model: "LensModel", output: Output) -> None:
     from ._figures import figure_file
 
-    with figure_file(path, (11, 4.6), overwrite) as figure:
+    with figure_file(output, (11, 4.6)) as figure:
         chromab.plot.displacement_field(model, ax=figure.add_subplot(1, 2, 1))
         chromab.plot.residual_field(model, ax=figure.add_subplot(1, 2, 2))
 
@@ -41,17 +42,17 @@ def estimate(
 
     Grey files are the channels of one picture.
     """
-    from .._files.output import refuse_existing
-
-    if output and not options["overwrite"]:
-        refuse_existing(output)
-    own = workflows.Options(**options)
-    pictures = workflows.read_for_fit(workflows.find_pictures(sources, False), own, say)
+    own, paths = workflows.Options(**options), workflows.find_pictures(sources, False)
+    figure = Output(plot, own.overwrite, inputs=paths) if plot else None
+    saved = Output(output, own.overwrite, inputs=paths, text=True) if output else None
+    for each in filter(None, [figure, saved]):
+        each.check()
+    pictures = workflows.read_for_fit(paths, own, say)
     model = workflows.fit(pictures, own)
     for line in workflows.describe_shifts(model, pictures[0]):
         say(line)
-    if plot:
-        _draw(model, plot, options["overwrite"])
+    if figure:
+        _draw(model, figure)
     if not any(channel.trusted for channel in model.channels.values()):
         raise ValueError("no channel could be measured, so there is no model to save")
     if output:

@@ -93,7 +93,7 @@ def remove(ids: tuple[int, ...], database: Path | None) -> None:
 @_options.database
 def export(ids: tuple[int, ...], output: Path | None, format: str, **options: Any) -> None:
     """Write these entries, or all, as JSON; or one entry for lensfun or hugin."""
-    from .._files.output import atomic_file
+    from .._files.output import Output
 
     profiles = chromab.profiles
     database = profiles.Database(options["database"])
@@ -112,8 +112,7 @@ def export(ids: tuple[int, ...], output: Path | None, format: str, **options: An
     if output is None:
         click.echo(text.rstrip())
     else:
-        with atomic_file(output, overwrite=options["overwrite"]) as file:
-            file.write(text.rstrip().encode() + b"\n")
+        Output(output, options["overwrite"], inputs=[database.path], text=True).write_text(text)
 
 
 @profile.command("import", short_help="Store entries from a file.")

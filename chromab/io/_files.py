@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._files.output import atomic_file
+from .._files.output import Output
 from .._shared.checks import check_choice, check_integer
 from .._shared.errors import WrongTypeError
 from .._shared.images import Array, is_chunked
@@ -16,9 +16,10 @@ from . import _convert
 from ._losses import Losses
 from ._picture import Picture, Source, checksum_of
 from ._reading import MAX_PIXELS, DamagedFileError, UnsupportedFileError, reading
-from ._table import FORMATS, WRITTEN, format_of_file, format_to_write
+from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix
 from .containers import _exif
 from .microscopes import _zarr
+from .raw import _raw
 from .raw._develop import develop
 from .raw._mosaic import Mosaic, demosaic
 
@@ -133,7 +134,8 @@ def write(
     Raises
     ------
     ValueError
-        If the picture's own source would be replaced by a file that lacks some of its content.
+        If the new file would replace something that it cannot give back: the picture's own source
+        with content that is lost, a file of a format that is only read, or a zarr's other files.
     PermissionError
         If the file to replace is read-only.
 
@@ -157,23 +159,45 @@ def write(
     """
     if not isinstance(picture, Picture | Mosaic):
         picture = _as_picture(picture)
-    path, lose = Path(path), Losses()
-    format = format or _zarr.zarr_format_for(path)
-    if (
-        format
-        and check_choice("format", format, [*WRITTEN, *_zarr.ZARR_VERSIONS]) in _zarr.ZARR_VERSIONS
-    ):
+    if format is not None:
+        check_choice("format", format, [*WRITTEN, *_zarr.ZARR_VERSIONS])
+    write_to(Output(path, overwrite), picture, format or format_to_write(Path(path)))
+
+
+def format_to_write(path: Path) -> str:
+    """Return the format that a name asks for, and refuse one that is not written."""
+    if name := _zarr.zarr_format_for(path):
+        return name
+    row = format_of_suffix(path)
+    if row and not row.instead:
+        return row.name
+    cause = f"{row.title} is read, but not written" if row else "cannot tell a format from the name"
+    suffixes = ", ".join(FORMATS[name].suffix for name in WRITTEN)
+    raise ValueError(f"{cause}: {path}; use one of {suffixes}")
+
+
+def _protect_original(output: Output, format: str) -> None:
+    """A file of a format that is only read cannot be made again. A DNG can, as a DNG."""
+    old = format_of_file(output.path) if output.overwrite and output.path.is_file() else None
+    if old and old.instead and not (format == "dng" and _raw.is_dng(output.path)):
+        output.lost.append(f"all of that {old.title} file")
+
+
+def write_to(output: Output, picture: Picture | Mosaic, format: str) -> None:
+    """Do the work of `write`."""
+    _protect_original(output, format)
+    output.check()
+    own, row = picture.metadata, FORMATS.get(format)
+    lose = Losses(output, own, "raw" if format == "dng" else format if row else "zarr")
+    if format == "dng" and not isinstance(picture, Mosaic):
+        raise ValueError("DNG holds a RAW file's mosaic, and this picture has none")
+    if format != "dng":
         picture = develop(demosaic(picture) if isinstance(picture, Mosaic) else picture)
-        return _zarr.write(path, picture, format, overwrite)
-    row = FORMATS[format] if format else format_to_write(path)
-    source = picture.metadata.source
-    if row.mosaic and not isinstance(picture, Mosaic):
-        raise ValueError(f"{row.title} holds a RAW file's mosaic, and this picture has none")
-    if not row.mosaic:
-        picture = demosaic(picture) if isinstance(picture, Mosaic) else picture
-        if picture.metadata.format in ("raw", "tiff") and row.name != "tiff":
-            _exif.check_maker_note(picture.metadata.exif, lose)
-        picture = _convert.fit(develop(picture), row, lose)
-    with atomic_file(path, overwrite=overwrite) as file:
-        row.module.write(file, picture, lose)
-        lose.settle(row.title, path, bool(source and source.is_at(path)))
+        if not row:
+            return _zarr.write(output, picture, format, lose)
+        if own.format in ("raw", "tiff") and format != "tiff":
+            _exif.check_maker_note(own.exif, lose)
+        picture = _convert.fit(picture, row, lose)
+    with output.open() as file:
+        FORMATS[format].module.write(file, picture, lose)
+        lose.settle(FORMATS[format].title)

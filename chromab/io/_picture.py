@@ -44,10 +44,6 @@ class Source(NamedTuple):
         """Tell whether the file is still the one that was read."""
         return self.path.is_file() and Source.of(self.path).stamp == self.stamp
 
-    def is_at(self, path: Path) -> bool:
-        """Tell whether `path` names that file."""
-        return path.exists() and self.path.exists() and path.samefile(self.path)
-
 
 @dataclass(frozen=True)
 class Metadata:

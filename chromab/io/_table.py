@@ -87,13 +87,3 @@ def format_of_file(path: Path) -> Format | None:
 def format_of_suffix(path: Path) -> Format | None:
     """Return the format that a suffix names."""
     return next((row for row in reversed(_ROWS) if row.names(path)), None)
-
-
-def format_to_write(path: Path) -> Format:
-    """Do as `format_of_suffix` does, and refuse a format that is not written."""
-    row = format_of_suffix(path)
-    if row and not row.instead:
-        return row
-    cause = f"{row.title} is read, but not written" if row else "cannot tell a format from the name"
-    suffixes = ", ".join(FORMATS[name].suffix for name in WRITTEN)
-    raise ValueError(f"{cause}: {path}; use one of {suffixes}")

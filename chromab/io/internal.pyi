@@ -1,12 +1,12 @@
 from ._chunks import on_written
-from ._files import open_lazily
+from ._files import format_to_write, open_lazily, write_to
 from ._reading import GreyError
-from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix, format_to_write
+from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix
 from .color._curves import Curve, curve_of
 from .color._light import in_straight_light
-from .containers._mark import Mark, add_mark, fingerprint, mark_of_file
+from .containers._mark import Mark, add_mark, fingerprint, mark_of_file, was_made_from
 from .microscopes._channel_files import name_in, read_grey
-from .microscopes._zarr import ZARR_VERSIONS, is_zarr, zarr_format_for
+from .microscopes._zarr import ZARR_VERSIONS, is_zarr, mark_of_store
 
 __all__ = [
     "FORMATS",
@@ -24,9 +24,11 @@ __all__ = [
     "in_straight_light",
     "is_zarr",
     "mark_of_file",
+    "mark_of_store",
     "name_in",
     "on_written",
     "open_lazily",
     "read_grey",
-    "zarr_format_for",
+    "was_made_from",
+    "write_to",
 ]

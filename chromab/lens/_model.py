@@ -290,7 +290,7 @@ class LensModel:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON. An existing file is replaced, whole or not at all."""
+        """Write the model as JSON. An existing text file is replaced, whole or not at all."""
         _model_file.save(to_document(self), path)
 
     @staticmethod

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._files.documents import check_format, check_keys, read_json
-from .._files.output import atomic_file
+from .._files.output import Output
 from ._channel_model import ChannelModel
 
 FORMAT = "chromab lens model"
@@ -64,8 +64,7 @@ def decode(document: Any) -> dict[str, Any]:
 
 def save(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """Write a model's document to `path`."""
-    with atomic_file(Path(path)) as file:
-        file.write(json.dumps(document, indent=2).encode() + b"\n")
+    Output(path, text=True).write_text(json.dumps(document, indent=2))
 
 
 def load(path: str | os.PathLike[str], parse: Callable[[Any], Model]) -> Model:

@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from html import escape
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +13,7 @@ from PIL import Image
 
 import chromab
 
-from .._files.output import atomic_file
+from .._files.output import Output
 from .._kernels import planes
 from .._shared import markup
 from .._shared.checks import check_integer
@@ -83,7 +82,7 @@ class Slider:
             f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(self.title)}'
             f'</title><body style="font-family:sans-serif">{self.html}</body></html>\n'
         )
-        with atomic_file(Path(path), overwrite=overwrite) as file:
+        with Output(path, overwrite, text=True).open() as file:
             file.write(page.encode(errors="replace"))
 
 

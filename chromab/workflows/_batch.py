@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
 
-from .._files.output import refuse_existing, refuse_read_only
+from .._files.output import Output
 from .._shared.progress import steps
 from .._shared.warn import collect_warnings
 from .._shared.workers import resolve_workers
-from ..io import Mosaic, Picture, read_mosaic, write
-from ..io.internal import FORMATS, Mark, add_mark, fingerprint, format_of_file
+from ..io import Mosaic, Picture, read_mosaic
+from ..io.internal import FORMATS, Mark, add_mark, fingerprint, format_of_file, write_to
 from ._corrector import Corrector
 from ._jobs import Job
 from ._options import Options
@@ -31,6 +31,7 @@ class _Task:
     job: Job
     result: FileResult
     picture: Picture | Mosaic | None = None
+    output: Output | None = None
     fingerprint: str = ""
 
     def skip(self, why: str) -> None:
@@ -51,9 +52,10 @@ class Batch:
         if (beside or not overwrite) and job.is_done():
             again = "`overwrite` `force`" if beside else "`overwrite`"
             return task.skip(f"{job.output} was made from it already ({again} does it again)")
+        task.output = Output(job.output, overwrite, inputs=self.options.model_files())
         if not overwrite:
-            refuse_existing(job.output)
-        task.fingerprint = fingerprint(job.source) if job.source.is_file() else ""
+            task.output.check()
+        task.fingerprint = fingerprint(job.source)
         if job.source.is_file() and format_of_file(job.source) is FORMATS["raw"]:
             task.picture = read_mosaic(job.source, max_pixels=self.options.max_pixels)
         else:
@@ -61,7 +63,7 @@ class Batch:
             task.picture = self.options.open(job.source, grey)
         if task.picture.metadata.corrected and not force:
             return task.skip("it is marked as corrected (`force` corrects it again)")
-        refuse_read_only(job.output)
+        task.output.check()
 
     def _correct(self, task: _Task) -> None:
         assert task.picture
@@ -76,9 +78,10 @@ class Batch:
     def _write(self, task: _Task) -> None:
         picture, task.picture, job = task.picture, None, task.job
         assert picture
+        assert task.output
         status = job.source.stat()
         job.output.parent.mkdir(parents=True, exist_ok=True)
-        write(job.output, picture, format=job.format, overwrite=self.options.overwrite)
+        write_to(task.output, picture, job.format)
         if self.options.keep_times:
             os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
 

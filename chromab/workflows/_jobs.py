@@ -9,12 +9,12 @@ from pathlib import Path
 from ..io.internal import (
     FORMATS,
     ZARR_VERSIONS,
-    fingerprint,
     format_of_file,
     format_to_write,
     is_zarr,
     mark_of_file,
-    zarr_format_for,
+    mark_of_store,
+    was_made_from,
 )
 from ._options import AnyPath
 from ._scan import Scan, identity
@@ -30,9 +30,9 @@ class Job:
 
     def is_done(self) -> bool:
         """Tell whether the output was made from the source as that is now."""
-        with contextlib.suppress(OSError):
-            mark = mark_of_file(self.output) if self.output.is_file() else None
-            return bool(mark and self.source.is_file() and mark.source == fingerprint(self.source))
+        with contextlib.suppress(OSError, ValueError):
+            mark = (mark_of_store if is_zarr(self.output) else mark_of_file)(self.output)
+            return bool(mark and was_made_from(mark, self.output, self.source))
         return False
 
 
@@ -80,7 +80,7 @@ def plan_jobs(
     single = len(sources) == 1 and (not first.is_dir() or is_zarr(first))
     folder = os.fspath(output).endswith(("/", os.sep)) or (target.is_dir() and not is_zarr(target))
     if single and target.suffix and not folder:
-        name = wanted or zarr_format_for(target) or format_to_write(target).name
+        name = wanted or format_to_write(target)
         return [Job(first, target, name)], Scan(sources, recursive)
     if target.exists() and not target.is_dir():
         raise NotADirectoryError(f"{target} is a file, but the output must be a folder")

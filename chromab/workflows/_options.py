@@ -100,6 +100,11 @@ class Options:
             raise OptionError("`reference` does not apply to a model, which has its own")
         return method, own
 
+    def model_files(self) -> list[Path]:
+        """Return the files that the options name."""
+        named = self.model, self.database, self.lensfun_file
+        return [Path(each) for each in named if isinstance(each, str | os.PathLike)]
+
     def shot_of(self, picture: Picture | Mosaic | None) -> Shot:
         """Return what EXIF says of a shot, overruled by the options."""
         own = {each.name: getattr(self, each.name) for each in fields(Shot)}

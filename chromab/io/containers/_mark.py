@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from ..._files.output import stamp_of
 from ..._files.xml import decode_xml
 from ..._shared.warn import warn
 
@@ -67,6 +68,22 @@ def mark_of_file(path: Path) -> Mark | None:
     return find_mark(content[start - 1 : start + 200]) if start > 0 else None
 
 
-def fingerprint(path: Path) -> str:
-    """Return a short digest of a file's size and its two ends."""
+def _digest_of_ends(path: Path) -> str:
     return hashlib.sha256(b"%d" % path.stat().st_size + _ends(path)).hexdigest()[:16]
+
+
+def fingerprint(path: Path) -> str:
+    """Return a short digest of a file's content, or of a folder's names, sizes and times."""
+    if path.is_dir():
+        return stamp_of(path)[:16]
+    if path.stat().st_size <= _HEAD + _TAIL:
+        return _digest_of_ends(path)  # which are all of it
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def was_made_from(mark: Mark, output: Path, source: Path) -> bool:
+    """Tell whether a marked output is that of the source as it is now."""
+    # Earlier releases took only the ends of a large file, so for their marks the times decide.
+    older = source.is_file() and source.stat().st_mtime_ns <= output.stat().st_mtime_ns
+    return (older and mark.source == _digest_of_ends(source)) or mark.source == fingerprint(source)

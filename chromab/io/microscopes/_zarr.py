@@ -1,19 +1,25 @@
 """Zarr arrays and OME-Zarr groups, as dask arrays."""
 
+import contextlib
 import itertools
 import os
+import re
 import shutil
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..._files.output import atomic_path
+from ..._files.output import Output, files_in, overlap
 from ..._shared.extras import require
 from ..._shared.images import MAX_CHANNELS
+from ..._shared.workers import resolve_workers
 from .._chunks import chunked, parts
 from .._losses import Losses
 from .._picture import Metadata, Picture, Source
-from .._reading import UnsupportedFileError, reading, refuse_colors
+from .._reading import ReadError, UnsupportedFileError, reading, refuse_colors
+from ..color._curves import profile_of
 from ..containers._mark import Mark, add_mark, find_mark
 from . import _ome_zarr
 
@@ -21,7 +27,7 @@ from . import _ome_zarr
 ZARR_VERSIONS = {"zarr": None, "ome-zarr": "0.5", "ome-zarr-0.4": "0.4"}
 
 _MARK = "chromab"
-_METADATA_FILES = "zarr.json", ".zarray", ".zgroup", ".zattrs"
+_METADATA_FILES = "zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata"
 _LETTERS = dict.fromkeys(["c", "ch", "channel", "channels", "band", "bands", "s", "rgb"], "C")
 _LETTERS |= dict.fromkeys(["z", "plane", "planes", "slice", "depth"], "Z")
 _LETTERS |= dict.fromkeys(["t", "time", "frame", "frames"], "T")
@@ -71,34 +77,41 @@ def _axes(array: Any, channel_axis: int | None) -> str:
     return "".join(letters)
 
 
-def _picture(root: Any, storage: _Storage, axes: str, described: dict[str, Any]) -> Picture:
-    array = root[storage.levels[0]] if storage.version else root
-    xmp = add_mark(None, Mark("zarr", "")) if root.attrs.get(_MARK) else None
-    storage = storage._replace(shape=array.shape)
-    metadata = Metadata(
-        "zarr", xmp=xmp, storage=storage, source=Source.of(storage.root), **described
+def _images(path: Path) -> tuple[Any, list[tuple[_Storage, _ome_zarr.Image | None]]]:
+    """Return the store, and its one array or its OME images."""
+    zarr = require("zarr", "dask")
+    if isinstance(root := zarr.open(path, mode="r"), zarr.Array):
+        return root, [(_Storage(path, [""], root.shape, None), None)]
+    return root, [
+        (_Storage(path, image.levels, root[image.levels[0]].shape, image.version), image)
+        for image in _ome_zarr.images_in(root, path)
+    ]
+
+
+def mark_of_store(path: Path) -> Mark | None:
+    """Return the mark in the attributes, if any."""
+    own = require("zarr", "dask").open(path, mode="r").attrs.get(_MARK)
+    names = (
+        [str(own.get(key, "")) for key in ("corrected", "source")] if isinstance(own, dict) else []
     )
-    return Picture(chunked(array, axes, array.chunks), metadata, axes)
+    return Mark(*(re.sub(r"[^\w-]", "", name) for name in names)) if names else None
 
 
 def read(path: Path, channel_axis: int | None = None) -> Picture:
     """Open an array, or every image of an OME-Zarr. Three or four last channels count as colour."""
-    zarr = require("zarr", "dask")
     with reading(path):
-        root = zarr.open(path := path.resolve(), mode="r")
-        if isinstance(root, zarr.Array):
-            return _picture(root, _Storage(path, [""], (), None), _axes(root, channel_axis), {})
-        pictures = [
-            _picture(
-                root, _Storage(path, image.levels, (), image.version), image.axes, image.fields
-            )
-            for image in _ome_zarr.images_in(root, path)
-        ]
+        (root, images), mark, pictures = _images(path.resolve()), mark_of_store(path), []
+        for storage, image in images:
+            array = root[image.levels[0]] if image else root
+            axes, fields = (image.axes, image.fields) if image else (_axes(root, channel_axis), {})
+            xmp, source = add_mark(None, mark) if mark else None, Source.of(path)
+            metadata = Metadata("zarr", xmp=xmp, storage=storage, source=source, **fields)
+            pictures.append(Picture(chunked(array, axes, array.chunks), metadata, axes))
         if not pictures:
             raise UnsupportedFileError(
                 "it is a zarr group but no OME-Zarr; give the path of one array in it"
             )
-        if not any("C" in each.axes for each in pictures):
+        if not any(each.is_color or "C" in each.axes for each in pictures):
             raise refuse_colors("grey")
     return replace(pictures[0], others=tuple(pictures[1:]))
 
@@ -109,20 +122,53 @@ def _store(pixels: Any, target: Any, share: float) -> None:
     # Two tasks must never write to one stored chunk.
     unit = target.shards or target.chunks
     sizes = [step * max(size // step, 1) for step, size in zip(unit, pixels.chunksize, strict=True)]
-    for place, part in parts(pixels.rechunk(sizes), share):
-        dask_array.store(part, target, regions=place, lock=False)
+    # After a failure, dask's own pool would go on writing.
+    with ThreadPoolExecutor(
+        require("dask", "dask").config.get("num_workers", None) or resolve_workers(None)
+    ) as pool:
+        for place, part in parts(pixels.rechunk(sizes), share):
+            dask_array.store(part, target, regions=place, lock=False, pool=pool)
+
+
+def _chunk_pattern(storages: Sequence[_Storage]) -> re.Pattern[str]:
+    """Return what matches the path of each stored chunk of the pictures, and no other."""
+    keys = []
+    for root, level in ((each.root, level) for each in storages for level in each.levels):
+        array = require("zarr", "dask").open_array(root / level, mode="r")
+        key = re.escape(array.metadata.encode_chunk_key((0,) * array.ndim)).replace("0", r"\d+")
+        keys.append(re.escape(f"{Path(level).as_posix()}/".removeprefix("./")) + key)
+    return re.compile("|".join(keys))
 
 
 def _copy_all_but_pixels(storages: list[_Storage], target: Path) -> None:
-    """Keep every attribute, codec and fill value, and an OME-Zarr's labels and tables."""
-    arrays = {each.root / level for each in storages for level in each.levels}
+    """Keep every attribute, codec and fill value, labels and tables, and any other file."""
+    root, chunk = storages[0].root, _chunk_pattern(storages)
 
     def pixels_in(folder: str, names: list[str]) -> list[str]:
-        return [name for name in names if Path(folder) in arrays and name not in _METADATA_FILES]
+        place = Path(folder).relative_to(root)
+        return [x for x in names if chunk.fullmatch((place / x).as_posix()) or x == target.name]
 
-    shutil.copytree(storages[0].root, target, ignore=pixels_in, copy_function=shutil.copyfile)
+    shutil.copytree(root, target, ignore=pixels_in, copy_function=shutil.copyfile)
     for folder, _, _ in os.walk(target):
         Path(folder).chmod(Path(folder).stat().st_mode | 0o700)
+
+
+def _other_files(path: Path, new: Path) -> list[Path]:
+    """Return the files of a store that are no part of its pictures, and that a new one lacks."""
+    storages: list[_Storage] = []
+    with contextlib.suppress(ReadError), reading(path):
+        storages = [storage for storage, _ in _images(path.resolve())[1]]
+    levels = [Path(level) for each in storages for level in each.levels]
+    groups, chunk = (
+        {Path(), *levels, *(x for y in levels for x in y.parents)},
+        _chunk_pattern(storages),
+    )
+    return [
+        name
+        for name in files_in(path)
+        if not (name.name in _METADATA_FILES and name.parent in groups)
+        and not (chunk.fullmatch(name.as_posix()) or (new / name).exists())
+    ]
 
 
 def _lay_out(
@@ -156,16 +202,37 @@ def _lay_out(
     return [(picture, [""])]
 
 
-def write(path: Path, picture: Picture, format: str, overwrite: bool) -> None:
+def _name_metadata(metadata: Metadata, lose: Losses) -> None:
+    """Zarr has no place for a photograph's metadata."""
+    xmp = (
+        metadata.xmp != add_mark(None, mark) if (mark := find_mark(metadata.xmp)) else metadata.xmp
+    )
+    blocks = {"EXIF": metadata.exif, "XMP": xmp, "IPTC data": metadata.iptc}
+    blocks |= {
+        "the colour profile": profile_of(metadata),
+        "premultiplied alpha": metadata.premultiplied,
+    }
+    for name in filter(blocks.get, blocks):
+        lose(name)
+    for extra in metadata.extras:
+        lose(extra.name, precious=extra.precious)
+
+
+def write(output: Output, picture: Picture, format: str, lose: Losses) -> None:
     """Write a picture. One that came from zarr keeps that layout, if it still fits."""
-    zarr, lose, source = require("zarr", "dask"), Losses(), picture.metadata.source
-    if path.exists() and overwrite and not is_zarr(path):
+    zarr, path, source = require("zarr", "dask"), output.path, picture.metadata.source
+    if path.exists() and not is_zarr(path):
         raise FileExistsError(f"{path} is not a zarr array, so it is not replaced")
+    if source and overlap(source.path, path) and not path.samefile(source.path):
+        output.lost.append(f"the store that it shares with {source.path}")
     own = getattr(picture.metadata.storage, "version", None)
     version = own if format == "ome-zarr" and own else ZARR_VERSIONS[format]
-    with atomic_path(path, overwrite=overwrite) as temporary:
+    _name_metadata(picture.metadata, lose)
+    with output.staged() as temporary:
         layout = _lay_out(picture, temporary, version, lose)
-        lose.settle("zarr", path, bool(source and source.is_at(path)))
+        if others := path.exists() and _other_files(path, temporary):
+            output.lost.append(f"{len(others)} other file(s), such as {others[0]}")
+        lose.settle("zarr")
         total = sum(each.pixels.size for each, _ in layout)
         for each, levels in layout:
             arrays = [zarr.open_array(temporary / level, mode="r+") for level in levels]
@@ -174,4 +241,7 @@ def write(path: Path, picture: Picture, format: str, overwrite: bool) -> None:
                 pixels = chunked(larger, each.axes, larger.chunks, overlap=False)
                 _store(_ome_zarr.reduced(pixels, smaller.shape), smaller, 0)
         if mark := find_mark(picture.metadata.xmp):
-            zarr.open(temporary, mode="r+").attrs[_MARK] = {"corrected": mark.method}
+            zarr.open(temporary, mode="r+").attrs[_MARK] = {
+                "corrected": mark.method,
+                "source": mark.source,
+            }

@@ -66,13 +66,19 @@ def directories(reader: Reader) -> list[Directory]:
     return pages
 
 
-def _has_sensor_data(path: Path) -> bool:
+def _directories_of(path: Path) -> list[Directory]:
     with path.open("rb") as file, contextlib.suppress(ValueError):
-        pages = directories(Reader(file))
-        return DNG_VERSION in pages[0].tags or any(
-            p.number(PHOTOMETRIC) in SENSOR_DATA for p in pages
-        )
-    return False
+        return directories(Reader(file))
+    return []
+
+
+def is_dng(path: Path) -> bool:
+    """Tell a DNG from other RAW files."""
+    return any(DNG_VERSION in page.tags for page in _directories_of(path)[:1])
+
+
+def _has_sensor_data(path: Path) -> bool:
+    return is_dng(path) or any(x.number(PHOTOMETRIC) in SENSOR_DATA for x in _directories_of(path))
 
 
 @contextmanager
