@@ -8,8 +8,8 @@ from .._shared.images import Array, default_range
 from ._losses import Losses
 from ._picture import Metadata, Picture
 from ._table import Format
-from .color import _icc, _light
-from .color._curves import STEPS, Curve, curve_of, profile_of
+from .color import _light
+from .color._curves import STEPS, Curve, curve_of, profile_of, with_curve
 
 
 def _one_page(picture: Picture, row: Format, lose: Losses) -> Array:
@@ -36,8 +36,7 @@ def _dtype(own: np.dtype[np.generic], metadata: Metadata, row: Format) -> np.dty
 
 def _restated(metadata: Metadata, curve: Curve) -> Metadata:
     """Return the metadata for the same primaries and another curve."""
-    profile = profile_of(metadata)
-    profile = profile and _icc.with_curve(profile, _light.decode(STEPS[::4], curve))
+    profile = with_curve(metadata, _light.decode(STEPS[::4], curve))
     return replace(metadata, icc=profile, implied_icc=None, cicp=None, encoding=None, bits=None)
 
 
@@ -72,8 +71,8 @@ def fit(picture: Picture, row: Format, lose: Losses) -> Picture:
     metadata, same = picture.metadata, picture.metadata.format == row.name
     kept = tuple(extra for extra in metadata.extras if same and extra.content is not None)
     if not (same and hasattr(row.module, "keeps_all") and row.module.keeps_all(picture)):
-        for extra in metadata.extras:
-            if extra not in kept:
+        for extra in (x for each in (picture, *picture.others) for x in each.metadata.extras):
+            if not same or extra.content is None:
                 lose(extra.name, precious=extra.precious)
     if metadata.iptc and not row.iptc:
         lose("IPTC data")

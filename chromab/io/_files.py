@@ -193,6 +193,11 @@ def write_to(output: Output, picture: Picture | Mosaic, format: str) -> None:
         raise ValueError("DNG holds a RAW file's mosaic, and this picture has none")
     if format != "dng":
         picture = develop(demosaic(picture) if isinstance(picture, Mosaic) else picture)
+        if own.format == "avif" != format:
+            shown = FORMATS["avif"].module.as_shown(picture)
+            if shown.frame_shape != picture.frame_shape:
+                lose("the pixels outside the crop")
+            picture = shown
         if not row:
             return _zarr.write(output, picture, format, lose)
         if own.format in ("raw", "tiff") and format != "tiff":

@@ -27,6 +27,10 @@ class Extra(NamedTuple):
     precious: bool = False  # the source is never replaced by a file that lacks it
 
 
+# A manifest signs the file's bytes, so on any others it would read as forged.
+CREDENTIALS = Extra("the C2PA content credentials", precious=True)
+
+
 class Source(NamedTuple):
     """The file that a picture was read from, and a checksum of the pixels that it gave."""
 

@@ -16,9 +16,10 @@ Curve = Literal["srgb", "linear"] | Array
 
 STEPS = np.linspace(0, 1, 4081)  # every 8-bit level is one of them
 SRGB_CICP = 1, 13
-PQ, HLG = 16, 18
+HDR = PQ, HLG = 16, 18
 _SAME = 0.0015  # of white; profiles of one curve differ by this much
-_ADOBE_GAMMA = 563 / 256
+_COLOR_SPACE = 0xA001
+_ADOBE_GAMMA, _ADOBE = 563 / 256, (0.64, 0.33, 0.21, 0.71, 0.15, 0.06)
 _DIFFUSE_NITS, _DIFFUSE_HLG = 203, 0.75  # ITU-R BT.2408
 _P3 = 0.68, 0.32, 0.265, 0.69, 0.15, 0.06
 _PRIMARIES = {  # ITU-T H.273
@@ -46,13 +47,16 @@ def _of_transfer(code: int) -> Array | None:
     return to_linear(STEPS) if code == SRGB_CICP[1] else STEPS**power if power else None
 
 
-def _of_exif(exif: bytes | None) -> Array | None:
+def _is_adobe(exif: bytes | None) -> bool:
     """A camera that is set to Adobe RGB embeds no profile, and says so here (DCF 2.0)."""
+    space = (tags := parse_exif(exif).child(EXIF)).number(_COLOR_SPACE)
+    return space == 2 or (space != 1 and tags.child(INTEROPERABILITY).text(1) == "R03")
+
+
+def _of_exif(exif: bytes | None) -> Array | None:
     tags = parse_exif(exif).child(EXIF)
-    space, gamma = tags.number(0xA001), tags.number(0xA500)
-    if space == 2 or (space != 1 and tags.child(INTEROPERABILITY).text(1) == "R03"):
-        return np.asarray(STEPS**_ADOBE_GAMMA)
-    return STEPS**gamma if space != 1 and gamma and 1 <= gamma <= 3 else None
+    gamma = _ADOBE_GAMMA if _is_adobe(exif) else tags.number(0xA500)
+    return STEPS**gamma if tags.number(_COLOR_SPACE) != 1 and gamma and 1 <= gamma <= 3 else None
 
 
 def _stated(metadata: Metadata) -> Array | None:
@@ -89,3 +93,10 @@ def profile_of(metadata: Metadata) -> bytes | None:
     light = to_linear(STEPS) if curve is None else curve
     space = _PRIMARIES.get(metadata.cicp[0], (_icc.REC709, _icc.D65))
     return _icc.make_profile(light[::4], *space, metadata.cicp)
+
+
+def with_curve(metadata: Metadata, light: Array) -> bytes | None:
+    """Return a profile for the same primaries and another curve, unless they are sRGB's."""
+    if profile := profile_of(metadata):
+        return _icc.with_curve(profile, light)
+    return _icc.make_profile(light, _ADOBE) if _is_adobe(metadata.exif) else None

@@ -56,6 +56,21 @@ def with_curve(profile: bytes, light: Array) -> bytes:
     return _rebuilt(make_profile(light), new | kept)
 
 
+def chromaticities_of(profile: bytes) -> tuple[float, ...] | None:
+    """Return x and y of red, green, blue and white, adapted to D65, if the profile has a matrix."""
+    own = _tags(profile)
+    columns = b"".join(own.get(name, b"")[8:20] for name in (b"rXYZ", b"gXYZ", b"bXYZ"))
+    if len(columns) < 36:
+        return None
+    adaptation = np.frombuffer(_tags(make_profile(np.arange(2)))[b"chad"][8:44], ">i4").reshape(
+        3, 3
+    )
+    xyz = np.linalg.solve(adaptation, np.frombuffer(columns, ">i4").reshape(3, 3).T)
+    if not xyz.sum(axis=0).all():
+        return None
+    return (*(xyz[:2] / xyz.sum(axis=0)).T.round(4).ravel().tolist(), *D65)
+
+
 def cicp_of(profile: bytes) -> tuple[int, int] | None:
     """Return the code points for primaries and transfer, with which HDR profiles state them."""
     tag = _tags(profile).get(b"cicp", b"")

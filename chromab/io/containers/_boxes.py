@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from .._reading import DamagedFileError
 
 Box = tuple[bytes, bytes]  # its kind and its content
+C2PA = b"jumdc2pa"  # how the description in the JUMBF box of a manifest starts
 
 
 def boxes_in(content: bytes) -> Iterator[Box]:

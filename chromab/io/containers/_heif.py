@@ -8,15 +8,18 @@ from itertools import product
 import numpy as np
 
 from ..._shared.images import Array
-from .._picture import Extra, Metadata
+from .._picture import CREDENTIALS, Extra, Metadata
 from .._reading import DamagedFileError, UnsupportedFileError
+from ..color._curves import HDR
 from ._boxes import Box, box, boxes_in, exif_in
 from ._exif import with_orientation
 
 XMP_TYPE = b"application/rdf+xml"
 TURNS = b"irot", b"imir"
-_UNSPECIFIED = 2  # as a code point of H.273
+_UNSPECIFIED = 2, 2  # as code points of H.273
 _MAX_ITEMS = 20_000
+_MAX_SHARED = 2**26  # bytes that items read twice, as equal tiles of a grid do
+_C2PA = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")  # the UUID of a manifest's box
 _CORNERS = np.arange(4).reshape(2, 2)
 # What each of EXIF's orientations does to show a picture.
 _SHOWN = {1: _CORNERS, 2: _CORNERS[:, ::-1], 3: _CORNERS[::-1, ::-1], 4: _CORNERS[::-1]}
@@ -68,7 +71,7 @@ class _Fields(io.BytesIO):
 
 
 def _read_data(items: dict[int, Item], iloc: bytes, sources: tuple[bytes, bytes]) -> None:
-    fields, version, budget = _Fields(iloc[6:]), iloc[0], 2 * len(sources[0])
+    fields, version, budget = _Fields(iloc[6:]), iloc[0], len(sources[0]) + _MAX_SHARED
     (offset_size, length_size), (base_size, index_size) = divmod(iloc[4], 16), divmod(iloc[5], 16)
     for _ in fields.count(4 if version == 2 else 2):
         number, method = fields.take(4 if version == 2 else 2), fields.take(2 * bool(version))
@@ -106,7 +109,7 @@ def _top_boxes(content: bytes) -> list[Box]:
 
 def parse(content: bytes) -> Container:
     """Read a file's items."""
-    top = dict(reversed(_top_boxes(content)))
+    top = dict(reversed(boxes := _top_boxes(content)))
     if b"meta" not in top:
         raise DamagedFileError("it is truncated, or has no still picture")
     meta, items = dict(boxes_in(top[b"meta"][4:])), {}
@@ -121,7 +124,8 @@ def parse(content: bytes) -> Container:
         item = items.get(fields.take(width), Item(b""))
         item.references.append((kind, [fields.take(width) for _ in fields.count(2)]))
     groups = [(kind, data) for kind, data in meta.items() if kind == b"grpl"]
-    others = sorted(top.keys() - {b"ftyp", b"meta", b"mdat", b"free", b"skip"})
+    kinds = {_C2PA if data.startswith(_C2PA) else kind for kind, data in boxes}
+    others = sorted(kinds - {b"ftyp", b"meta", b"mdat", b"free", b"skip"})
     return Container(top[b"ftyp"], int.from_bytes(meta[b"pitm"][4:]), items, groups, others)
 
 
@@ -190,9 +194,10 @@ def described_by(container: Container, kind: bytes) -> int | None:
     return None
 
 
-def size_of(container: Container) -> tuple[int, int]:
-    """Return the main picture's rows and columns, as they are stored."""
-    cols, rows = struct.unpack(">4x2I", container.items[container.primary].find(b"ispe") or b"")
+def size_of(container: Container, number: int | None = None) -> tuple[int, int]:
+    """Return the rows and columns of an item, by default the main one, as they are stored."""
+    item = container.items[container.primary if number is None else number]
+    cols, rows = struct.unpack(">4x2I", item.find(b"ispe") or b"")
     return rows, cols
 
 
@@ -206,15 +211,25 @@ def _has_more_pictures(container: Container) -> bool:
     return False
 
 
+def color_box(container: Container, kinds: bytes | tuple[bytes, ...]) -> bytes:
+    """Return the content of a ``colr`` property of the main picture, or of its first tile."""
+    main = container.items[container.primary]
+    owners = [main, *(container.items[tile] for tile in main.targets(b"dimg")[:1])]
+    return next(filter(None, (each.find(b"colr", kinds) for each in owners)), b"")[4:]
+
+
+def code_points(container: Container) -> tuple[int, int]:
+    """Return those for the primaries and the transfer curve."""
+    nclx = color_box(container, b"nclx")
+    return (int.from_bytes(nclx[:2]), int.from_bytes(nclx[2:4])) if nclx else _UNSPECIFIED
+
+
 def metadata_of(container: Container, name: str) -> Metadata:
     """Return what the container says of its main picture. Its own orientation outranks EXIF's."""
     main = container.items[container.primary]
-    owners = [main, *(container.items[tile] for tile in main.targets(b"dimg")[:1])]
-    icc, nclx = (
-        next(filter(None, (each.find(b"colr", kinds) for each in owners)), b"")[4:]
-        for kinds in ((b"prof", b"rICC"), b"nclx")
-    )
-    primaries, transfer = struct.unpack(">2H", nclx[:4] or b"\0\2\0\2")
+    icc, cicp = color_box(container, (b"prof", b"rICC")), code_points(container)
+    # A profile outranks code points, unless they state a curve that it cannot.
+    stated = cicp != _UNSPECIFIED and (not icc or cicp[1] in HDR)
     exif, xmp = (
         b"" if (number := described_by(container, kind)) is None else container.items[number].data
         for kind in (b"Exif", b"mime")
@@ -224,13 +239,16 @@ def metadata_of(container: Container, name: str) -> Metadata:
     more = ["further pictures (a gain map, a depth map or other shots)"] * _has_more_pictures(
         container
     )
-    more += ["a video or a maker's data"] * bool(container.others)
+    more += ["a video or a maker's data"] * bool({*container.others} - {_C2PA})
     return Metadata(
         name,
         with_orientation(exif_in(exif), orientation),
         icc or None,
         xmp.rstrip(b"\0") or None,
-        extras=tuple(Extra(each, precious=True) for each in more),
+        extras=(
+            *(Extra(x, precious=True) for x in more),
+            *[CREDENTIALS] * (_C2PA in container.others),
+        ),
         storage=container,
-        cicp=None if icc or _UNSPECIFIED in (primaries, transfer) else (primaries, transfer),
+        cicp=cicp if stated else None,
     )

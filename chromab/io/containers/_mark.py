@@ -18,6 +18,10 @@ _PACKET = (
 _PROPERTY = re.compile(
     r"\schromab:(Corrected|Source)=[\"']([\w-]*)[\"']|<chromab:(Corrected|Source)>([\w-]*)</chromab:\3>"
 )
+# It leads a validator to a C2PA manifest, which no longer fits.
+_PROVENANCE = re.compile(
+    r"\sdcterms:provenance=([\"'])[^<\"']*\1|<dcterms:provenance>[^<]*</dcterms:provenance>"
+)
 _HEAD, _TAIL = 2**23, 2**20  # bytes of a file in which we put XMP
 
 
@@ -36,12 +40,12 @@ def find_mark(xmp: bytes | None) -> Mark | None:
 
 
 def add_mark(xmp: bytes | None, mark: Mark) -> bytes:
-    """Return the packet with this mark in place of any earlier one, and all else kept."""
+    """Return the packet with this mark in place of any earlier one, and without provenance."""
     try:
         text = _PROPERTY.sub("", decode_xml(xmp)) if xmp else _PACKET
     except ValueError:
         text = _PROPERTY.sub("", (xmp or b"").decode("latin-1"))
-    text = re.sub(r"<([\w.-]{1,30}:RDF)\b([^<>]*)/>", r"<\1\2></\1>", text)
+    text = re.sub(r"<([\w.-]{1,30}:RDF)\b([^<>]*)/>", r"<\1\2></\1>", _PROVENANCE.sub("", text))
     if not (ends := list(re.finditer(r"</[\w.-]{1,30}:RDF\s*>", text))):
         warn("the XMP metadata is damaged, and was replaced.")
         return add_mark(None, mark)

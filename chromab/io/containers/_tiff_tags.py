@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .._picture import Extra
 from ._ifd import EXIF, GPS, Directory, build_exif
 
-DESCRIPTION, XMP, IPTC, ICC = 270, 700, 33723, 34675
+DESCRIPTION, XMP, IPTC, ICC, C2PA = 270, 700, 33723, 34675, 52545
 RESOLUTION = 283, 282, 296  # down, across and the unit
 
 # The writer makes these anew.
@@ -34,6 +34,7 @@ class Storage:
     compression: int
     tile: tuple[int, int] | None
     big: bool
+    signed: bool  # whether it had a C2PA manifest
 
 
 def exif_of(page: Directory) -> bytes | None:

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._losses import Losses
 from .._picture import Metadata, Picture, narrowed, widened
-from .._reading import UnsupportedFileError, check_size, refuse_colors
+from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color._curves import SRGB_CICP
-from ..containers import _heif
+from ..containers import _av1, _heif
 from ..containers._boxes import boxes_in, brands
 from ..containers._heif import Container, Item
 
@@ -29,6 +29,17 @@ def recognises(head: bytes, path: Path) -> bool:
     return bool(brands(head) & {b"avif", b"avis"})
 
 
+def _check_sizes(container: Container) -> None:
+    """The decoder would stretch each coded picture to the size that the container states."""
+    main = container.items[container.primary]
+    for number in main.targets(b"dimg") or [container.primary]:
+        item, stated = container.items[number], _heif.size_of(container, number)
+        layered = item.find(b"lsel") or item.find(b"a1op")
+        coded = None if layered or item.kind != b"av01" else _av1.coded_size(item.data)
+        if coded and coded != stated:
+            raise DamagedFileError(f"it states a size of {stated}, but its picture has {coded}")
+
+
 def read(path: Path, max_pixels: int) -> Picture:
     """Read an AVIF file's main picture."""
     content = path.read_bytes()
@@ -39,11 +50,29 @@ def read(path: Path, max_pixels: int) -> Picture:
     coded = [item.find(b"av1C") for item in container.items.values() if item.kind == b"av01"]
     flags = (container.items[container.primary].find(b"av1C") or coded[0] or b"")[2]
     bits = 8 + 2 * bool(flags & 0x40) + 2 * bool(flags & 0x20)
-    pixels = imagecodecs.avif_decode(content)
+    _check_sizes(container)
+    # The decoder refuses a file for flaws in its metadata.
+    pictures = {n: x for n, x in container.items.items() if x.kind not in (b"Exif", b"mime")}
+    pixels = imagecodecs.avif_decode(_heif.serialize(replace(container, items=pictures)))
     if pixels.ndim != 3 or pixels.shape[2] < 3:
         raise refuse_colors("grey")
     metadata = replace(_heif.metadata_of(container, "avif"), bits=bits if bits > 8 else None)
     return Picture(widened(pixels, bits), metadata)
+
+
+def as_shown(picture: Picture) -> Picture:
+    """Cut a picture to its source's clean aperture, which other formats cannot state."""
+    source = picture.metadata.storage
+    clap = source and source.items[source.primary].find(b"clap")
+    if not clap or len(clap) != 32 or _heif.size_of(source) != picture.frame_shape:
+        return picture
+    fractions = np.reshape(struct.unpack(">4IiIiI", clap), (2, 2, 2))
+    size, offset = (fractions[..., 0] / np.maximum(fractions[..., 1], 1))[:, ::-1]
+    start = np.floor(offset + (picture.frame_shape - size) / 2).astype(int)
+    stop = start + np.rint(size).astype(int)
+    if not np.all((start >= 0) & (start < stop) & (stop <= picture.frame_shape)):
+        return picture  # as viewers show it
+    return replace(picture, pixels=picture.pixels[start[0] : stop[0], start[1] : stop[1]])
 
 
 def keeps_all(picture: Picture) -> bool:
@@ -59,8 +88,11 @@ def _encode(picture: Picture, lose: Losses) -> Container:
         if (metadata.bits or 16) > bits:
             lose(f"the depth of uint16 (it gets {bits} bits)")
     old = metadata.storage.items[metadata.storage.primary] if metadata.storage else Item(b"")
-    lossless = (old.find(b"colr", b"nclx") or b"")[8:10] == _IDENTITY
-    primaries, transfer = metadata.cicp or ((2, 2) if metadata.icc else SRGB_CICP)
+    nclx = _heif.color_box(metadata.storage, b"nclx") if metadata.storage else b""
+    lossless, default = nclx[4:6] == _IDENTITY, (2, 2) if metadata.icc else SRGB_CICP
+    primaries, transfer = metadata.cicp or (
+        _heif.code_points(metadata.storage) if nclx else default
+    )
     content = imagecodecs.avif_encode(
         narrowed(pixels, bits),
         _LOSSLESS if lossless else _QUALITY,

@@ -8,14 +8,16 @@ from typing import BinaryIO
 import numpy as np
 from PIL import BmpImagePlugin
 
+from ..._shared.images import Array
 from .._losses import Losses
 from .._picture import INCH, Metadata, Picture
-from .._reading import check_size, refuse_colors
+from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 
 _FILE_HEADER, _V5 = 14, 124
 _HEADERS = 12, 40, 52, 56, 64, 108, _V5
 _EMBEDDED, _SRGB = b"DEBM", b"BGRs"  # kinds of colour space, as they are stored
-_BITFIELDS = 3
+_RUNS, _BITFIELDS = (1, 2), 3  # kinds of compression
+_LONGEST_RUN, _SKIPPED = 255, 2**24  # pixels: in two bytes, and that runs may leave out in all
 _MASKS = 0xFF0000, 0xFF00, 0xFF, 0xFF000000
 _XMP_END = b"chromab:XMP"  # it follows the packet and its length
 
@@ -25,15 +27,42 @@ def recognises(head: bytes, path: Path) -> bool:
     return head.startswith(b"BM") and int.from_bytes(head[14:18], "little") in _HEADERS
 
 
+def _by_masks(content: bytes, rows: int, cols: int, bits: int) -> Array:
+    """Decode bit fields, of which Pillow knows few layouts. `rows` is negative if top-down."""
+    (start, size), pitch = struct.unpack_from("<II", content, 10), -(-cols * bits // 32) * 4
+    lines = np.frombuffer(content, np.uint8, abs(rows) * pitch, start).reshape(-1, pitch)
+    words = lines.view(f"<u{bits // 8}")[:: 1 if rows < 0 else -1, :cols]
+    *colors, alpha = struct.unpack_from("<4I", content.ljust(70, b"\0"), 54)
+    masks = [*colors, alpha] if size >= 56 and alpha else colors
+    dtype = np.uint8 if max(mask.bit_count() for mask in masks) <= 8 else np.uint16
+    planes = (np.rint((words & mask) * (np.iinfo(dtype).max / max(mask, 1))) for mask in masks)
+    return np.dstack([plane.astype(dtype) for plane in planes])
+
+
+def _decode(content: bytes, max_pixels: int) -> Array:
+    layout = "<2H2xH" if content[_FILE_HEADER] == _HEADERS[0] else "<2i2xHI"
+    cols, rows, bits, compression = (*struct.unpack_from(layout, content, 18), 0)[:4]
+    check_size(abs(rows), cols, max_pixels)
+    if compression in _RUNS:
+        room = _LONGEST_RUN * len(content) // 2 + _SKIPPED
+    else:
+        room = 8 * len(content) // max(bits, 1)
+    if compression not in (0, *_RUNS, _BITFIELDS):
+        raise UnsupportedFileError(f"it is a BMP with compression {compression}; save it as PNG")
+    if abs(rows) * cols > room:
+        raise DamagedFileError("it is truncated")
+    if compression == _BITFIELDS and bits in (16, 32) and any(content[54:66]):
+        return _by_masks(content, rows, cols, bits)
+    with BmpImagePlugin.BmpImageFile(io.BytesIO(content)) as image:
+        if image.mode in ("1", "L"):
+            raise refuse_colors("grey")
+        return np.array(image.convert("RGBA" if image.mode == "RGBA" else "RGB"))
+
+
 def read(path: Path, max_pixels: int) -> Picture:
     """Read a BMP file. A palette becomes RGB."""
     content, icc, xmp = path.read_bytes(), None, None
-    with BmpImagePlugin.BmpImageFile(io.BytesIO(content)) as image:
-        check_size(image.height, image.width, max_pixels)
-        if image.mode in ("1", "L"):
-            raise refuse_colors("grey")
-        pixels = np.array(image.convert("RGBA" if image.mode == "RGBA" else "RGB"))
-        across, down = image.info.get("dpi", (0, 0))
+    pixels = _decode(content, max_pixels)
     header = content[_FILE_HEADER : _FILE_HEADER + _V5]
     if header[0] == _V5 and header[56:60] == _EMBEDDED:
         start, size = struct.unpack_from("<II", header, 112)
@@ -41,7 +70,8 @@ def read(path: Path, max_pixels: int) -> Picture:
     if content.endswith(_XMP_END):
         end = len(content) - len(_XMP_END) - 4
         xmp = content[end - int.from_bytes(content[end : end + 4], "little") : end]
-    dpi = (down, across) if down > 0 and across > 0 else None
+    across, down = struct.unpack_from("<2i", header, 24) if header[0] > _HEADERS[0] else (0, 0)
+    dpi = (down * INCH, across * INCH) if down > 0 and across > 0 else None
     return Picture(pixels, Metadata("bmp", None, icc, xmp, dpi))
 
 

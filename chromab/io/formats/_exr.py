@@ -12,6 +12,7 @@ from .._losses import Losses
 from .._picture import Extra, Metadata, Picture
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color import _icc
+from ..color._curves import profile_of
 
 # The format has no place of its own for these, so they are text attributes.
 _XMP, _ENCODED = "xmp", {"exif": "exifBase64", "icc": "iccProfileBase64"}
@@ -87,6 +88,10 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
         lose(extra.name, precious=extra.precious)
     parts = [_Part(dict(h), dict(c)) for h, c in (metadata.storage if fits else [({}, {})])]
     header, channels = parts[0]
+    if metadata.storage and "chromaticities" in metadata.storage[0].header:
+        header["chromaticities"] = metadata.storage[0].header["chromaticities"]
+    elif not metadata.storage and (space := _icc.chromaticities_of(profile_of(metadata) or b"")):
+        header["chromaticities"] = space
     channels |= dict(zip("RGBA", np.moveaxis(picture.pixels, -1, 0).copy(), strict=False))
     header |= {_XMP: metadata.xmp.decode(errors="replace")} if metadata.xmp else {}
     for field, name in _ENCODED.items():

@@ -13,6 +13,7 @@ from ..containers import _heif
 from ..containers._boxes import brands
 
 _BRANDS = {b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1"}
+_STILL = b"heic\0\0\0\0mif1heic"  # with the brands of a burst, the decoder would miss its video
 _PICTURES = b"hvc1", b"grid", b"iden", b"iovl"
 
 
@@ -31,7 +32,7 @@ def _bare(container: _heif.Container) -> bytes:
         for number, item in container.items.items()
         if item.kind in _PICTURES and not item.targets(b"thmb")
     }
-    return _heif.serialize(replace(container, items=items, groups=[]))
+    return _heif.serialize(replace(container, brands=_STILL, items=items, groups=[]))
 
 
 def read(path: Path, max_pixels: int) -> Picture:

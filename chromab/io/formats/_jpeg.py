@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .._losses import Losses
-from .._picture import Extra, Metadata, Picture
+from .._picture import CREDENTIALS, Extra, Metadata, Picture
 from .._reading import check_size, refuse_colors
 from ..containers import _exif, _jpeg_trailer
+from ..containers._boxes import C2PA
 from ..containers._ifd import parse_exif
 from ..containers._jpeg_segments import (
     APP0,
     APP1,
     APP2,
+    APP11,
     APP13,
     APP14,
     COMMENT,
@@ -86,8 +88,12 @@ def read(path: Path, max_pixels: int) -> Picture:
     check_size(rows, cols, max_pixels)
     if components != 3:
         raise refuse_colors("CMYK" if components == 4 else "grey")
+    # The segments of one JUMBF box share their first four bytes.
+    manifests = {x.payload[:4] for x in segments if x.marker == APP11 and C2PA in x.payload[:48]}
     extras = [
-        Extra(_NAMES.get(each.marker, f"JPEG segment APP{each.marker - APP0}"), each)
+        CREDENTIALS
+        if each.marker == APP11 and each.payload[:4] in manifests
+        else Extra(_NAMES.get(each.marker, f"JPEG segment APP{each.marker - APP0}"), each)
         for each, kind in zip(segments, _kinds(segments), strict=True)
         if kind is None
     ]

@@ -7,10 +7,11 @@ import imagecodecs
 import numpy as np
 
 from .._losses import Losses
-from .._picture import MAX_METADATA, Extra, Metadata, Picture
+from .._picture import CREDENTIALS, MAX_METADATA, Extra, Metadata, Picture
 from .._reading import UnsupportedFileError, check_size, refuse_colors
-from ..color._curves import curve_of
-from ..containers._boxes import Box, box, boxes_in, exif_in
+from ..color._curves import HDR, SRGB_CICP, curve_of
+from ..color._icc import cicp_of
+from ..containers._boxes import C2PA, Box, box, boxes_in, exif_in
 from ..containers._exif import with_orientation
 from . import _libjxl
 
@@ -18,6 +19,7 @@ _BARE, _SIGNATURE = b"\xff\x0a", box(b"JXL ", b"\r\n\x87\n")
 _CODED = b"jxll", b"jxlc", b"jxlp"
 _KNOWN = b"JXL ", b"ftyp", b"Exif", b"xml ", b"jxli", b"free", *_CODED
 _FROM_JPEG = b"jbrd"
+_LINEAR = 1, 8  # the code points of linear sRGB
 _EXPONENT_BITS = {"f2": 5, "f4": 8}
 
 
@@ -52,11 +54,18 @@ def _extras(boxes: list[Box], info: _libjxl.Info) -> tuple[Extra, ...]:
         inner = data[:4] if kind == b"brob" else kind
         if inner == _FROM_JPEG:
             extras.append(Extra("the means to get the original JPEG file back"))
+        elif inner == b"jumb" and C2PA in _unpacked([(kind, data)], inner)[:40]:
+            extras.append(CREDENTIALS)
         elif inner not in _KNOWN:
             extras.append(Extra(f"JPEG XL box {inner.decode('latin-1')}", (kind, data)))
     if info.extra_channels > bool(info.alpha_bits):
         extras.append(Extra("further channels, such as depth", precious=True))
     return tuple(extras)
+
+
+def _hdr_of(profile: bytes | None) -> tuple[int, int] | None:
+    cicp = cicp_of(profile or b"")
+    return cicp if cicp and cicp[1] in HDR else None
 
 
 def read(path: Path, max_pixels: int) -> Picture:
@@ -68,14 +77,10 @@ def read(path: Path, max_pixels: int) -> Picture:
         raise UnsupportedFileError("it is an animated JPEG XL; save its frames as a TIFF")
     if info.colors != 3:
         raise refuse_colors("grey")
-    dtype = ("u1" if info.bits <= 8 else "u2") if info.bits <= 16 else "f4"
-    dtype = (
-        "f2"
-        if (info.bits, info.exponent_bits) == (16, 5)
-        else "f4"
-        if info.exponent_bits
-        else dtype
-    )
+    if info.exponent_bits:
+        dtype = "f2" if (info.bits, info.exponent_bits) == (16, 5) else "f4"
+    else:
+        dtype = "u1" if info.bits <= 8 else "u2" if info.bits <= 16 else "f4"
     pixels = np.empty((info.rows, info.cols, 3 + bool(info.alpha_bits)), dtype)
     icc = _libjxl.decode(content, info, pixels)
     lossy = not info.original_profile or any(kind == _FROM_JPEG for kind, _ in boxes)
@@ -88,6 +93,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         extras=_extras(boxes, info),
         storage=_Storage(coded, (icc, info.orientation), lossy, info.intensity_target),
         bits=info.bits if dtype == "u2" and info.bits < 16 else None,
+        cicp=_hdr_of(icc),
         premultiplied=bool(info.premultiplied),
     )
     return Picture(pixels, metadata)
@@ -104,8 +110,12 @@ def _encode(picture: Picture) -> list[Box]:
         info.alpha_bits, info.alpha_exponent_bits = info.bits, info.exponent_bits
     info.orientation, info.original_profile = metadata.orientation, not (source and source.lossy)
     info.intensity_target = source.intensity_target if source else 0
-    linear = not metadata.icc and str(curve_of(metadata, pixels.dtype)) == "linear"
-    content = _libjxl.encode(pixels, info, metadata.icc, linear)
+    # A profile can only approximate an HDR curve, and players go by the code points.
+    if (hdr := _hdr_of(metadata.icc)) and hdr[0] in _libjxl.PRIMARIES:
+        content = _libjxl.encode(pixels, info, None, hdr)
+    else:
+        linear = not metadata.icc and str(curve_of(metadata, pixels.dtype)) == "linear"
+        content = _libjxl.encode(pixels, info, metadata.icc, _LINEAR if linear else SRGB_CICP)
     return [each for each in _boxes(content) if each[0] in _CODED]
 
 

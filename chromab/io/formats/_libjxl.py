@@ -5,7 +5,7 @@ import functools
 import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from ctypes import byref, c_float, c_int, c_size_t, c_uint32, c_void_p
+from ctypes import byref, c_double, c_float, c_int, c_size_t, c_uint32, c_void_p
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ _ORIGINAL, _DATA = 0, 1  # which profile: the file's, or that of the decoded pix
 _EFFORT = 0, 5  # the setting's number, and its value out of 10
 _DISTANCE = 0.3  # of lossy files; 1 is the limit of what can be seen
 _CHUNK = 2**22
+PRIMARIES = {1: (1, 1), 9: (9, 1), 11: (11, 11), 12: (11, 1)}  # H.273's, as libjxl's and a white
 
 
 class Info(ctypes.Structure):
@@ -39,6 +40,13 @@ class Info(ctypes.Structure):
 
 class _PixelFormat(ctypes.Structure):
     _fields_ = (("samples", c_uint32), ("type", c_int), ("order", c_int), ("align", c_size_t))
+
+
+class _ColorEncoding(ctypes.Structure):
+    _fields_ = (
+        *(("space", c_int), ("white", c_int), ("white_xy", c_double * 2), ("primaries", c_int)),
+        *(("xy", c_double * 6), ("transfer", c_int), ("gamma", c_double), ("intent", c_int)),
+    )
 
 
 class _Cms(ctypes.Structure):
@@ -135,17 +143,20 @@ def new_info() -> Info:
     return info
 
 
-def encode(pixels: Array, info: Info, profile: bytes | None, linear: bool) -> bytes:
-    """Return a file: lossless if the header keeps the original profile."""
+def encode(pixels: Array, info: Info, profile: bytes | None, cicp: tuple[int, int]) -> bytes:
+    """Return a file: lossless if the header keeps the original profile.
+
+    Without a `profile`, the colours are stated by `cicp`, whose primaries are among `PRIMARIES`.
+    """
     library, pixels = _library(), np.ascontiguousarray(pixels)
     with _codec("Encoder") as encoder:
         _call("JxlEncoderSetBasicInfo", encoder, byref(info))
         if profile:
             _call("JxlEncoderSetICCProfile", encoder, profile, c_size_t(len(profile)))
         else:
-            space = (ctypes.c_double * 32)()  # room for a JxlColorEncoding
-            getattr(library, f"JxlColorEncodingSetTo{'Linear' * linear}SRGB")(space, 0)
-            _call("JxlEncoderSetColorEncoding", encoder, space)
+            library.JxlColorEncodingSetToSRGB(byref(space := _ColorEncoding()), 0)
+            (space.primaries, space.white), space.transfer = PRIMARIES[cicp[0]], cicp[1]
+            _call("JxlEncoderSetColorEncoding", encoder, byref(space))
         settings = _handle("JxlEncoderFrameSettingsCreate", encoder, None)
         _call("JxlEncoderFrameSettingsSetOption", settings, _EFFORT[0], ctypes.c_int64(_EFFORT[1]))
         if info.original_profile:

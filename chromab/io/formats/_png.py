@@ -10,7 +10,7 @@ import imagecodecs
 import numpy as np
 
 from .._losses import Losses
-from .._picture import INCH, MAX_METADATA, Extra, Metadata, Picture
+from .._picture import CREDENTIALS, INCH, MAX_METADATA, Extra, Metadata, Picture
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color import _icc
 from ..color._curves import STEPS
@@ -99,6 +99,8 @@ def read(path: Path, max_pixels: int, grey: bool = False) -> Picture:
         elif kind == b"pHYs" and data[8:] == b"\1":
             across, down = struct.unpack_from(">II", data)
             dpi = (down * INCH, across * INCH) if down and across else None
+        elif kind == b"caBX":
+            extras.append(CREDENTIALS)
         elif kind != _OFFSETS:
             name = f"PNG chunk {kind.decode('latin-1')}" if kind else _TRAILER
             extras.append(Extra(name, (kind, data), precious=not kind))

@@ -31,7 +31,8 @@ def keeps_all(picture: Picture) -> bool:
         return False
     first = metadata.storage.pages[0]
     own = tags.exif_of(first), first.data(tags.ICC), tags.dpi_of(first)
-    if first.data(tags.XMP) and not metadata.xmp:
+    signed = any(getattr(x.metadata.storage, "signed", False) for x in (picture, *picture.others))
+    if signed or (first.data(tags.XMP) and not metadata.xmp):
         return False
     small = metadata.storage.big or source.path.stat().st_size < _CLASSIC_LIMIT
     return small and own == (metadata.exif, metadata.icc, metadata.dpi) and picture.is_as_read

@@ -10,7 +10,7 @@ import numpy as np
 import tifffile
 
 from ..._shared.images import Array
-from .._picture import Extra, Metadata, Picture
+from .._picture import CREDENTIALS, Extra, Metadata, Picture
 from .._reading import DamagedFileError, check_size, refuse_colors
 from ..containers import _tiff_tags as tags
 from ..containers._ifd import Reader
@@ -19,6 +19,7 @@ from ..microscopes import _ome
 _RGB, _PALETTE, _YCBCR = 2, 3, 6
 _REFUSED = {4: "mask", 5: "CMYK", 6: "YCbCr", 8: "Lab", 9: "Lab", 10: "Lab"}
 _JPEG = 6, 7
+_MASK_OR_DEPTH = 4 | 8  # bits of NewSubfileType
 
 
 def _is_color(page: Any) -> bool:
@@ -69,6 +70,19 @@ def _arrange(pixels: Array, series: Any) -> tuple[Array, str]:
     return pixels, axes + "S"
 
 
+def _pages_below(tiff: Any, series: Any) -> list[Any]:
+    """Return the pages in a series' SubIFDs, unless they are read as a series of their own."""
+    parents = [page.aspage() for page in series.pages if page.subifds]
+    read = {page.offset for each in tiff.series if parents for page in each.pages if page}
+    return [page for parent in parents for page in parent.pages or () if page.offset not in read]
+
+
+def _is_reduced_copy(page: Any, key: Any) -> bool:
+    smaller = page.imagelength * page.imagewidth < key.imagelength * key.imagewidth
+    alike = min(page.samplesperpixel, 3) == min(key.samplesperpixel, 3)
+    return bool(smaller and alike and not page.subfiletype & _MASK_OR_DEPTH)
+
+
 def _metadata(tiff: Any, reader: Reader, index: int) -> Metadata:
     series = tiff.series[index]
     key = series.keyframe
@@ -79,9 +93,14 @@ def _metadata(tiff: Any, reader: Reader, index: int) -> Metadata:
         for page in pages:
             page.tags.pop(tags.DESCRIPTION, None)
         pages[0].tags[tags.DESCRIPTION] = first.tags[tags.DESCRIPTION]
-    extras = tags.extras_of(pages[0])
-    if len(series.levels) > 1 or key.subifds:
+    extras = []
+    below = _pages_below(tiff, series)
+    if len(series.levels) > 1 or any(_is_reduced_copy(page, key) for page in below):
         extras.append(Extra("the TIFF's reduced-resolution copies"))
+    if not all(_is_reduced_copy(page, key) for page in below):
+        extras.append(Extra("further pictures in SubIFDs, such as a depth map", precious=True))
+    if manifests := [page.tags.pop(tags.C2PA) for page in pages if tags.C2PA in page.tags]:
+        extras.append(CREDENTIALS)
     described = {}
     if series.kind == "ome":
         described = _ome.describe_ome(tiff.ome_metadata.encode(), index)
@@ -100,6 +119,7 @@ def _metadata(tiff: Any, reader: Reader, index: int) -> Metadata:
         int(key.compression),
         (key.tilelength, key.tilewidth) if key.is_tiled else None,
         tiff.is_bigtiff,
+        bool(manifests),
     )
     return Metadata(
         "tiff",
@@ -107,7 +127,7 @@ def _metadata(tiff: Any, reader: Reader, index: int) -> Metadata:
         pages[0].data(tags.ICC),
         pages[0].data(tags.XMP),
         tags.dpi_of(pages[0]),
-        extras=tuple(extras),
+        extras=(*tags.extras_of(pages[0]), *extras),
         storage=storage,
         premultiplied=_is_color(key) and storage.extra_samples[:1] == (1,),
         **described,

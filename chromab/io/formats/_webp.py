@@ -11,7 +11,7 @@ from PIL import Image
 
 from ..._shared.warn import warn
 from .._losses import Losses
-from .._picture import Extra, Metadata, Picture
+from .._picture import CREDENTIALS, Extra, Metadata, Picture
 from .._reading import DamagedFileError, UnsupportedFileError, check_size
 from ..containers._ifd import parse_exif
 from ..containers._tiff_tags import dpi_of
@@ -61,7 +61,9 @@ def read(path: Path, max_pixels: int) -> Picture:
         chunks.get(b"ICCP"),
         chunks.get(b"XMP "),
         extras=tuple(
-            Extra(f"WebP chunk {kind.decode('latin-1')}", (kind, data))
+            CREDENTIALS
+            if kind == b"C2PA"
+            else Extra(f"WebP chunk {kind.decode('latin-1')}", (kind, data))
             for kind, data in chunks.items()
             if kind not in (b"VP8X", *_CODED, *_FLAGS)
         ),

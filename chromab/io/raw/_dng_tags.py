@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._shared.images import Array
 from .._losses import Losses
+from .._picture import CREDENTIALS
 from ..containers import _tiff_tags
 from ..containers._ifd import (
     BYTE,
@@ -72,7 +73,9 @@ def of_source(sensor: Sensor, lose: Losses) -> tuple[Directory, Directory] | Non
         return None
     if any(page is not own and page.number(SUBFILE_TYPE) not in (1, 65537) for page in pages):
         lose("further pictures, such as a depth map or masks", precious=True)
-    gone = _OF_THE_COUNTS | _STALE | _tiff_tags.STORAGE
+    if _tiff_tags.C2PA in pages[0].tags:
+        lose(CREDENTIALS.name, precious=True)
+    gone = _OF_THE_COUNTS | _STALE | _tiff_tags.STORAGE | {_tiff_tags.C2PA}
     main = Directory(own.order, {tag: v for tag, v in pages[0].tags.items() if tag not in gone})
     counts = Directory(own.order, {tag: v for tag, v in own.tags.items() if tag in _OF_THE_COUNTS})
     for tag in _OPCODE_LISTS:
