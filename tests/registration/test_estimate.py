@@ -166,3 +166,9 @@ def test_a_calibration_is_stored_whole_and_a_plain_lens_as_before(tmp_path):
         each.save(tmp_path / "model.json")
         assert LensModel.load(tmp_path / "model.json") == each
         assert f'"version": {version}' in (tmp_path / "model.json").read_text()
+
+
+def test_a_bug_in_a_calibration_is_not_an_untrusted_model(monkeypatch):
+    monkeypatch.setattr("chromab.registration.calibration._beads.match", lambda *_: [][0])
+    with pytest.raises(IndexError):
+        estimate(np.random.default_rng(0).random((64, 64, 2)), channel_names=["a", "b"])
