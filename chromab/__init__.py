@@ -1,8 +1,8 @@
 """Remove chromatic aberration from photographs and scientific images."""
 
-import lazy_loader as _lazy
+from . import _lazy
 
-_attached, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
+_attached, __dir__, __all__ = _lazy.attach(__name__, __file__)
 
 
 def __getattr__(name: str) -> object:

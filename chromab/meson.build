@@ -82,6 +82,7 @@ py.install_sources(
   '__init__.pyi',
   '__main__.py',
   '_config.py',
+  '_lazy.py',
   '_methods.py',
   '_progress.py',
   'calibration.py',

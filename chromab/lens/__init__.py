@@ -2,9 +2,9 @@
 
 import sys
 
-import lazy_loader as _lazy
+from .. import _lazy
 
-_attached, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
+_attached, __dir__, __all__ = _lazy.attach(__name__, __file__)
 # Programs have imported the papers' estimators from here.
 _ESTIMATORS = "correct_parametric", "correct_radial", "estimate_parametric", "estimate_radial"
 __all__ += _ESTIMATORS
