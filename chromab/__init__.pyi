@@ -18,6 +18,7 @@ from .registration import (
     estimate,
     estimate_parametric,
     estimate_radial,
+    parametric_regions,
 )
 from .workflows import FileResult, correct_file, correct_folder
 
@@ -49,6 +50,7 @@ __all__ = [
     "estimate_radial",
     "io",
     "metrics",
+    "parametric_regions",
     "plan_correction",
     "plot",
     "poisson_regions",

@@ -61,11 +61,19 @@ def show(image, results, crop, title):
     axes[0].figure.suptitle(title)
 
 
+def panels(count, height):
+    """Return a figure, and that many axes in rows of four."""
+    rows, cols = -(-count // 4), min(count, 4)
+    figure = plt.figure(figsize=(10.4, height * rows + 0.4), layout="constrained")
+    axes = np.ravel(figure.subplots(rows, cols, sharex=True, sharey=True))
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
 def profiles(pictures, start, stop, title):
-    """Plot the channels along a line, for up to eight pictures."""
-    rows = -(-len(pictures) // 4)
-    figure = plt.figure(figsize=(10.4, 2.5 * rows + 0.4), layout="constrained")
-    axes = np.ravel(figure.subplots(rows, min(len(pictures), 4), sharex=True, sharey=True))
+    """Plot the channels along a line."""
+    figure, axes = panels(len(pictures), 2.5)
     for ax, (name, picture) in zip(axes, pictures.items(), strict=True):
         ax.set_prop_cycle(color=["tab:red", "tab:green", "tab:blue"])
         ax.plot(chromab.metrics.edge_profile(picture, start, stop))

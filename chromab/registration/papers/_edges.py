@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage as ndi
 from scipy import optimize
 
@@ -13,8 +14,9 @@ from ..._kernels.bits import beside, grown_words, packed, unpacked
 from ..._kernels.cpu import dispatch
 from ..._kernels.formulas import evaluate
 from ..._shared.geometry import Pair
-from ..._shared.images import Array
+from ..._shared.images import Array, as_rgb
 from ..._shared.tiles import Tile
+from ..._shared.workers import resolve_workers
 from ...lens.internal import unsharpen
 from . import _parametric_cy
 
@@ -65,6 +67,43 @@ def collocated_edges(tile: Tile, workers: int) -> Array:
     for channel in (0, 2):
         edges &= grown_words(_strong_edges(tile.plane(channel, workers), workers), _NEARBY)
     return unpacked(edges, tile.pixels.shape[1])
+
+
+def parametric_regions(
+    image: ArrayLike,
+    *,
+    data_range: float | None = None,
+    channel_axis: int | str = -1,
+    workers: int | None = None,
+) -> Array:
+    """Find the strong edges that all channels share, on which `estimate_parametric` rests [1]_.
+
+    Parameters
+    ----------
+    image : array_like of shape (..., M, N, 3 or 4)
+        RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
+    data_range, channel_axis, workers
+        As for `estimate_parametric`.
+
+    Returns
+    -------
+    regions : ndarray of bool and shape (..., M, N)
+
+    References
+    ----------
+    .. [1] S. B. Kang, "Automatic Removal of Chromatic Aberration from a Single Image", CVPR 2007.
+           :DOI:`10.1109/CVPR.2007.383214`
+
+    Examples
+    --------
+    >>> import chromab
+    >>> print(chromab.parametric_regions(chromab.simulate.edge((9, 20))).sum(axis=1))
+    [1 1 1 1 1 1 1 1 1]
+    """
+    stack, workers = as_rgb(image, channel_axis, data_range), resolve_workers(workers)
+    tiles = (Tile(frame, (0, 0), stack.data_range) for (frame,) in stack.frames())
+    regions = [collocated_edges(tile, workers) for tile in tiles]
+    return np.reshape(regions, stack.channels_last().shape[:-1])
 
 
 def _best_cells(edges: Array, most: int) -> list[tuple[int, int]]:

@@ -60,9 +60,9 @@ profiles({"Input": scenes[name]} | corrected, *line, "Across the edge with axial
 # %%
 # Table 1: PSNR of a patch beside the edge
 # ----------------------------------------
-# In the paper, the corrected patch comes within 0.4 dB of green. Here it comes within 0.6 dB, for
-# a patch on either side of the edge. The paper's two columns
-# are the first and last of its five photographs, so compare the gaps and not the levels.
+# In the paper, the corrected patch comes within 0.4 dB of green. Here there is a patch on either
+# side of the edge. The paper's two columns are the first and last of its five photographs, so
+# compare the gaps and not the levels.
 
 rows = {}
 for name, corrected in results.items():

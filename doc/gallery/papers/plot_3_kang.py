@@ -9,14 +9,11 @@ are told so.
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy import ndimage as ndi
+from scipy import optimize
 
 import chromab
 from chromab import simulate
-from chromab._shared.tiles import Tile
-from chromab.lens._sharpening import DEFOCUS_LINK, DEFOCUS_STEP, unsharpen
-
-# This page looks inside the method. These names are private, and may change.
-from chromab.registration.papers._edges import collocated_edges
 
 from common import profiles, run_all, show
 
@@ -33,13 +30,31 @@ def camera(scene):
 # %%
 # Fig. 7: the sharpening that undoes a defocus
 # --------------------------------------------
-# The paper gives this link only as a graph. Ours comes from the same simulation, with the amount
-# held to 5 at most. At no defocus it makes up for the blur of resampling.
+# The paper gives this link only as a graph. It is the unsharp mask, with its halo suppressed, that
+# brings a defocused board closest to the sharp one. The method's own table comes from the same
+# simulation on a finer grid. The amount is held to 5 at most, and the mask is no wider than the blur.
 
+
+def detail(plane, sigma):
+    return plane - ndi.gaussian_filter(plane, sigma, mode="nearest")
+
+
+def link(radius):
+    sharp = simulate.checkerboard((96, 96), square_size=16, angle=7, **levels)
+    seen = simulate.add_axial_blur(sharp, sigma=radius / 2, kernel="disc", encoding=None)[..., 1]
+    limits = ndi.minimum_filter(seen, 5), ndi.maximum_filter(seen, 5)
+
+    def error(pair):
+        refocused = np.clip(seen + pair[1] * detail(seen, pair[0]), *limits)
+        return np.log(np.mean((refocused - sharp[..., 1])[12:-12, 12:-12] ** 2))
+
+    bounds = (0.7, max(0.71, 0.75 * radius)), (0, 5)
+    return optimize.minimize(error, (0.7, 1), method="Nelder-Mead", bounds=bounds).x
+
+
+radii = np.arange(0.5, 4.1, 0.5)
 figure, ax = plt.subplots(figsize=(6, 3.2), layout="constrained")
-ax.plot(
-    DEFOCUS_STEP * np.arange(len(DEFOCUS_LINK)), DEFOCUS_LINK, "o-", label=["sigma (px)", "amount"]
-)
+ax.plot(radii, [link(radius) for radius in radii], "o-", label=["sigma (px)", "amount"])
 ax.set(xlabel="Radius of the defocus (px)")
 ax.legend()
 
@@ -50,6 +65,11 @@ ax.legend()
 # restored profile very similar to the original. Ours keeps a third to a half of the overshoot, and
 # so does the paper's own pair.
 
+
+def unsharpen(plane, sigma, amount):  # Eq. 7
+    return plane - amount * detail(plane, sigma) + amount**2 * detail(detail(plane, sigma), sigma)
+
+
 figure, axes = plt.subplots(1, 2, figsize=(10.4, 3.6), sharey=True, layout="constrained")
 for ax, true in zip(axes, [(2, 0.7), (2.75, 0.75)], strict=True):
     sharpened = simulate.add_sharpening(board, sigma=true[0], amount=true[1])
@@ -59,7 +79,7 @@ for ax, true in zip(axes, [(2, 0.7), (2.75, 0.75)], strict=True):
         pairs = {"Undone with our estimate": found, "With the paper's": (3.5, 0.35)}
         print(f"True (sigma, amount): {true}. Paper: (3.5, 0.35). Ours: {np.round(found, 2)}.")
     curves = {"Original": board[..., 1], "Sharpened": sharpened[..., 1]}
-    curves |= {name: unsharpen(sharpened[..., 1], *pair, workers=1) for name, pair in pairs.items()}
+    curves |= {name: unsharpen(sharpened[..., 1], *pair) for name, pair in pairs.items()}
     for name, plane in curves.items():
         ax.plot(plane[25, 35:66], label=name)
     ax.set(title=f"sigma {true[0]}, amount {true[1]}", xlabel="Distance (px)")
@@ -70,7 +90,7 @@ for ax, true in zip(axes, [(2, 0.7), (2.75, 0.75)], strict=True):
 # --------------------------------------
 
 other = camera(simulate.resolution_chart((400, 500), **levels))
-chromab.plot.regions(other, collocated_edges(Tile(other, (0, 0), 1), workers=1))
+chromab.plot.regions(other, chromab.parametric_regions(other))
 
 # %%
 # Fig. 14: the shift alone, and the full model

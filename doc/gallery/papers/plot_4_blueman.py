@@ -12,7 +12,7 @@ import numpy as np
 import chromab
 from chromab import ChannelModel, LensModel, metrics, simulate
 
-from common import photograph, plain, results_for, run_all, show, table
+from common import panels, photograph, plain, results_for, run_all, show, table
 
 board = simulate.checkerboard()
 
@@ -70,8 +70,8 @@ for name, result in results.items():
 image, (top, left, rows, cols) = photograph("bridge", (100, 100, 120, 120))
 results = results_for("bridge")
 for channel, title in ((0, "|R - G|"), (2, "|B - G|")):
-    figure, axes = plt.subplots(2, 4, figsize=(10.4, 5.8), layout="constrained")
-    for ax, (name, picture) in zip(axes.flat, ({"Input": image} | results).items(), strict=True):
+    figure, axes = panels(1 + len(results), 2.7)
+    for ax, (name, picture) in zip(axes, ({"Input": image} | results).items(), strict=True):
         part = picture[top : top + rows, left : left + cols].astype(float)
         ax.imshow(abs(part[..., channel] - part[..., 1]), cmap="gray", vmin=0, vmax=60)
         ax.set(title=name, xticks=[], yticks=[])
