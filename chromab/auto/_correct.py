@@ -17,13 +17,13 @@ from .._shared.workers import resolve_workers
 from ..lens import LensModel
 from ..lens.internal import check_model, place
 from . import _stages
-from ._camera import Camera
 from ._draft import Draft
-from ._learned import Learned
 from ._plan import Plan, extremes_of
 from ._report import Report
 from ._sample import sample
 from ._stage import Options, Survey
+from .stages._camera import Camera
+from .stages._learned import Learned
 
 
 class _Keywords(TypedDict, total=False):

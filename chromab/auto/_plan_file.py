@@ -10,11 +10,11 @@ from .._files.documents import check_format, check_keys, read_json
 from .._files.output import Output
 from .._shared.checks import check_choice, check_each, check_integer, check_number
 from ..lens.internal import MAX_SIDE, from_document, to_document
-from ._camera import IDENTITY, TYPICAL
-from ._lateral import Lateral
-from ._learned import Learned
 from ._stage import Stage, check_flag
 from ._stages import STAGES
+from .stages._camera import IDENTITY, TYPICAL
+from .stages._lateral import Lateral
+from .stages._learned import Learned
 
 FORMAT = "chromab plan"
 VERSION = 2

@@ -8,13 +8,13 @@ from .._shared import markup
 from .._shared.images import WHITE
 from ..lens import LensModel
 from ..lens.internal import field_picture
-from ._axial import Axial
-from ._camera import Camera
-from ._lateral import Lateral
-from ._learned import Learned
-from ._purple import Purple
-from ._residue import Residue
 from ._stage import Stage
+from .stages._axial import Axial
+from .stages._camera import Camera
+from .stages._lateral import Lateral
+from .stages._learned import Learned
+from .stages._purple import Purple
+from .stages._residue import Residue
 
 _NAMES = "red", "green", "blue"
 Kind = TypeVar("Kind", bound=Stage)

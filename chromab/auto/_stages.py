@@ -8,15 +8,15 @@ import numpy as np
 from .._shared.images import Array
 from .._shared.progress import steps
 from .._shared.tiles import Area, Tile, grown, overlap, shape_of, split, within
-from ._axial import Axial
-from ._camera import Camera
 from ._draft import ALIGN, Draft
-from ._guard import Guard
-from ._lateral import Lateral
-from ._learned import Learned
-from ._purple import Purple
-from ._residue import Residue
 from ._stage import Stage, Survey
+from .stages._axial import Axial
+from .stages._camera import Camera
+from .stages._guard import Guard
+from .stages._lateral import Lateral
+from .stages._learned import Learned
+from .stages._purple import Purple
+from .stages._residue import Residue
 
 STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Guard)
 

@@ -6,8 +6,8 @@ import pytest
 
 from chromab._shared.encoding import LUMA
 from chromab._shared.tiles import Tile
-from chromab.auto import _learned
 from chromab.auto._draft import Draft
+from chromab.auto.stages import _learned
 
 
 @pytest.mark.parametrize("workers", [1, 3])
@@ -29,4 +29,4 @@ def test_kernels_agree_with_pytorch(instruction_set, workers, monkeypatch):
 
 
 def test_weights_are_small():
-    assert len((resources.files("chromab.auto") / "_network.npz").read_bytes()) < 2 * 10**6
+    assert len((resources.files("chromab.auto.stages") / "_network.npz").read_bytes()) < 2 * 10**6

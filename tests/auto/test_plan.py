@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from skimage import data
 
 from chromab import Plan, correct, plan_correction, simulate
-from chromab.auto._camera import TYPICAL
 from chromab.auto._stages import STAGES
+from chromab.auto.stages._camera import TYPICAL
 
 from support import assert_same_bits, chroma, rms
 

@@ -1,4 +1,4 @@
-"""The learned stage's network in PyTorch. chromab/auto/_network.py runs the same one."""
+"""The learned stage's network in PyTorch. chromab/auto/stages/_network.py runs the same one."""
 
 import math
 from pathlib import Path

@@ -1,6 +1,6 @@
 """Record what PyTorch makes of a set of weights, for the test of chromab's own kernel.
 
-python tools/training/record.py chromab/auto/_network.npz tests/auto/network_case.npz
+python tools/training/record.py chromab/auto/stages/_network.npz tests/auto/network_case.npz
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Train the learned stage of `chromab.correct` on what examples.py has made.
 
-    python tools/training/train.py EXAMPLES chromab/auto/_network.npz
+    python tools/training/train.py EXAMPLES chromab/auto/stages/_network.npz
 
 It needs PyTorch and a C++ compiler. Each process takes steps on the shared weights without waiting
 for the others, so no two runs give quite the same ones.

@@ -6,16 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._files.documents import check_keys
-from .._kernels.cpu import dispatch
-from .._shared.images import WHITE
-from .._shared.tiles import Tile, origin_of
-from ..lens import LensModel
-from ..lens.internal import field_of, from_document, reach_of, remap, to_document
-from ..registration import estimate_tiles, justified_share
+from ..._files.documents import check_keys
+from ..._kernels.cpu import dispatch
+from ..._shared.images import WHITE
+from ..._shared.tiles import Tile, origin_of
+from ...lens import LensModel
+from ...lens.internal import field_of, from_document, reach_of, remap, to_document
+from ...registration import estimate_tiles, justified_share
+from .._draft import Draft
+from .._stage import Stage, Survey
 from . import _lateral_cy
-from ._draft import Draft
-from ._stage import Stage, Survey
 
 _KNEE = 1.25 * WHITE  # above all that an ordinary picture holds
 

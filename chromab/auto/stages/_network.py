@@ -6,10 +6,10 @@ from importlib import resources
 
 import numpy as np
 
-from .._kernels import _layers_cy, planes
-from .._kernels.cpu import dispatch
-from .._kernels.formulas import evaluate
-from .._shared.images import Array
+from ..._kernels import _layers_cy, planes
+from ..._kernels.cpu import dispatch
+from ..._kernels.formulas import evaluate
+from ..._shared.images import Array
 
 _GROUP = 4  # output channels that the kernel computes together
 _JOINED = 8  # channels that its formula `join` takes

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.images import Array
-from ._stage import graded
+from ..._shared.images import Array
+from .._stage import graded
 
 _ROUNDS = 3  # of reweighting
 _NOISE = 3.0  # squared levels; no cell counts as if it fitted better than this

@@ -11,13 +11,13 @@ from typing import Self
 
 import numpy as np
 
-from .._kernels import _layers_cy, planes
-from .._kernels.cpu import dispatch
-from .._kernels.formulas import neighbours
-from .._shared.images import Array
+from ..._kernels import _layers_cy, planes
+from ..._kernels.cpu import dispatch
+from ..._kernels.formulas import neighbours
+from ..._shared.images import Array
+from .._draft import Draft
+from .._stage import Stage, Survey, check_flag, graded
 from . import _learned_cy, _network
-from ._draft import Draft
-from ._stage import Stage, Survey, check_flag, graded
 
 _ODDS = 3.0, 4.5  # logarithmic, from where a region is left alone to where it is wholly corrected
 _UNSURE_ODDS = 1.0  # with higher odds anywhere, the report does not say that there is no fringe

@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from .._kernels import planes
-from .._kernels.cpu import dispatch
-from .._shared.images import Array
+from ..._kernels import planes
+from ..._kernels.cpu import dispatch
+from ..._shared.images import Array
+from .._draft import Draft
+from .._stage import Stage, Survey, graded
 from . import _axial_cy
-from ._draft import Draft
-from ._stage import Stage, Survey, graded
 
 # The blurs that are tried, in pixels. At a negative one it is green that is the blurrier.
 _SIGMAS = np.array([-2, -1.4, -1, -0.7, -0.5, 0, 0.5, 0.7, 1, 1.4, 2, 2.8, 4])

@@ -11,16 +11,16 @@ from typing import Self
 
 import numpy as np
 
-from .._kernels import planes
-from .._kernels.cpu import dispatch
-from .._shared.images import WHITE, Array
-from .._shared.ranks import quantiles
+from ..._kernels import planes
+from ..._kernels.cpu import dispatch
+from ..._shared.images import WHITE, Array
+from ..._shared.ranks import quantiles
+from .._draft import Draft
+from .._stage import Stage, Survey, check_flag
 from . import _camera_cy
 from ._axial import Axial
-from ._draft import Draft
 from ._lateral import Lateral
 from ._purple import Purple
-from ._stage import Stage, Survey, check_flag
 
 # From a typical sensor to sRGB. It is on the mild side, since undoing too much does more harm.
 TYPICAL = 1.52, -0.45, -0.07, -0.14, 1.39, -0.25, 0.02, -0.37, 1.35

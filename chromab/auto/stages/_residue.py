@@ -11,15 +11,15 @@ from typing import Self
 
 import numpy as np
 
-from .._kernels import planes
-from .._kernels.cpu import dispatch
-from .._kernels.formulas import neighbours
-from .._shared.geometry import Pair, middle_of, radius_of
-from .._shared.images import Array
+from ..._kernels import planes
+from ..._kernels.cpu import dispatch
+from ..._kernels.formulas import neighbours
+from ..._shared.geometry import Pair, middle_of, radius_of
+from ..._shared.images import Array
+from .._draft import Draft
+from .._stage import Stage, Survey, graded
 from . import _residue_cy
-from ._draft import Draft
 from ._regression import Cells, regress
-from ._stage import Stage, Survey, graded
 
 # Lengths are in half-size pixels, unless they say px.
 _SCALES = 0.0, 1.2, 3.0

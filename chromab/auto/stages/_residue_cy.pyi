@@ -1,4 +1,4 @@
-from .._kernels.formulas import Formula
+from ..._kernels.formulas import Formula
 
 tones: Formula
 products: Formula

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._kernels import planes
-from .._kernels.cpu import dispatch
-from .._kernels.formulas import Formula
-from .._shared.images import WHITE, Array
-from .._shared.ranks import quantiles
+from ..._kernels import planes
+from ..._kernels.cpu import dispatch
+from ..._kernels.formulas import Formula
+from ..._shared.images import WHITE, Array
+from ..._shared.ranks import quantiles
+from .._draft import MAX_LIGHT, Draft
+from .._stage import Stage, Survey, check_flag, graded
 from . import _purple_cy
-from ._draft import MAX_LIGHT, Draft
-from ._stage import Stage, Survey, check_flag, graded
 
 _SIGMAS = np.geomspace(1.5, 26, 8)  # px
 # Where the highlights begin, as a share of the brightest light, and whether they are taken to be

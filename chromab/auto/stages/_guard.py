@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from .._kernels import planes
-from ._draft import DETAIL_CELL, Draft
-from ._stage import Stage, Survey
+from ..._kernels import planes
+from .._draft import DETAIL_CELL, Draft
+from .._stage import Stage, Survey
 
 _ALLOWED_FACTOR = 1.5  # a true colour edge gets steeper as its channels come together
 _HARM = 3.0, 10.0  # levels a pixel beyond that, from where none is taken back to where all is

@@ -1,0 +1,4 @@
+from ..._kernels.formulas import Formula
+
+compress: Formula
+expand: Formula
