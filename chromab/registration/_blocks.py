@@ -10,7 +10,6 @@ import numpy as np
 from .._kernels import planes
 from .._kernels.cpu import dispatch
 from .._shared.images import Array
-from .._shared.ranks import quantiles
 from .._shared.tiles import Shape, Tile
 from ..lens.internal import Field, remap
 from . import _blocks_cy
@@ -127,7 +126,7 @@ def measure(
     blocks = np.flatnonzero(inside & (ours > 1e-7) & (theirs > 1e-7) & (shared > 0))
     likeness = shared[blocks] ** 2 / (ours[blocks] * theirs[blocks])
     # JPEG drops the colour of faint detail, which then seems to be in perfect register.
-    floor = 0.003 * quantiles(theirs[blocks], 0.95)[0] if len(blocks) else 0
+    floor = 0.003 * float(np.quantile(theirs[blocks], 0.95)) if len(blocks) else 0
     found = dispatch(_blocks_cy).solve(sums, blocks, clipped, floor)
     usable = np.flatnonzero(found[:, 3] < 1)
     best = usable[_best_spread(found[usable, 3], _MAX_MEASUREMENTS[level > 0])]

@@ -14,7 +14,6 @@ import numpy as np
 from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._shared.images import WHITE, Array
-from ..._shared.ranks import quantiles
 from .._draft import Draft
 from .._stage import Stage, Survey, check_flag
 from . import _camera_cy
@@ -44,7 +43,7 @@ def _is_subsampled(drafts: Sequence[Draft], axis: int) -> bool:
     level = np.log(energy / count + 1)
     alternation = (level - np.roll(level, 1)) * np.resize([1, -1], len(level))
     # Quartiles pass over the steps at the borders of JPEG's blocks.
-    low, high = quantiles(alternation, 0.25, 0.75)
+    low, high = np.quantile(alternation, (0.25, 0.75))
     return bool(max(low, -high) > _MIN_ALTERNATION)
 
 

@@ -11,7 +11,6 @@ from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._kernels.formulas import Formula
 from ..._shared.images import WHITE, Array
-from ..._shared.ranks import quantiles
 from .._draft import MAX_LIGHT, Draft
 from .._stage import Stage, Survey, check_flag, graded
 from . import _purple_cy
@@ -21,6 +20,7 @@ _SIGMAS = np.geomspace(1.5, 26, 8)  # px
 # far brighter inside than at the rim, as clipped ones often are.
 _SOURCES = ((0.88, True), (0.88, False), (0.5, False))
 _FULL = 0.98  # the share of the brightest light at which a pixel is wholly a highlight
+_QUARTILES = 0.25, 0.5, 0.75
 _CELL = 32  # px; each is fitted with its own background
 _MAX_DRAFTS = 4  # those with the most outline of highlights
 _COMMON = 0.25, 0.42  # the share of cells beside highlights that show the halo clearly
@@ -162,8 +162,8 @@ class Purple(Stage):
         share = graded(clear.mean(), _COMMON) * graded(np.sum(fits.explained[clear] ** 4), _PROOF)
         if not share:
             return None
-        low, typical, high = quantiles(fits.blue[clear], 0.25, 0.5, 0.75)
-        bluest, redness, reddest = quantiles(fits.red[clear] / fits.blue[clear], 0.25, 0.5, 0.75)
+        low, typical, high = np.quantile(fits.blue[clear], _QUARTILES)
+        bluest, redness, reddest = np.quantile(fits.red[clear] / fits.blue[clear], _QUARTILES)
         hue_error = math.sqrt(np.median(fits.red_misfit[clear]) + 0.05)
         share *= graded(redness, (-0.1, 0)) * graded(redness, (1.4, 1.2))
         share *= graded((reddest - bluest) / hue_error, _HUES)
