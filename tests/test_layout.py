@@ -9,6 +9,9 @@ from pathlib import Path
 
 import chromab
 
+import files
+from support import run_python
+
 ROOT = Path(__file__).parents[1]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
@@ -54,3 +57,13 @@ def test_names_that_moved_still_work():
 
     assert (estimate, correct_radial) == (chromab.estimate, chromab.correct_radial)
     assert LensModel is chromab.LensModel
+
+
+def test_a_photograph_is_corrected_without_waiting_for_scipy(tmp_path):
+    files.save(tmp_path / "a.jpg")
+    code = f"""
+        import sys, chromab
+        assert chromab.correct_file({str(tmp_path / "a.jpg")!r}, {str(tmp_path / "b.jpg")!r}).model
+        assert "scipy" not in sys.modules
+    """
+    assert run_python(code).stderr == ""

@@ -153,7 +153,7 @@ def correct(
       chromab correct cells/ -o aligned/ --model scope.json
     """  # noqa: D301 - click keeps the lines of a paragraph that starts with a backspace
     from .._shared.extras import require
-    from ._progress import Progress
+    from ._progress import progress_bars
 
     batch, failed = workflows.Batch(workflows.Options(**options)), []
     jobs, scan = workflows.plan_jobs(sources, output, recursive, options["format"])
@@ -161,13 +161,13 @@ def correct(
     def tell(result: workflows.FileResult) -> None:
         _tell(result, as_json)
         failed.append(result.status == "failed")
-        progress.advance()
+        advance()
 
     with ExitStack() as stack:
         if scheduler:
             stack.enter_context(require("distributed", "dask").Client(scheduler))
-        progress = stack.enter_context(Progress(len(jobs)))
-        batch.run(jobs, tell, progress.of_chunks)
+        advance, follow = stack.enter_context(progress_bars(len(jobs)))
+        batch.run(jobs, tell, follow)
     for error in scan.errors.values():
         complain("error", error)
     if scan.summary and as_json:

@@ -4,7 +4,6 @@ import functools
 from typing import Literal
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from .._kernels.cpu import dispatch
 from .._shared.images import WHITE, Array
@@ -27,6 +26,8 @@ def _kernel(order: Order) -> Array:
         return np.array([[-1.0], [1.0]])
     t, taps = np.linspace(0, 1, 65)[:, None], np.arange(-3, 5)
     if order == 3:
+        from scipy.interpolate import CubicSpline  # which `correct` should not wait for
+
         # The interpolating cubic spline, cut to six taps and mended to reproduce parabolas.
         taps, knots = taps[1:-1], np.arange(-20, 21)
         weights = CubicSpline(knots, knots == 0)(t - taps)

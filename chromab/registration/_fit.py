@@ -1,10 +1,10 @@
 """Fit a displacement field to the shifts of blocks, with only the terms that they support."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from .._kernels.cpu import dispatch
 from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
@@ -16,6 +16,8 @@ from ._blocks import Shifts
 
 _LEAST_SCATTER = 0.004  # px; no block is measured better
 _FARTHEST_CENTER = 4  # half diagonals
+_FIRST_STEP, _DELTA = 0.7, 1e-5  # likewise: of the search for the centre, and of its derivatives
+_MAX_STEPS, _TOLERANCE = 30, 1e-3  # the latter is a share of the squared error
 
 
 class FieldFit(NamedTuple):
@@ -53,6 +55,25 @@ def fit_field(shifts: Shifts, shape: Shape, start: Field, pixel: float = 1) -> F
     return FieldFit(_as_field(np.array(terms), middle, radius), residual, uncertainty)
 
 
+def _least_squares(errors: Callable[[Array], Array], point: Array) -> Array:
+    """Take Gauss-Newton steps within a trust radius. SciPy's would take long to import."""
+    radius, left = _FIRST_STEP, errors(point)
+    for _ in range(_MAX_STEPS):
+        slopes = np.array([errors(point + _DELTA * x) - left for x in np.eye(len(point))]) / _DELTA
+        full = np.linalg.lstsq(slopes.T, -left)[0]
+        while True:
+            step = full * min(radius / (np.linalg.norm(full) + 1e-30), 1)
+            trial, radius = errors(point + step), float(np.linalg.norm(step))
+            if trial @ trial < left @ left:
+                break
+            if (radius := radius / 4) < _DELTA:
+                return point
+        point, radius, last, left = point + step, 2 * radius, left, trial
+        if left @ left > (1 - _TOLERANCE) * (last @ last):
+            break
+    return point
+
+
 def recentered(field: Field, shape: Shape) -> Field:
     """Return the same field as a radial one about its own centre, plus a small affine term."""
     if not any(field.quadratic) and not any(row[2] for row in field.affine):
@@ -69,19 +90,7 @@ def recentered(field: Field, shape: Shape) -> Field:
     starts.append(-np.array(field.quadratic) * radius / (field.radial[2] or np.inf))
     starts = [start.clip(1 - _FARTHEST_CENTER, _FARTHEST_CENTER - 1) for start in starts]
     start = min(starts, key=lambda offset: rms_length(errors(offset)))
-    # `least_squares` would take several times as long over its own work. The unknown is 1 at the
-    # start, which makes the first step, and those of the derivatives, a share of the frame.
-    moved, *_ = optimize.leastsq(
-        lambda x: errors(start + x - 1),
-        np.ones(2),
-        full_output=True,  # which also makes it quiet at `maxfev`
-        ftol=1e-3,
-        maxfev=90,
-        epsfcn=1e-10,
-        factor=0.5,
-        diag=(1, 1),
-    )
-    offset = (start + moved - 1).clip(-_FARTHEST_CENTER, _FARTHEST_CENTER)
+    offset = _least_squares(errors, start).clip(-_FARTHEST_CENTER, _FARTHEST_CENTER)
     return _as_field(np.array(describe(*offset)[0]), field.center + offset * radius, radius)
 
 

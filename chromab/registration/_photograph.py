@@ -1,9 +1,13 @@
-"""chromab's own estimator: block shifts from coarse to fine, and a robust fit."""
+"""chromab's own estimator: block shifts from coarse to fine, and a robust fit.
 
+It does without SciPy, whose import takes longer than the correction of a photograph.
+"""
+
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
 from .._shared.tiles import Shape, Tile
@@ -21,12 +25,17 @@ _SHIFT = 0.15, 0.27  # px, as RMS over the frame; less does not pay for the resa
 _CERTAINTY = 2.0, 4.0  # the shift in units of its uncertainty
 
 
+def _fast_length(length: int) -> int:
+    """Return the next one whose prime factors are at most 5."""
+    return next(n for n in itertools.count(length) if 30 ** n.bit_length() % n == 0)
+
+
 def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple[float, float]:
     """Return the constant displacement, up to a third of a tile, that correlates best."""
     bands = references[0].bands
     most = min(_CORRELATED, 4 * _CORRELATED // len(references))
     level = next((i for i, band in enumerate(bands) if band.size <= most), len(bands) - 1)
-    shape = [fft.next_fast_len(length, real=True) for length in bands[level].shape]
+    shape = [_fast_length(length) for length in bands[level].shape]
     spectrum = sum(
         fft.rfft2(channel.bands[level], shape) * fft.rfft2(reference.bands[level], shape).conj()
         for reference, channel in zip(references, channels, strict=True)
