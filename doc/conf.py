@@ -10,6 +10,7 @@ project = "chromab"
 copyright = "The chromab developers"
 release = chromab.__version__
 
+myst_heading_anchors = 2
 extensions = [
     "myst_parser",
     "numpydoc",
