@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from chromab.auto._camera import Camera
 from scipy import ndimage as ndi
 from skimage import data
 
 from chromab import correct, plan_correction, simulate
 from chromab._shared.encoding import LUMA, from_linear, to_linear
-from chromab.auto import _camera, _stages
+from chromab.auto import _stages
+from chromab.auto.stages import _camera
+from chromab.auto.stages._camera import Camera
 
 from support import as_dtype, assert_same_bits, rms
 

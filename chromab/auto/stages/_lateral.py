@@ -49,7 +49,7 @@ class Lateral(Stage):
             model = survey.model or estimate_tiles(
                 [_for_estimator(draft) for draft in drafts], survey.shape, 1, False, survey.workers
             )
-            shares = tuple(_share(model, c) for c in range(3))
+            shares = tuple(justified_share(model, c) for c in range(3))
         survey.model = model
         survey.measured |= model.trusted
         return cls(model, shares) if any(shares) else None

@@ -124,7 +124,7 @@ class Learned(Stage):
         for draft in () if survey.applies else drafts:
             _look(draft)
         highest = max(-_MAX_ODDS, *(draft.odds for draft in drafts))
-        return cls(float(options.outright), purple_only, highest, survey.whole)
+        return cls(float(options.forced), purple_only, highest, survey.whole)
 
     def apply(self, draft: Draft) -> None:
         """Take the fringe that the network sees, as far as each region's odds go."""

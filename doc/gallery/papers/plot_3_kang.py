@@ -32,7 +32,7 @@ def camera(scene):
 # --------------------------------------------
 # The paper gives this link only as a graph. It is the unsharp mask, with its halo suppressed, that
 # brings a defocused board closest to the sharp one. The method's own table comes from the same
-# simulation on a finer grid. The amount is held to 5 at most, and the mask is no wider than the blur.
+# simulation on a finer grid. The amount is at most 5, and the mask no wider than the blur.
 
 
 def detail(plane, sigma):
