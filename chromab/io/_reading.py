@@ -10,6 +10,9 @@ MAX_PIXELS = 10**9
 class ReadError(ValueError):
     """A file cannot be read. If it is of neither subclass, the decoder did not say why."""
 
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+
 
 class DamagedFileError(ReadError):
     """A file is truncated, or contradicts itself."""

@@ -26,11 +26,11 @@ def _kernel(order: Order) -> Array:
         return np.array([[-1.0], [1.0]])
     t, taps = np.linspace(0, 1, 65)[:, None], np.arange(-3, 5)
     if order == 3:
-        from scipy.interpolate import CubicSpline  # which `correct` should not wait for
-
         # The interpolating cubic spline, cut to six taps and mended to reproduce parabolas.
         taps, knots = taps[1:-1], np.arange(-20, 21)
-        weights = CubicSpline(knots, knots == 0)(t - taps)
+        away = np.abs((t - taps)[..., None] - knots)
+        b_splines = (np.maximum(2 - away, 0) ** 3 - 4 * np.maximum(1 - away, 0) ** 3) / 6
+        weights = b_splines @ (3**0.5 * (3**0.5 - 2) ** np.abs(knots))
         powers = np.arange(3)
         moments = taps[:, None] ** powers
         weights += (t**powers - weights @ moments) @ np.linalg.pinv(moments)

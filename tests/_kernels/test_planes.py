@@ -69,7 +69,8 @@ def test_each_formula_names_its_inputs_as_its_struct_does():
     for path in resources.files("chromab").rglob("*.pyx"):
         source = path.read_text()
         structs = dict(re.findall(r"^cdef struct (\w+):.*\n((?:    .*\n)+)", source, re.MULTILINE))
-        module = import_module(f"chromab.{path.parent.name}.{path.stem}")
+        parts = path.relative_to(resources.files("chromab")).with_suffix("").parts
+        module = import_module(".".join(["chromab", *parts]))
         for name, struct in re.findall(r"void (\w+)_\(const (\w+)\* x, vfloat\* y\)", source):
             members = [
                 (member, int(length or 1))

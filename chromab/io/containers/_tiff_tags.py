@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .._picture import Extra
 from ._ifd import EXIF, GPS, Directory, build_exif
 
-DESCRIPTION, XMP, IPTC, ICC, C2PA = 270, 700, 33723, 34675, 52545
+DESCRIPTION, SOFTWARE, XMP, IPTC, ICC, C2PA = 270, 305, 700, 33723, 34675, 52545
 RESOLUTION = 283, 282, 296  # down, across and the unit
 
 # The writer makes these anew.
@@ -15,7 +15,7 @@ STORAGE = {
     *(531, 532, 32997, 32998, 40965, 50674),
 }
 # These belong in EXIF's main directory too.
-_SHARED = {270, 271, 272, 274, *RESOLUTION, 301, 305, 306, 315, 318, 319, 33432, EXIF, GPS}
+_SHARED = {270, 271, 272, 274, *RESOLUTION, 301, SOFTWARE, 306, 315, 318, 319, 33432, EXIF, GPS}
 _NAMES = {IPTC: "IPTC data", 34377: "Photoshop data", 37724: "Photoshop layers"}
 _NAMES |= {50839: "ImageJ metadata"}
 _TRIVIAL = {254, 297, 50838, XMP, ICC}

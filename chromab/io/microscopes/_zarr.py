@@ -20,13 +20,16 @@ from .._losses import Losses
 from .._picture import Metadata, Picture, Source
 from .._reading import ReadError, UnsupportedFileError, reading, refuse_colors
 from ..color._curves import profile_of
+from ..containers._ifd import parse_exif
 from ..containers._mark import Mark, add_mark, find_mark
+from ..containers._tiff_tags import DESCRIPTION, RESOLUTION, SOFTWARE
 from . import _ome_zarr
 
 # The command's names for a plain array, and for each version of OME-Zarr.
 ZARR_VERSIONS = {"zarr": None, "ome-zarr": "0.5", "ome-zarr-0.4": "0.4"}
 
 _MARK = "chromab"
+_OF_ANY_TIFF = {DESCRIPTION, *RESOLUTION, SOFTWARE}  # tags that writers add unasked
 _METADATA_FILES = "zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata"
 _LETTERS = dict.fromkeys(["c", "ch", "channel", "channels", "band", "bands", "s", "rgb"], "C")
 _LETTERS |= dict.fromkeys(["z", "plane", "planes", "slice", "depth"], "Z")
@@ -204,11 +207,11 @@ def _lay_out(
 
 def _name_metadata(metadata: Metadata, lose: Losses) -> None:
     """Zarr has no place for a photograph's metadata."""
-    xmp = (
-        metadata.xmp != add_mark(None, mark) if (mark := find_mark(metadata.xmp)) else metadata.xmp
-    )
-    blocks = {"EXIF": metadata.exif, "XMP": xmp, "IPTC data": metadata.iptc}
-    blocks |= {
+    mark = find_mark(metadata.xmp)
+    blocks = {
+        "EXIF": parse_exif(metadata.exif).tags.keys() - _OF_ANY_TIFF,
+        "XMP": metadata.xmp not in (None, mark and add_mark(None, mark)),
+        "IPTC data": metadata.iptc,
         "the colour profile": profile_of(metadata),
         "premultiplied alpha": metadata.premultiplied,
     }
