@@ -22,6 +22,7 @@ _DARKTABLE = f"""<x:xmpmeta xmlns:x="adobe:ns:meta/">
  darktable:enabled="1" darktable:modversion="1" darktable:multi_name="" darktable:multi_priority="0"
  darktable:params="{struct.pack("<iffii", 1, 5, 0.5, 0, 0).hex()}"/></rdf:Seq></darktable:history>
 </rdf:Description></rdf:RDF></x:xmpmeta>"""
+_PRIVATE = "--core", "--configdir", "config", "--cachedir", "config", "--disable-opencl"
 
 
 def _run(folder: Path, *command: str) -> str:
@@ -35,9 +36,15 @@ def _hugin(folder: Path) -> None:
 
 def _darktable(folder: Path) -> None:
     (folder / "in.xmp").write_text(_DARKTABLE)
-    private = "--core", "--configdir", "config", "--cachedir", "config", "--disable-opencl"
     depth = "--conf", "plugins/imageio/format/tiff/bpp=8"
-    _run(folder, "darktable-cli", "in.tif", "in.xmp", "out.tif", *private, *depth)
+    _run(folder, "darktable-cli", "in.tif", "in.xmp", "out.tif", *_PRIVATE, *depth)
+
+
+def darktable_run(photograph: Path, folder: Path) -> None:
+    """Correct a file into a JPEG, as a user would from the shell."""
+    (folder / "in.xmp").write_text(_DARKTABLE)
+    (folder / "out.jpg").unlink(missing_ok=True)
+    _run(folder, "darktable-cli", str(photograph.resolve()), "in.xmp", "out.jpg", *_PRIVATE)
 
 
 def _rawtherapee(folder: Path) -> None:

@@ -1,5 +1,7 @@
 """The group of commands, and the exit code."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -14,6 +16,8 @@ from ._estimate import estimate
 from ._messages import complain, describe, one_line_warnings
 from ._profile import profile
 
+_GARBAGE = 100_000  # new objects between two searches
+
 
 @click.group(
     commands=[compare, correct, demo, estimate, profile],
@@ -26,6 +30,9 @@ def chromab() -> None:
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     """Run a command. Exit with 0, 1 if it failed, 2 for wrong usage or 130 if interrupted."""
+    if args is None:  # the process is ours, and searching its modules for garbage only takes time
+        gc.set_threshold(_GARBAGE)
+        atexit.register(gc.freeze)
     try:
         with one_line_warnings():
             code = chromab.main(args, "chromab", standalone_mode=False) or 0

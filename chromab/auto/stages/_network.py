@@ -25,7 +25,7 @@ def _pack(weight: Array) -> Array:
     """Go from PyTorch's (output, input, row, column) to the kernel's order."""
     weight = weight.astype(float)
     if weight.shape[-1] == 3:
-        weight = np.einsum("pr,oirc->oipc", _TO_POINTS, weight)
+        weight = np.moveaxis(np.tensordot(_TO_POINTS, weight, (1, 2)), 0, 2)
     else:
         weight = weight.reshape(len(weight), -1, 1, 1)
     grouped = weight.reshape(-1, _GROUP, *weight.shape[1:])
