@@ -12,6 +12,7 @@ from ..._shared.images import Array
 D65 = 0.3127, 0.3290
 REC709 = 0.64, 0.33, 0.30, 0.60, 0.15, 0.06
 _HEADER = 128
+_DATE = struct.pack(">6H", 2026, 1, 1, 0, 0, 0)  # fixed, so that two runs write the same bytes
 _RELATIVE = 1  # the colorimetric intent
 
 
@@ -28,7 +29,8 @@ def _rebuilt(profile: bytes, tags: dict[bytes, bytes]) -> bytes:
         table += struct.pack(">4sII", name, _HEADER + 4 + 12 * len(tags) + len(data), len(content))
         data += content + bytes(-len(content) % 4)
     size = struct.pack(">I", _HEADER + len(table) + len(data))
-    return size + profile[4:84] + bytes(44) + table + data  # the zeros clear its digest
+    header = size + profile[4:24] + _DATE + profile[36:84] + bytes(44)  # zeros clear its digest
+    return header + table + data
 
 
 def make_profile(
@@ -44,9 +46,14 @@ def make_profile(
         primaries=[value for at in (0, 2, 4) for value in (*primaries[at : at + 2], 1)],
         transferfunction=np.rint(65535 * np.clip(light, 0, 1)).astype(np.uint16),
     )
-    if cicp is None:
-        return profile
-    return _rebuilt(profile, _tags(profile) | {b"cicp": b"cicp" + bytes([0] * 4 + [*cicp, 0, 1])})
+    codes = {b"cicp": b"cicp" + bytes([0] * 4 + [*cicp, 0, 1])} if cicp else {}
+    return _rebuilt(profile, _tags(profile) | codes)
+
+
+def srgb_profile() -> bytes:
+    """Return that of sRGB."""
+    profile = imagecodecs.cms_profile("srgb")
+    return _rebuilt(profile, _tags(profile))
 
 
 def with_curve(profile: bytes, light: Array) -> bytes:

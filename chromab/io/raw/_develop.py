@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import imagecodecs
 import numpy as np
 
 from ..._shared.encoding import from_linear
 from ..._shared.images import Array
 from .._picture import Metadata, Picture
 from ..color._curves import profile_of
+from ..color._icc import srgb_profile
 from ..containers._ifd import EXIF, INTEROPERABILITY, build_exif, parse_exif
 
 _CLIPPED_SHARE = 0.01  # of the pixels, as in LibRaw's automatic brightness
@@ -38,7 +38,7 @@ def _tagged(metadata: Metadata, shape: tuple[int, ...], srgb: bool) -> Metadata:
             exif.set_integer(tag, length, 4)
     for tag in (301, 318, 319):  # Adobe RGB's curve, white and primaries
         main.tags.pop(tag, None)
-    icc = bytes(imagecodecs.cms_profile("srgb")) if srgb else profile_of(Metadata(cicp=_BT709))
+    icc = srgb_profile() if srgb else profile_of(Metadata(cicp=_BT709))
     return replace(
         metadata, format=None, exif=build_exif(main), icc=icc, storage=None, encoding=None
     )
