@@ -13,11 +13,14 @@ from .filters import (
 from .lens import ChannelModel, LensModel, apply_model
 from .mosaic import correct_mosaic, estimate_mosaic
 from .registration import (
+    Measurement,
     correct_parametric,
     correct_radial,
     estimate,
+    estimate_from_points,
     estimate_parametric,
     estimate_radial,
+    measure,
     parametric_regions,
 )
 from .workflows import FileResult, correct_file, correct_folder
@@ -29,6 +32,7 @@ __all__ = [
     "ChannelModel",
     "FileResult",
     "LensModel",
+    "Measurement",
     "Plan",
     "Report",
     "apply_model",
@@ -45,10 +49,12 @@ __all__ = [
     "correct_radial",
     "data",
     "estimate",
+    "estimate_from_points",
     "estimate_mosaic",
     "estimate_parametric",
     "estimate_radial",
     "io",
+    "measure",
     "metrics",
     "parametric_regions",
     "plan_correction",

@@ -76,17 +76,23 @@ def _variant(name, value):
     return bytes([kind]) + head + struct.pack("<" + code, value)
 
 
-def nd2(path, pixels):
+def nd2(path, pixels, downward=False):
+    """Three channels are those of a colour camera."""
     planes, count, rows, cols = pixels.shape
     attributes = {"uiWidth": cols, "uiWidthBytes": 2 * count * cols, "uiHeight": rows}
     attributes |= {"uiComp": count, "uiBpcInMemory": 16, "uiBpcSignificant": 16}
     attributes |= {"uiSequenceCount": planes, "uiVirtualComponents": count, "eCompression": 2}
     spectra = {"pFluorescentProbe": {"m_sName": ""}, "pFilterPath": {"m_sDescr": ""}}
     channels = {f"a{i}": {"sDescription": name, **spectra} for i, name in enumerate(NAMES)}
+    channels = {"a0": channels["a0"] | {"uiCompCount": 3}} if count == 3 else channels
     picture = {"bCalibrated": True, "dCalibration": PIXEL}
-    picture["sPicturePlanes"] = {"uiCount": count, "uiCompCount": count, "sPlaneNew": channels}
+    picture["sPicturePlanes"] = {
+        "uiCount": len(channels),
+        "uiCompCount": count,
+        "sPlaneNew": channels,
+    }
     loop = {"uiCount": planes, "dZStep": STEP, "dZLow": 0.0, "dZHigh": STEP * (planes - 1)}
-    loop |= {"dZHome": 0.0, "iType": 3, "bZInverted": False, "wsZDevice": ""}
+    loop |= {"dZHome": 0.0, "iType": 7 if downward else 3, "bZInverted": False, "wsZDevice": ""}
     chunks = {
         "ND2 FILE SIGNATURE CHUNK NAME01!": b"Ver3.0".ljust(64, b"\0"),
         "ImageAttributesLV!": _variant("SLxImageAttributes", attributes),

@@ -92,10 +92,11 @@ def with_margins(image):
     return image * ((rows > 30) & (slant > 10) & (slant < 0.78 * image.shape[-1]))
 
 
-def error_of(model, move, channel=1):
+def error_of(model, move, channel=1, covered=False):
     """Return the RMS error in pixels, over the part of the frame that both channels see."""
     grid = np.mgrid[: model.shape[0] : 8, : model.shape[1] : 8].reshape(2, -1).T.astype(float)
     grid = grid[np.all((move(grid) >= 0) & (move(grid) < model.shape), axis=1)]
+    grid = grid[model.covers(channel, grid)] if covered else grid
     return np.sqrt(2 * np.mean((grid + model.displacement(channel, grid) - move(grid)) ** 2))
 
 

@@ -33,6 +33,13 @@ def check_number(name: str, value: object, low: float, high: float) -> float:
     return float(_check_real(name, value, low, high, numbers.Real, "a number"))
 
 
+def check_step(name: str, value: object) -> float:
+    """Return a distance in micrometres, which may be negative but not zero."""
+    if abs(step := check_number(name, value, -1e9, 1e9)) < 1e-9:
+        raise ValueError(f"{name} must be a distance other than 0, but got {step}.")
+    return step
+
+
 def check_each(
     check: Callable[[str, object, float, float], T],
     name: str,

@@ -10,6 +10,8 @@ from .tiles import Shape
 
 Pair = tuple[float, float]
 
+_DIRECTIONS = np.sin(np.pi / 16 * np.arange(32) + np.array([[0], [np.pi / 2]]))
+
 
 def middle_of(shape: Shape) -> Pair:
     """Return the position of a frame's middle."""
@@ -35,3 +37,14 @@ def grid_over(shape: Shape, count: int = 13) -> Array:
 def rms_length(vectors: Array) -> float:
     """Return the root mean square length of (N, 2) vectors."""
     return math.sqrt(2 * np.square(vectors).sum() / vectors.size)
+
+
+def outline_of(points: Array) -> Array:
+    """Return the points that reach farthest in some directions, which outline their convex hull."""
+    extremes = (points @ _DIRECTIONS).argmax(axis=0) if len(points) else np.zeros(0, int)
+    return points[list(dict.fromkeys(extremes.tolist()))]
+
+
+def is_within(coords: Array, outline: Array, margin: float) -> Array:
+    """Tell which positions lie in an outline, or no farther than about `margin` from it."""
+    return np.asarray(np.all(coords @ _DIRECTIONS <= (outline @ _DIRECTIONS).max(0) + margin, -1))

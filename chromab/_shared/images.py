@@ -109,11 +109,14 @@ def as_single_channel(image: ArrayLike, data_range: float | None) -> Stack:
     return _as_stack(image, array[..., None], array.ndim, data_range, uses_range=False)
 
 
-def check_z_axis(z_axis: object, stack: Stack) -> int | None:
-    """Settle the argument `z_axis`, which must be one of the axes of a stack's frames."""
+def check_z_axis(z_axis: object, stack: Stack, single: bool = False) -> int | None:
+    """Settle the argument `z_axis`, which must be one of the axes of a stack's frames.
+
+    A `single` channel was given without its axis.
+    """
     if z_axis is None:
         return None
-    count = stack.array.ndim
+    count = stack.array.ndim - single
     axis = (
         check_integer("z_axis", axis_of("z_axis", z_axis, stack.given), -count, count - 1) % count
     )

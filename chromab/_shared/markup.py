@@ -22,3 +22,10 @@ def side_by_side(*parts: str) -> str:
     """Lay pieces of HTML out in a row that wraps."""
     inner = "".join(f"<div>{part}</div>" for part in parts if part)
     return f'<div style="display:flex;flex-wrap:wrap;gap:2em;align-items:center">{inner}</div>'
+
+
+def page(title: str, body: str) -> str:
+    """Return a whole document. Bytes of a file's name that are no text become question marks."""
+    head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>'
+    text = f'{head}<body style="font-family:sans-serif">{body}</body></html>'
+    return text.encode(errors="replace").decode()

@@ -121,9 +121,14 @@ def spread_origins(shape: Shape, size: Shape, most: int) -> list[Shape]:
 
 
 def sample_tiles(stacks: Sequence[Stack], budget: int | None = None) -> list[Tile]:
-    """Return about `budget` pixels at most: whole frames if possible, else tiles of them."""
+    """Return about `budget` pixels at most: whole frames if possible, else tiles of them.
+
+    Each one's `index` starts with that of its stack.
+    """
     frames = [
-        (stack, index) for stack in stacks for index in np.ndindex(stack.channels_last().shape[:-3])
+        (stack, (i, *index))
+        for i, stack in enumerate(stacks)
+        for index in np.ndindex(stack.channels_last().shape[:-3])
     ]
     shape = size = stacks[0].frame_shape
     budget = budget or BUDGET
@@ -140,7 +145,8 @@ def sample_tiles(stacks: Sequence[Stack], budget: int | None = None) -> list[Til
             for i, frame in enumerate(spread(len(frames), count))
         ]
     parts = [
-        stack.channels_last()[*index, *area_at(origin, size)] for (stack, index), origin in places
+        stack.channels_last()[*index[1:], *area_at(origin, size)]
+        for (stack, index), origin in places
     ]
     return [
         Tile(part, origin, stack.data_range, index)

@@ -47,7 +47,7 @@ def _options(
     stack: Stack, model: LensModel | None, matrix: ArrayLike | None, *switches: bool
 ) -> Options:
     if model is not None:
-        model, _ = place(check_model(model), stack, None)
+        model, _ = place(check_model(model), stack)
         if 3 in (model.reference, *model.channels):
             raise ValueError("the model uses channel 3, but correct takes that for alpha.")
     if matrix is not None and np.shape(matrix) != (3, 3):

@@ -107,7 +107,9 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 @click.option("--cval", type=float, help="lateral: the value for --mode constant.  [default: 0]")
 @click.option("--crop", is_flag=True, help="lateral: keep only what all channels saw.")
 @click.option(
-    "--order", type=click.Choice(["1", "3", "lanczos"]), help="lateral, radial: the interpolation."
+    "--order",
+    type=click.Choice(["0", "1", "3", "lanczos"]),
+    help="lateral, radial: the interpolation; 0 is for labels.",
 )
 @click.option("--radius", type=click.IntRange(1, 100), help="fc, poisson: the reach in pixels.")
 @click.option(

@@ -28,13 +28,8 @@ def _draw(model: "LensModel", output: Output) -> None:
 @click.argument("sources", nargs=-1, required=True, type=_options.PATH)
 @click.option("-o", "--output", type=_options.FILE, help="Save the model as JSON.")
 @_options.estimator
-@_options.reference
-@_options.channel_names
-@_options.flat
 @click.option("--plot", type=_options.FILE, help="Draw the field and its residual, as PNG or PDF.")
-@_options.overwrite
-@_options.reading
-@_options.workers
+@_options.measuring
 def estimate(
     sources: tuple[Path, ...], output: Path | None, plot: Path | None, **options: Any
 ) -> None:
@@ -42,13 +37,14 @@ def estimate(
 
     Grey files are the channels of one picture.
     """
-    own, paths = workflows.Options(**options), workflows.find_pictures(sources, False)
+    own, controls = workflows.split_controls(options)
+    paths = workflows.find_pictures(sources, False)
     figure = Output(plot, own.overwrite, inputs=paths) if plot else None
     saved = Output(output, own.overwrite, inputs=paths, text=True) if output else None
     for each in filter(None, [figure, saved]):
         each.check()
-    pictures = workflows.read_for_fit(paths, own, say)
-    model = workflows.fit(pictures, own)
+    pictures = workflows.read_for_fit(paths, own, say, "split" in controls)
+    model = workflows.fit(pictures, own, **controls)
     for line in workflows.describe_shifts(model, pictures[0]):
         say(line)
     if figure:

@@ -64,3 +64,28 @@ shot = _together(
     click.option("--aperture", type=_POSITIVE, metavar="F", help="In place of EXIF's."),
     click.option("--focus-distance", type=_POSITIVE, metavar="METRES", help="In place of EXIF's."),
 )
+measuring = _together(
+    reference,
+    click.option(
+        "--kind", type=click.Choice(["photograph", "calibration"]), help="[default: by the picture]"
+    ),
+    click.option(
+        "--field",
+        type=click.Choice(["translation", "affine", "radial", "smooth"]),
+        help="[default: radial for a photograph; else the simplest that predicts well]",
+    ),
+    click.option("--mask", type=FILE, help="A picture that is black where not to measure."),
+    click.option(
+        "--split",
+        type=click.Choice(["left-right", "top-bottom"]),
+        help="These halves of a grey picture are two channels.",
+    ),
+    click.option(
+        "--pixel-size", type=_POSITIVE, metavar="MICROMETRES", help="In place of the file's."
+    ),
+    channel_names,
+    flat,
+    overwrite,
+    reading,
+    workers,
+)

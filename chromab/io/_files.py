@@ -24,7 +24,9 @@ from .raw._develop import develop
 from .raw._mosaic import Mosaic, demosaic
 
 
-def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Picture:
+def read(
+    path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS, tiles: bool = False
+) -> Picture:
     """Read a photograph, a camera's RAW file or a microscope's file.
 
     That is JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP and RAW; and OME-TIFF, ImageJ,
@@ -41,6 +43,9 @@ def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Pictu
         The file.
     max_pixels : int, optional
         Refuse a file whose header claims more pixels than this, in all its pages together.
+    tiles : bool, optional
+        Give each tile of a CZI scan as a picture of its own, as a model needs it, and do not paste
+        them together. Other formats always do.
 
     Returns
     -------
@@ -74,7 +79,8 @@ def read(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Pictu
         if (row := format_of_file(path)) is None:
             titles = ", ".join(each.title for each in FORMATS.values() if not each.mosaic)
             raise UnsupportedFileError(f"it is not a {titles} file")
-        picture: Picture = row.module.read(path, max_pixels)
+        options = {"tiles": tiles} if row.name == "czi" else {}
+        picture: Picture = row.module.read(path, max_pixels, **options)
     source = source._replace(checksum=None if row.instead else checksum_of(picture))
     return replace(picture, metadata=replace(picture.metadata, source=source))
 
@@ -88,7 +94,7 @@ def open_lazily(path: Path, channel_axis: int | None, max_pixels: int) -> Pictur
 
         if _tiff_stream.is_large_tiled_tiff(path):
             return _tiff_stream.open_tiff(path)
-    return read(path, max_pixels=max_pixels)
+    return read(path, max_pixels=max_pixels, tiles=True)
 
 
 def _as_picture(image: ArrayLike) -> Picture:

@@ -2,7 +2,8 @@
 
 import math
 import zlib
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -66,7 +67,7 @@ class Metadata:
     pixel_size : (float, float) or None
         Height and width of a pixel in micrometres.
     z_step : float or None
-        The distance between planes in micrometres.
+        The distance between planes in micrometres. It is negative if they were scanned downward.
     sensor_origin, binning
         (Row, column) of the frame's corner on the sensor in unbinned pixels, and the side of a bin.
     name : str
@@ -83,6 +84,10 @@ class Metadata:
         Whether the colours are multiplied by alpha.
     iptc : bytes or None
         A RAW file's IPTC records. Those of other files are among the `extras`.
+    position : (float, float) or None
+        Of a tile in a scan: the way down and across to its corner, in micrometres.
+    corner : (int, int, int) or None
+        After a crop: the source's plane, row and column at which the pixels start.
     implied_icc, source
         A profile for what the file states in other ways, and where it was read from.
 
@@ -113,6 +118,8 @@ class Metadata:
     name: str = ""
     implied_icc: bytes | None = field(default=None, repr=False, compare=False)
     source: Source | None = field(default=None, repr=False, compare=False)
+    position: tuple[float, float] | None = None
+    corner: tuple[int, int, int] | None = None
 
     @property
     def orientation(self) -> int:
@@ -214,6 +221,29 @@ class Picture:
     def frame_shape(self) -> tuple[int, int]:
         """Rows and columns."""
         return self.pixels.shape[self.axes.index("Y")], self.pixels.shape[self.axes.index("X")]
+
+    def with_pixels(self, pixels: Array, cuts: Sequence[slice] = ()) -> "Picture":
+        """Return it with other pixels. `cuts` says what they are of each axis, if only a part.
+
+        One more axis is that of a split view's channels, and lies before the rows.
+        """
+        own, axes = self.metadata, self.axes
+        if pixels.ndim > len(axes):
+            own, axes = replace(own, format=None, storage=None), axes.replace("YX", "CYX")
+        elif pixels.shape != self.pixels.shape:
+            starts = {axis: cut.start or 0 for axis, cut in zip(axes, cuts, strict=False)}
+            steps = np.array([starts.get(axis, 0) for axis in "ZYX"])
+
+            def moved(old: Any, by: Array) -> Any:
+                return old and tuple(np.add(old, by).tolist())
+
+            own = replace(
+                own,
+                corner=moved(own.corner or (0, 0, 0), steps),
+                sensor_origin=moved(own.sensor_origin, steps[1:] * (own.binning or 1)),
+                position=moved(own.position, steps[1:] * (own.pixel_size or 0)),
+            )
+        return replace(self, pixels=pixels, metadata=own, axes=axes)
 
 
 def checksum_of(picture: Picture) -> object:

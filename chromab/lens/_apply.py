@@ -3,25 +3,40 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 from .._shared.checks import check_choice
 from .._shared.chunks import map_frames, map_volumes, splits_frames
-from .._shared.containers import answers_dask
+from .._shared.containers import answers_dask, like
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.finish import Finish
-from .._shared.images import WHITE, Array, Stack, as_channels, check_z_axis, is_chunked
+from .._shared.images import (
+    WHITE,
+    Array,
+    Stack,
+    as_channels,
+    as_single_channel,
+    check_z_axis,
+    is_chunked,
+)
+from .._shared.labels import Labelled, as_colors, labelled
 from .._shared.tiles import Tile, area_at, within
 from ._borders import MODES, Mode, check_cval, common_area, common_planes
-from ._model import LensModel, check_model
+from ._model import LensModel, check_model, is_rgb, warn_of_gaps
+from ._names import index_of
+from ._nearest import move_labels
 from ._placing import place
 from ._remap import ORDERS, Order
 from ._resampler import SPOT_RADIUS, Resampler, Settings, z_reach_of
 from ._restore import reach_of
 
 
-def _undo(stack: Stack, z_axis: int | None, settings: Settings, workers: int | None) -> Array:
+def _undo(
+    stack: Stack, z_axis: int | None, settings: Settings, nearest: bool, workers: int | None
+) -> Array:
     model, (rows, cols) = settings.model, settings.frame
     channels = [*model.channels, *([model.reference] if model.sharpening else [])]
     reach = reach_of(model) + SPOT_RADIUS * model.calibration if splits_frames(stack) else 0
@@ -34,7 +49,9 @@ def _undo(stack: Stack, z_axis: int | None, settings: Settings, workers: int | N
         for channel in channels:
             resampler = make(settings, channel, corner, out.shape[-3:-1], threads)
             source, target = tile.pixels[..., channel], out[..., channel]
-            if z_axis is None:
+            if nearest:
+                move_labels(resampler, source, target)
+            elif z_axis is None:
                 resampler.plane(source, target)
             else:
                 resampler.volume(source, target, tile.index[-1], stack.array.shape[z_axis])
@@ -44,21 +61,47 @@ def _undo(stack: Stack, z_axis: int | None, settings: Settings, workers: int | N
     return map_volumes(stack, z_axis, run, workers, reach=reach, z_reach=z_reach_of(model))
 
 
-def _cropped(result: Array, stack: Stack, z_axis: int | None, settings: Settings) -> Array:
-    area, cuts = common_area(settings.model, settings.frame), [slice(None)] * result.ndim
-    *_, down, across = (axis for axis in range(result.ndim) if axis != stack.channel_axis)
+def _seen_by_all(stack: Stack, z_axis: int | None, settings: Settings) -> list[slice]:
+    area, cuts = common_area(settings.model, settings.frame), [slice(None)] * stack.array.ndim
+    *_, down, across = (axis for axis in range(len(cuts)) if axis != stack.channel_axis)
     cuts[down], cuts[across] = within(area, settings.frame)
     if z_axis is not None:
-        cuts[z_axis] = common_planes(settings.model, area, result.shape[z_axis])
-    return result[tuple(cuts)].copy()
+        cuts[z_axis] = common_planes(settings.model, area, stack.array.shape[z_axis])
+    return cuts
+
+
+def _as_one_channel(
+    own: Labelled, model: LensModel, channel: int | str, white: float | None
+) -> tuple[Stack, LensModel]:
+    """Return the image as channel 0, and the model for that."""
+    index = index_of("channel", channel, model.channel_names)
+    warn_of_gaps(model, [index])
+    channels = {0: replace(model.channels[index], trusted=True)} if index in model.channels else {}
+    stack = replace(as_single_channel(own.image, white), given=None)
+    return stack, replace(model, channels=channels, reference=1, channel_names=("it", "reference"))
+
+
+def _warn_of_gaps(model: LensModel, stack: Stack, names: Sequence[str]) -> None:
+    """Alpha, a channel with an empty name and a constant one are meant to stay in place."""
+    # So is a colour that was left out of a model by hand.
+    measured = any(own.uncertainty is not None for own in model.channels.values())
+    names = () if as_colors(names) else names
+    frames, wanted = stack.channels_last(), list(model.channels)
+    for index in set(range(frames.shape[-1])) - {*wanted, model.reference}:
+        spared = any(names) and names[index].lower() in ("", "a", "alpha")
+        spared |= is_rgb(model) and not any(names) and (index == 3 or (index < 3 and not measured))
+        if not spared and (is_chunked(frames) or np.ptp(frames[..., index])):
+            wanted.append(index)
+    warn_of_gaps(model, wanted)
 
 
 @answers_dask
 def apply_model(
-    image: ArrayLike,
+    image: Any,
     model: LensModel,
     *,
-    order: Order = 3,
+    channel: int | str | None = None,
+    order: Order | Literal[0] = 3,
     mode: Mode = "edge",
     cval: float = 0,
     crop: bool = False,
@@ -72,7 +115,7 @@ def apply_model(
     data_range: float | None = None,
     channel_axis: int | str = -1,
     workers: int | None = None,
-) -> Array:
+) -> Any:
     """Bring every channel into register with the reference, by undoing a lens model.
 
     Each channel is resampled once. Where the model has defocus or sharpening, those are undone
@@ -80,14 +123,18 @@ def apply_model(
 
     Parameters
     ----------
-    image : array_like of shape (..., M, N, C)
+    image : array_like of shape (..., M, N, C), xarray or Picture
         Two or more channels of any integer or float dtype. Further axes are a stack of frames.
+        An xarray or a `chromab.io.Picture` gives its own axes, channel names and pixel size. For
+        the model of a split view it is the grey frame.
     model : LensModel
         From an estimator, a file or a profile. Unless it is a calibration, it is scaled to a frame
         of another size that has the same aspect ratio.
-    order : {1, 3, "lanczos"}, optional
-        Bilinear, cubic spline or four-lobed Lanczos interpolation. The last two are limited so
-        that they do not ring at edges.
+    channel : int or str, optional
+        `image` is only this channel of the model, and has no channel axis.
+    order : {0, 1, 3, "lanczos"}, optional
+        The nearest pixel, for labels; or bilinear, cubic spline or four-lobed Lanczos
+        interpolation. The last two are limited so that they do not ring at edges.
     mode : {"edge", "constant", "reflect", "symmetric"}, optional
         How to fill what a channel did not see, as in `numpy.pad`. Only "constant" makes up no data.
     cval : float, optional
@@ -104,9 +151,9 @@ def apply_model(
         unknown name is refused. A channel with an empty name stays in place.
     pixel_size : float, (float, float) or (float, float, float), optional
         In micrometres. Three values start with the distance between planes, to which the model's
-        shift along Z is then scaled.
+        shift along Z is then scaled. It is negative if they were scanned downward.
     z_axis : int or str, optional
-        The axis of a volume's planes. Without it, nothing moves along Z.
+        The axis of a volume's planes. Without one, or with False, nothing moves along Z.
     encoding : {"srgb", "linear", None}, optional
         With "srgb", resample in linear light. Otherwise use the values as they are stored.
     clip : bool, optional
@@ -124,6 +171,13 @@ def apply_model(
     corrected : ndarray
         A new array with the dtype of `image`, and unless it is cropped, its shape. Channels that
         the model does not cover are unchanged, and so is the reference unless it has sharpening.
+        It is of the same kind as `image`. A split view gains an axis for its two channels before
+        the rows, and is a plain array unless it was a Picture.
+
+    Warns
+    -----
+    UserWarning
+        If the model lacks a channel of the image, or does not trust it.
 
     See Also
     --------
@@ -149,19 +203,33 @@ def apply_model(
     >>> print(abs(corrected - board).mean() < abs(fringed - board).mean() / 10)
     True
     """
-    model, order = check_model(model), check_choice("order", order, ORDERS)
-    srgb = is_srgb(encoding)
-    stack = as_channels(
-        image, channel_axis, data_range, uses_range=srgb, lazy=True, workers=workers
-    )
-    z_axis, mode = check_z_axis(z_axis, stack), check_choice("mode", mode, MODES)
-    model, corner = place(
-        model, stack, origin, channel_names=channel_names, pixel_size=pixel_size, binning=binning
+    model, order = check_model(model), check_choice("order", order, (0, *ORDERS))
+    srgb, split = is_srgb(encoding), model.split if channel is None else None
+    axis = channel_axis if channel is None else None
+    own = labelled(image, axis, z_axis, channel_names, pixel_size, split)
+    if channel is None:
+        stack = as_channels(
+            own.image, own.channel_axis, data_range, uses_range=srgb, lazy=True, workers=workers
+        )
+        model, corner = place(model, stack, own, origin, binning)
+        _warn_of_gaps(model, stack, () if own.names is None else own.names)
+    else:
+        stack, model = _as_one_channel(own, model, channel, data_range)
+        model, corner = place(model, stack, replace(own, names=["it"]), origin, binning)
+    z_axis = check_z_axis(own.z_axis, replace(stack, given=own.image), channel is not None)
+    mode, model = (
+        check_choice("mode", mode, MODES),
+        model if order else replace(model, sharpening=None),
     )
     white = stack.data_range if srgb else WHITE  # without a curve, values need no scaling
     frame, cval = area_at(corner, stack.frame_shape), check_cval(cval, stack.array.dtype)
-    settings = Settings(model, frame, order, mode, cval, white, srgb)
+    settings = Settings(model, frame, order or 1, mode, cval, white, srgb)
     fill = cval if mode == "constant" and not math.isnan(cval) else 0
-    finish = Finish(stack, None, 1, clip, workers, (fill, fill), z_axis, model.calibration)
-    result = finish(_undo(stack, z_axis, settings, workers))
-    return _cropped(result, stack, z_axis, settings) if crop else result
+    finish = Finish(
+        stack, None, 1, clip and order != 0, workers, (fill, fill), z_axis, model.calibration
+    )
+    result = finish(_undo(stack, z_axis, settings, order == 0, workers))
+    cuts = _seen_by_all(stack, z_axis, settings) if crop else [slice(None)] * stack.array.ndim
+    if channel is not None:
+        result, cuts = like(own.image, result[..., 0]), cuts[:-1]
+    return own.restore(result[tuple(cuts)].copy() if crop else result, cuts)

@@ -14,6 +14,7 @@ from ._field import MAX_TERMS, NO_AFFINE, Affine
 
 MAX_SIDE = 2**24  # float32 holds every whole position up to here
 NO_RADIAL = (1.0, 0.0, 0.0, 0.0)
+ERROR_GRID = 13  # places along each side of a map of errors
 _MAX_PLACES = 1024  # in a map of residuals
 _MAX_COEFFICIENT = 1e30  # float32 holds it
 
@@ -79,9 +80,14 @@ class ChannelModel:
         For each part of a calibrated field: its row and column, and its mean residual down and
         across.
     uncertainty : float, optional
-        Of a fit: the expected error of the displacement in pixels, as RMS over the frame.
+        Of a fit: the expected error of the displacement in pixels, as RMS over the part of the
+        frame that it covers.
     trusted : bool, optional
-        Whether the evidence was enough to rely on the fit.
+        Whether the evidence was enough to rely on the fit, where it covers the frame.
+    error_map : array_like of shape (13, 13), optional
+        The standard error in pixels, at even steps from corner to corner. See `LensModel.error`.
+    coverage : array_like of shape (K, 2), optional
+        (Row, column) of the outermost measurements. See `LensModel.covers`.
 
     References
     ----------
@@ -108,6 +114,8 @@ class ChannelModel:
     residual_map: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     uncertainty: float | None = None
     trusted: bool = True
+    error_map: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
+    coverage: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         rows: Any = self.affine
@@ -121,8 +129,14 @@ class ChannelModel:
         if bends and (len(bends) != 2 or len(bends[0]) != len(bends[1])):
             raise ValueError("polynomial must be 2 rows of the same length.")
         places = _as_list("residual_map", self.residual_map, _MAX_PLACES)
+        errors = _as_list("error_map", self.error_map, ERROR_GRID)
+        if len(errors) not in (0, ERROR_GRID):
+            raise ValueError(f"error_map must have {ERROR_GRID} rows, but has {len(errors)}.")
+        outline = _as_list("coverage", self.coverage, _MAX_PLACES)
         settle(
             self,
+            error_map=tuple(as_numbers("a row of error_map", x, ERROR_GRID, 1e12) for x in errors),
+            coverage=tuple(as_numbers("a row of coverage", x, 2, 1e12) for x in outline),
             polynomial=tuple(bends),
             z_shift=_as_terms("z_shift", self.z_shift),
             residual_map=tuple(as_numbers("a row of residual_map", x, 4, 1e12) for x in places),

@@ -28,6 +28,7 @@ def on_sensor(model: LensModel, shape: Shape) -> LensModel:
         index: replace(
             own,
             center=tuple(own.center + shift),
+            coverage=tuple(np.reshape(own.coverage, (-1, 2)) + shift),
             radial=tuple(term * zoom**power for power, term in enumerate(own.radial)),
             defocus=tuple(term * zoom**power for power, term in enumerate(own.defocus)),
         )

@@ -3,7 +3,7 @@
 import math
 import os
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from dataclasses import field as default
 from typing import Any
@@ -13,20 +13,23 @@ from numpy.polynomial.polynomial import polyval2d
 from numpy.typing import ArrayLike
 
 from .._shared import markup
-from .._shared.checks import check_each, check_integer, check_number
+from .._shared.checks import check_choice, check_each, check_integer, check_number, check_step
 from .._shared.errors import WrongTypeError
-from .._shared.geometry import Pair, grid_over, middle_of, radius_of
+from .._shared.geometry import Pair, grid_over, is_within, middle_of, radius_of
 from .._shared.images import MAX_CHANNELS, Array
+from .._shared.labels import SPLITS, Split
 from .._shared.tiles import Shape
+from .._shared.warn import warn
 from . import _model_file
+from ._channel_model import ERROR_GRID, as_numbers, settle
 from ._channel_model import MAX_SIDE as MAX_SIDE
 from ._channel_model import ChannelModel as ChannelModel
-from ._channel_model import as_numbers, settle
 from ._display import arrows
 from ._field import Field, as_square
 from ._names import check_names, index_of
 
 MAX_SHARPENING_SIGMA = 50
+NEAR = 0.1  # half diagonals; so near a measurement, the frame counts as covered
 _STILL = ChannelModel()
 _NANOMETRES = 1000  # in a micrometre
 _RGB = "#d62728", "#2ca02c", "#1f77b4"
@@ -79,11 +82,13 @@ class LensModel:
     pixel_size : (float, float), optional
         Height and width of a pixel, in micrometres.
     z_step : float, optional
-        The distance between planes, in micrometres.
+        The distance between planes in micrometres. It is negative if they were scanned downward.
     sensor_origin : (int, int), optional
         (Row, column) of the frame's corner on the camera's sensor, in unbinned pixels.
     binning : int, optional
         How many of the sensor's pixels make the side of one of the frame's.
+    split : {"left-right", "top-bottom"}, optional
+        The two channels are those halves of one grey frame. `shape` is that of a half.
 
     References
     ----------
@@ -113,6 +118,7 @@ class LensModel:
     z_step: float | None = None
     sensor_origin: Shape | None = None
     binning: int | None = None
+    split: Split = None
 
     def __post_init__(self) -> None:
         as_numbers("shape", self.shape, 2, MAX_SIDE)
@@ -151,10 +157,11 @@ class LensModel:
         if (size := self.pixel_size) is not None:
             settle(self, pixel_size=check_each(check_number, "pixel_size", size, 2, 1e-9, 1e9))
         if self.z_step is not None:
-            settle(self, z_step=check_number("z_step", self.z_step, 1e-9, 1e9))
+            settle(self, z_step=check_step("z_step", self.z_step))
         if (corner := self.sensor_origin) is not None:
             checked = check_each(check_integer, "sensor_origin", corner, 2, 0, MAX_SIDE)
             settle(self, sensor_origin=checked)
+        check_choice("split", self.split, (*SPLITS, None))
         if self.binning is not None:
             settle(self, binning=check_integer("binning", self.binning, 1, MAX_SIDE))
 
@@ -224,6 +231,7 @@ class LensModel:
             Positions in the corrected image. A row with NaN stays NaN.
         """
         field, found = field_of(self, channel), _as_points(coords)
+        warn_of_gaps(self, [index_of("channel", channel, self.channel_names)])
         # With the slopes at the middle, this converges for a turned or mirrored channel too.
         slopes, points = np.eye(found.shape[-1]), found
         slopes[-2:, -2:] = field.slopes(np.array(middle_of(self.shape)))
@@ -237,6 +245,50 @@ class LensModel:
             f"the model of channel {channel} cannot be inverted at these points. Check that they "
             f"are in pixels, and within the frame of {self.shape}."
         )
+
+    def error(self, channel: int | str, coords: ArrayLike) -> Array:
+        """Return the standard error of a channel's displacement in pixels, at (row, column) places.
+
+        It is the RMS length of the error's vector. Outside the part that the model `covers`, it
+        rests on the form of the field alone. It is NaN if the model does not state it by position.
+        """
+        own, points = _channel(self, channel), _as_points(coords)[..., -2:]
+        if not own.error_map:
+            return np.full(points.shape[:-1], np.nan)
+        places = np.clip(points / np.maximum(np.subtract(self.shape, 1), 1), 0, 1)[..., None]
+        tents = np.maximum(1 - np.abs((ERROR_GRID - 1) * places - np.arange(ERROR_GRID)), 0)
+        return np.asarray(np.sum(tents[..., 0, :] @ own.error_map * tents[..., 1, :], axis=-1))
+
+    def covers(self, channel: int | str, coords: ArrayLike) -> Array:
+        """Tell which (row, column) places lie among a channel's measurements, or near them.
+
+        Near is within a tenth of half the diagonal. A model that states no coverage covers all.
+        """
+        own, points = _channel(self, channel), _as_points(coords)[..., -2:]
+        if not own.coverage:
+            return np.ones(points.shape[:-1], bool)
+        return is_within(points, np.array(own.coverage), NEAR * radius_of(self.shape))
+
+    def to_matrix(self, channel: int | str) -> Array:
+        """Return the 3 by 3 matrix from (x, y, 1) in the reference to where a channel has that.
+
+        This is the form that ``skimage.transform.warp`` takes, and ``cv2.warpPerspective`` with
+        ``WARP_INVERSE_MAP``. A model that is not affine raises `ValueError`.
+        """
+        if _channel(self, channel).kind == "smooth":
+            raise ValueError(f"the model of channel {channel} is not affine; use to_skimage.")
+        origin, *steps = self.to_skimage(channel)(np.array([(0, 0), (1, 0), (0, 1)]))
+        return np.vstack([np.column_stack([*(steps - origin), origin]), (0, 0, 1)])
+
+    def to_skimage(self, channel: int | str) -> Callable[[Array], Array]:
+        """Return the `inverse_map` with which ``skimage.transform.warp`` corrects a channel."""
+        warn_of_gaps(self, [index_of("channel", channel, self.channel_names)])
+        return lambda xy: xy + self.displacement(channel, xy[..., ::-1])[..., ::-1]
+
+    def to_opencv(self, channel: int | str) -> tuple[Array, Array]:
+        """Return the maps of x and y with which ``cv2.remap`` corrects a channel."""
+        places = self.to_skimage(channel)(np.moveaxis(np.indices(self.shape)[::-1], 0, -1))
+        return places[..., 0].astype(np.float32), places[..., 1].astype(np.float32)
 
     def corner_shift(self, channel: int | str) -> float:
         """Return a channel's largest shift at any corner in pixels; negative if it is inward."""
@@ -268,6 +320,8 @@ class LensModel:
                 center=tuple((np.array(channel.center) + 0.5) * zooms - 0.5 + shift),
                 polynomial=tuple(np.multiply(channel.polynomial, zoom)),
                 residual_map=tuple(np.multiply(channel.residual_map, zoom)),
+                error_map=tuple(np.multiply(channel.error_map, zoom)),
+                coverage=tuple((np.reshape(channel.coverage, (-1, 2)) + 0.5) * zooms - 0.5 + shift),
                 affine=tuple(np.multiply(channel.affine, (1, 1, zoom))),
                 defocus=tuple(zoom * term for term in channel.defocus),
                 residual=channel.residual and zoom * channel.residual,
@@ -306,13 +360,14 @@ class LensModel:
 
         rows = []
         for index, own in self.channels.items():
-            shift = f"{self.corner_shift(index):+.2f} px"
+            size, _, where = stated_shift(self, index)
+            shift = f"{size:+.2f} px {where}".removesuffix(" at the corner")
             shift += f", {own.z_shift[0]:+.2f} planes along Z" if own.z_shift else ""
             shift += f", defocus {max(sum(own.defocus), 0):.2f} px" if any(own.defocus) else ""
             errors = pixels(own.residual), pixels(own.uncertainty)
-            rows.append([_look_of(self, index)[0], shift, *errors, "yes" if own.trusted else "no"])
+            rows.append([look_of(self, index)[0], shift, *errors, "yes" if own.trusted else "no"])
         caption = "LensModel for {} x {} pixels".format(*self.shape)
-        caption += f", against {_look_of(self, self.reference)[0]}"
+        caption += f", against {look_of(self, self.reference)[0]}"
         if self.sharpening:
             caption += ", with sharpening of sigma {:.2f} px by {:.2f}".format(*self.sharpening)
         header = "Channel", "At the corner", "Residual", "Uncertainty", "Trusted"
@@ -323,7 +378,8 @@ class LensModel:
         lines = [f"<LensModel for {rows} x {cols} pixels, reference channel {self.reference}"]
         for index, channel in self.channels.items():
             name = f" ({self.channel_names[index]})" if self.channel_names else ""
-            line = f"  channel {index}{name}: {self.corner_shift(index):+.2f} px at the corner"
+            shift, _, where = stated_shift(self, index)
+            line = f"  channel {index}{name}: {shift:+.2f} px {where}"
             if channel.z_shift:
                 line += f", {channel.z_shift[0]:+.2f} planes along Z"
             if any(channel.defocus):
@@ -346,12 +402,47 @@ def _as_points(coords: ArrayLike) -> Array:
     return points
 
 
+def _channel(model: LensModel, channel: int | str) -> ChannelModel:
+    return model.channels.get(index_of("channel", channel, model.channel_names), _STILL)
+
+
+def warn_of_gaps(model: LensModel, channels: Iterable[int]) -> None:
+    """Name those of the channels that the model lacks, or does not trust."""
+    names = dict(enumerate(map(repr, model.channel_names)))
+    for index in sorted(set(channels) - {model.reference}):
+        if index not in model.channels:
+            warn(f"the model has no channel {names.get(index, index)}, so that stays as it is.")
+        elif not model.channels[index].trusted:
+            outcome = "may be wrong" if field_of(model, index).moves else "is not corrected"
+            warn(f"the model of channel {names.get(index, index)} is not trusted, so it {outcome}.")
+
+
+def as_trusted(model: LensModel) -> LensModel:
+    """Return the model for a caller that has told the user of its gaps already."""
+    channels = {index: replace(own, trusted=True) for index, own in model.channels.items()}
+    return replace(model, channels={c: _STILL for c in (0, 2) if is_rgb(model)} | channels)
+
+
+def stated_shift(model: LensModel, channel: int) -> tuple[float, float | None, str]:
+    """Return the largest shift that was seen, its standard error, and where that is in words."""
+    own, corners = model.channels[channel], grid_over(model.shape, 2)
+    field, where = field_of(model, channel), "at the corner"
+    worst = corners[np.hypot(*field(corners).T).argmax()]
+    if not model.covers(channel, worst):
+        worst = np.array(own.coverage)[np.hypot(*field(np.array(own.coverage)).T).argmax()]
+        height = math.dist(worst, middle_of(model.shape)) / radius_of(model.shape)
+        where = f"at {height:.0%} of the way to the corner, which was not measured"
+    shift = field(worst)
+    size = float(np.hypot(*shift) * (-1 if shift @ (worst - field.center) < 0 else 1))
+    return size, float(model.error(channel, worst)) if own.error_map else None, where
+
+
 def is_rgb(model: LensModel) -> bool:
     """Tell whether a model's unnamed channels can be taken for red, green and blue."""
     return model.reference == 1 and not model.calibration and max(model.channels, default=0) <= 2
 
 
-def _look_of(model: LensModel, channel: int) -> tuple[str, str]:
+def look_of(model: LensModel, channel: int) -> tuple[str, str]:
     """Return a channel's name and colour."""
     if model.channel_names:
         return model.channel_names[channel], _OTHERS[channel % len(_OTHERS)]
@@ -363,20 +454,20 @@ def _look_of(model: LensModel, channel: int) -> tuple[str, str]:
 def field_picture(model: LensModel) -> str:
     """Return an SVG in which a line runs from each place toward its displacement, or nothing."""
     grid = grid_over(model.shape, 7)
-    shifts = {_look_of(model, index): model.displacement(index, grid) for index in model.channels}
+    shifts = {look_of(model, index): model.displacement(index, grid) for index in model.channels}
     return arrows(model.shape, grid, shifts)
 
 
 def field_of(model: LensModel, channel: int | str) -> Field:
     """Return a channel's displacement field."""
-    own = model.channels.get(index_of("channel", channel, model.channel_names), _STILL)
+    own = _channel(model, channel)
     radial, center = (own.radial[0] - 1, *own.radial[1:]), own.center or middle_of(model.shape)
     return Field(center, radius_of(model.shape), radial, own.affine, polynomial=own.polynomial)
 
 
 def z_shift_of(model: LensModel, channel: int | str, coords: Array) -> Array:
     """Return a channel's displacement in planes, at (row, column) positions."""
-    own = model.channels.get(index_of("channel", channel, model.channel_names), _STILL)
+    own = _channel(model, channel)
     offsets = (coords - (own.center or middle_of(model.shape))) / radius_of(model.shape)
     return np.asarray(polyval2d(offsets[..., 0], offsets[..., 1], as_square(own.z_shift)))
 

@@ -12,7 +12,7 @@ from .._files.output import Output
 from ._channel_model import ChannelModel
 
 FORMAT = "chromab lens model"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 2**20
 
 Model = TypeVar("Model")
@@ -21,10 +21,12 @@ Model = TypeVar("Model")
 _KEYS = (
     ["shape", "reference", "sharpening", "channels"],
     ["calibration", "channel_names", "pixel_size", "z_step", "sensor_origin", "binning"],
+    ["split"],
 )
 _CHANNEL_KEYS = (
     ["radial", "center", "affine", "defocus", "residual", "uncertainty", "trusted"],
     ["polynomial", "z_shift", "z_residual", "residual_map"],
+    ["error_map", "coverage"],
 )
 
 
@@ -35,9 +37,12 @@ def _up_to(version: int, additions: tuple[list[str], ...]) -> list[str]:
 def encode(members: dict[str, Any]) -> dict[str, Any]:
     """Use the oldest version that holds the model, so that older releases can read it too."""
     channels = {str(index): asdict(own) for index, own in members["channels"].items()}
-    added = [members[key] for key in _KEYS[1]]
-    added += [own[key] for own in channels.values() for key in _CHANNEL_KEYS[1]]
-    version = 1 if all(value is None or value is False or value == () for value in added) else 2
+    version = 3 if (members["z_step"] or 0) < 0 else 1
+    for i, (keys, channel_keys) in enumerate(zip(_KEYS, _CHANNEL_KEYS, strict=True), 1):
+        added = [members[key] for key in keys]
+        added += [own[key] for own in channels.values() for key in channel_keys]
+        if not all(value is None or value is False or value == () for value in added):
+            version = max(version, i)
     keys = _up_to(version, _CHANNEL_KEYS)
     return {
         "format": FORMAT,

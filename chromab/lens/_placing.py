@@ -3,17 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .._shared.checks import check_each, check_integer, check_number
 from .._shared.geometry import Pair, grid_over, middle_of, radius_of
 from .._shared.images import Stack
+from .._shared.labels import COLORS, Labelled, as_colors
 from .._shared.tiles import Shape
 from .._shared.warn import warn
 from ._field import NO_AFFINE
-from ._model import MAX_SIDE, LensModel, binned, field_of
+from ._model import MAX_SIDE, LensModel, binned, field_of, is_rgb
 from ._names import as_strings, key_of
 
 _SAME_SIZE = 0.01  # files round a pixel's size, and differ by less than this share
@@ -43,15 +43,6 @@ def warn_if_absurd(model: LensModel) -> None:
         warn(f"{fault}. Check its values: the first term is 1 where there is no shift.")
 
 
-def check_pixel_size(size: Any) -> tuple[float | None, Pair | None]:
-    """Return the distance between planes, and a pixel's height and width."""
-    if size is None:
-        return None, None
-    length = 3 if np.shape(size) == (3,) else 2
-    *step, height, width = check_each(check_number, "pixel_size", size, length, 1e-9, 1e9)
-    return step[0] if step else None, (height, width)
-
-
 def _by_name(model: LensModel, names: Sequence[str]) -> LensModel:
     """Number the model's channels as the image does. One with an empty name stays in place."""
     known = {key_of(name): index for index, name in enumerate(model.channel_names)}
@@ -70,6 +61,12 @@ def _by_name(model: LensModel, names: Sequence[str]) -> LensModel:
 
 def _with_channels(model: LensModel, count: int, names: Sequence[str] | None) -> LensModel:
     names = () if names is None else as_strings(names, count)
+    if as_colors(names) and (
+        as_colors(model.channel_names) or (is_rgb(model) and not model.channel_names)
+    ):
+        # An unnamed model of a photograph is for red, green and blue, in whatever order.
+        names, own = as_colors(names), as_colors(model.channel_names) or COLORS[:3]
+        model, names = replace(model, channel_names=own), [x * (x in own) for x in names]
     if model.channel_names and any(names):
         return _by_name(model, names)
     if len(model.channel_names) not in (0, count):
@@ -100,6 +97,12 @@ def _binning(model: LensModel, size: Pair | None, binning: float | None) -> floa
 def _with_z_step(model: LensModel, z_step: float | None) -> LensModel:
     if not (z_step and model.z_step):
         return model
+    # Releases before `coverage` measured without the direction of the scan.
+    if z_step < 0 < model.z_step and any(
+        x.z_residual and not x.coverage for x in model.channels.values()
+    ):
+        warn("the stack was scanned downward, and the model does not say how its own was.")
+        z_step = -z_step
     channels = {
         index: replace(own, z_shift=tuple(np.multiply(own.z_shift, model.z_step / z_step)))
         for index, own in model.channels.items()
@@ -107,29 +110,47 @@ def _with_z_step(model: LensModel, z_step: float | None) -> LensModel:
     return replace(model, channels=channels, z_step=z_step)
 
 
+def _region(model: LensModel, own: Labelled) -> Shape | None:
+    """Return the image's origin in the model's frame, if both know their place on the sensor."""
+    if not (own.sensor_origin and model.sensor_origin):
+        return None
+    (top, left), rest = np.divmod(
+        np.subtract(own.sensor_origin, model.sensor_origin), model.binning or 1
+    )
+    if min(top, left) < 0 or rest.any():
+        raise ValueError(
+            f"the image's region of the sensor starts at {own.sensor_origin}, which is no pixel of "
+            f"the calibrated one, at {model.sensor_origin}."
+        )
+    return int(top), int(left)
+
+
 def place(
     model: LensModel,
     stack: Stack,
-    origin: Shape | None,
-    *,
-    channel_names: Sequence[str] | None = None,
-    pixel_size: Any = None,
+    own: Labelled | None = None,
+    origin: Shape | None = None,
     binning: float | None = None,
 ) -> tuple[LensModel, Shape]:
     """Return the model for the image's channels and scale, and where it lies in its frame."""
-    model = _with_channels(model, stack.array.shape[stack.channel_axis], channel_names)
+    own = own or Labelled(stack.array, stack.channel_axis)
+    model = _with_channels(model, stack.array.shape[stack.channel_axis], own.names)
     warn_if_absurd(model)
-    z_step, size = check_pixel_size(pixel_size)
-    model, factor = _with_z_step(model, z_step), _binning(model, size, binning)
+    model, factor = _with_z_step(model, own.z_step), _binning(model, own.pixel_size, binning)
+    if factor is None and own.binning and model.binning:
+        factor = own.binning / model.binning
+    origin = _region(model, own) if origin is None else origin
     rows, cols = shape = stack.frame_shape
     if origin is None and factor is None and not model.calibration:
         return model.resized(shape), (0, 0)
     factor = factor or 1
     if origin is None and np.abs(np.multiply(shape, factor) - model.shape).max() >= max(factor, 1):
+        advice = "If it is a region of that field, give its origin; if it is binned, the binning."
+        if np.any(np.multiply(shape, factor) > model.shape):
+            advice = "A tile scan must be corrected tile by tile, before it is stitched."
         raise ValueError(
             f"the model is for {model.shape[0]} x {model.shape[1]} pixels, but image has {rows} x "
-            f"{cols}. If it is a region of that field, give its origin; if it is binned or "
-            "resized, give the binning."
+            f"{cols}. {advice}"
         )
     corner = check_each(check_integer, "origin", 0 if origin is None else origin, 2, 0, MAX_SIDE)
     if np.any(corner + np.multiply(shape, factor) > np.add(model.shape, 1e-6)):

@@ -1,17 +1,21 @@
-from ._channel_model import MAX_SIDE
+from ._channel_model import ERROR_GRID, MAX_SIDE
 from ._crop import on_sensor
 from ._field import MAX_DEGREE, MAX_TERMS, Field, powers_of
 from ._model import (
+    NEAR,
+    as_trusted,
     channel_of,
     check_model,
     field_of,
     field_picture,
     from_document,
     is_rgb,
+    look_of,
+    stated_shift,
     to_document,
 )
 from ._names import are_distinct, as_strings, index_of
-from ._placing import absurdity, check_pixel_size, place, warn_if_absurd
+from ._placing import absurdity, place, warn_if_absurd
 from ._remap import Order, remap
 from ._restore import reach_of
 from ._sharpening import (
@@ -26,10 +30,12 @@ from ._sharpening import (
 __all__ = [
     "DEFOCUS_LINK",
     "DEFOCUS_STEP",
+    "ERROR_GRID",
     "MAX_DEFOCUS",
     "MAX_DEGREE",
     "MAX_SIDE",
     "MAX_TERMS",
+    "NEAR",
     "SUPERSAMPLING",
     "Field",
     "Order",
@@ -37,19 +43,21 @@ __all__ = [
     "absurdity",
     "are_distinct",
     "as_strings",
+    "as_trusted",
     "channel_of",
     "check_model",
-    "check_pixel_size",
     "field_of",
     "field_picture",
     "from_document",
     "index_of",
     "is_rgb",
+    "look_of",
     "on_sensor",
     "place",
     "powers_of",
     "reach_of",
     "remap",
+    "stated_shift",
     "to_document",
     "unsharpen",
     "warn_if_absurd",

@@ -13,6 +13,7 @@ from ..lens import LensModel
 from ._panel import Panel, pixels_of
 
 _RESIDUAL = "residual of "
+_FROM_LAYER = "0 takes it from the layer's scale"
 _ARROW = 0.06  # of the frame, for the longest
 
 
@@ -43,7 +44,8 @@ class AlignChannels(Panel):
         self.layers = Select(label="Channels", choices=lambda _: self.images(rgb=False))
         self.reference = ComboBox(label="Reference", choices=lambda _: self.images(rgb=False))
         self.volume = CheckBox(text="The axis before the rows is Z", value=True)
-        self.pixel_size = FloatSpinBox(label="Pixel, µm", step=0.0001, tooltip="0 if it is unknown")
+        self.pixel_size = FloatSpinBox(label="Pixel, µm", step=0.0001, tooltip=_FROM_LAYER)
+        self.z_step = FloatSpinBox(label="Z step, µm", min=-999, step=0.001, tooltip=_FROM_LAYER)
         self.by_order = CheckBox(text="Match layers by order, not by name")
         self.file = FileEdit(label="Model file", mode="w", filter="*.json")
         self.estimate, self.apply = PushButton(text="Estimate"), PushButton(text="Apply")
@@ -52,15 +54,22 @@ class AlignChannels(Panel):
         self.apply.clicked.connect(self._apply)
         self.save.clicked.connect(self._save)
         self.load.clicked.connect(self._load_model)
-        self.extend([self.layers, self.reference, self.volume, self.pixel_size, self.estimate])
-        self.extend([self.status, self.by_order, self.apply, self.file, self.save, self.load])
+        self.extend([self.layers, self.reference, self.volume, self.pixel_size, self.z_step])
+        self.extend([self.estimate, self.status, self.by_order, self.apply])
+        self.extend([self.file, self.save, self.load])
 
     def _keywords(self, layers: list[Any]) -> dict[str, Any]:
+        volume, scale = self.volume.value and layers[0].ndim > 2, np.array(layers[0].scale)
+        # A scale of 1 is napari's way to say that it is unknown.
+        size: Any = self.pixel_size.value or None
+        size = (size, size) if size else tuple(abs(scale[-2:])) if np.any(scale != 1) else None
+        if volume and (step := self.z_step.value or (np.any(scale != 1) and scale[-3])):
+            size = step, *(size or (1, 1))
         return {
             "channel_axis": 0,
             "channel_names": [layer.name for layer in layers],
-            "pixel_size": self.pixel_size.value or None,
-            "z_axis": -3 if self.volume.value and layers[0].ndim > 2 else None,
+            "pixel_size": size,
+            "z_axis": -3 if volume else None,
         }
 
     def _estimate(self) -> None:

@@ -78,12 +78,7 @@ class Slider:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write it as one page. An existing file is replaced only with `overwrite`."""
-        page = (
-            f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(self.title)}'
-            f'</title><body style="font-family:sans-serif">{self.html}</body></html>\n'
-        )
-        with Output(path, overwrite, text=True).open() as file:
-            file.write(page.encode(errors="replace"))
+        Output(path, overwrite, text=True).write_text(markup.page(self.title, self.html))
 
 
 def _change(before: tuple[Array, float], after: tuple[Array, float]) -> Array:

@@ -1,21 +1,29 @@
-from ._estimate import estimate
+from ._chroma import is_subsampled, smooth_luma
+from ._estimate import estimate, measure
 from ._fit import fit_radial, fit_vectors
+from ._measurement import Measurement
 from ._photograph import estimate_tiles, justified_share, warn_if_untrusted, worth_applying
+from ._points import estimate_from_points
 from .papers._edges import parametric_regions
 from .papers._parametric import correct_parametric, estimate_parametric
 from .papers._radial import correct_radial, estimate_radial
 
 __all__ = [
+    "Measurement",
     "correct_parametric",
     "correct_radial",
     "estimate",
+    "estimate_from_points",
     "estimate_parametric",
     "estimate_radial",
     "estimate_tiles",
     "fit_radial",
     "fit_vectors",
+    "is_subsampled",
     "justified_share",
+    "measure",
     "parametric_regions",
+    "smooth_luma",
     "warn_if_untrusted",
     "worth_applying",
 ]

@@ -12,7 +12,7 @@ from .._shared.images import Array
 from .._shared.tiles import Shape
 from ..lens.internal import Field
 from . import _fit_cy
-from ._blocks import Shifts
+from ._evidence import Evidence, Function
 
 _LEAST_SCATTER = 0.004  # px; no block is measured better
 _FARTHEST_CENTER = 4  # half diagonals
@@ -21,11 +21,12 @@ _MAX_STEPS, _TOLERANCE = 30, 1e-3  # the latter is a share of the squared error
 
 
 class FieldFit(NamedTuple):
-    """A field, the scatter of the blocks round it, and its expected error, in pixels."""
+    """A field, the scatter of the blocks round it, and its standard error, in pixels."""
 
     field: Field
     residual: float
-    uncertainty: float
+    uncertainty: float  # as RMS over the frame
+    error: Function
 
 
 def _as_field(terms: Array, center: Array, radius: float) -> Field:
@@ -40,19 +41,24 @@ def _as_field(terms: Array, center: Array, radius: float) -> Field:
     )
 
 
-def fit_field(shifts: Shifts, shape: Shape, start: Field, pixel: float = 1) -> FieldFit:
+def fit_field(shifts: Evidence, shape: Shape, start: Field, pixel: float = 1) -> FieldFit:
     """Refine `start` by reweighted least squares. `pixel` is the size of one at this level."""
-    middle, radius = np.array(middle_of(shape)), radius_of(shape)
-    terms, residual, uncertainty = dispatch(_fit_cy).refine(
+    middle, radius, kernel = np.array(middle_of(shape)), radius_of(shape), dispatch(_fit_cy)
+    terms, residual, covariance = kernel.refine(
         np.ascontiguousarray((shifts.coords - middle) / radius),
         shifts.directions,
         shifts.values,
         np.ascontiguousarray(shifts.variances),
-        shifts.values - np.einsum("nk,nk->n", shifts.directions, start(shifts.coords)),
+        shifts.errors(start),
         _LEAST_SCATTER * pixel,
-        (grid_over(shape, 7) - middle) / radius,
     )
-    return FieldFit(_as_field(np.array(terms), middle, radius), residual, uncertainty)
+
+    def error(coords: Array) -> Array:
+        basis = kernel.basis(np.ascontiguousarray((coords - middle) / radius))
+        return np.asarray(np.sqrt(np.abs(np.sum(basis @ covariance * basis, axis=(1, 2)))))
+
+    uncertainty = float(np.sqrt(np.mean(error(grid_over(shape, 7)) ** 2)))
+    return FieldFit(_as_field(np.array(terms), middle, radius), residual, uncertainty, error)
 
 
 def _least_squares(errors: Callable[[Array], Array], point: Array) -> Array:

@@ -139,18 +139,6 @@ cdef double scatter_of(
     return MEDIAN_TO_SIGMA * median(spare, precise)
 
 
-cdef double expected_error(System covariance, const double[:, ::1] positions) noexcept nogil:
-    cdef double[2][TERMS] both
-    cdef double total = 0
-    cdef Py_ssize_t n, k, i
-    for n in range(positions.shape[0]):
-        displace(positions[n, 0], positions[n, 1], both[0], both[1])
-        for k in range(2):
-            for i in range(TERMS):
-                total += both[k][i] * dot(covariance[i], both[k])
-    return sqrt(total / positions.shape[0])
-
-
 def basis(const double[:, ::1] positions):
     """Return each term's displacement, as (N, 2, terms)."""
     import numpy as np
@@ -164,11 +152,10 @@ def basis(const double[:, ::1] positions):
 def refine(
     const double[:, ::1] positions, const double[:, :] directions, const double[:] values,
     const double[::1] variances, double[::1] errors, double least_scatter,
-    const double[:, ::1] everywhere,
 ):
     """Reweight from the `errors` of a first guess.
 
-    Return the terms, the scatter round them, and their expected error over `everywhere`.
+    Return the terms, the scatter round them, and their covariance.
     """
     import numpy as np
     cdef Py_ssize_t count = values.shape[0], turn, n, i
@@ -176,7 +163,7 @@ def refine(
     cdef double[::1] spare = np.array(variances)
     cdef double[TERMS] down, across, priors, terms
     cdef System sums, covariance
-    cdef double limit, scatter, variance, outlying, uncertainty
+    cdef double limit, scatter, variance, outlying
     # Neighbours share their errors, so many blocks are worth less than their number.
     cdef double worth = 1 / (1 + sqrt(count) / 20)
     with nogil:
@@ -208,8 +195,7 @@ def refine(
             # A term that was dropped for want of evidence may still be there.
             priors[i] = WIDE_PRIOR if i < BASIC else max(priors[i], 0.1 * 0.1)
         solve(sums, priors, covariance, down)
-        uncertainty = expected_error(covariance, everywhere)
-    return terms, scatter, uncertainty
+    return terms, scatter, np.array(<double[:TERMS, :TERMS + 1]>&covariance[0][0])[:, :TERMS]
 
 
 def describe(const double[:, ::1] positions, const double[:, ::1] wanted, double y, double x):

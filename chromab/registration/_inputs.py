@@ -1,24 +1,40 @@
 """Check the pictures that an estimator is given."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-from numpy.typing import ArrayLike
+from .._shared.images import Stack, as_rgb
+from .._shared.labels import COLORS, Labelled, as_colors, labelled
 
-from .._shared.images import Stack, as_channels
+
+def as_list(images: Any) -> Sequence[Any]:
+    """Tell a list of images from one image that is given as nested lists."""
+    first = images[0] if isinstance(images, list | tuple) and images else None
+    return images if getattr(first, "ndim", 0) >= 3 or hasattr(first, "pixels") else [images]
 
 
-def as_pictures(
-    images: ArrayLike,
-    channel_axis: int | str,
-    data_range: float | None,
-    *,
-    uses_range: bool,
-    check: Callable[..., Stack] = as_channels,
-) -> list[Stack]:
-    """Check an image, or a list of images from one lens, without copying any."""
-    several = isinstance(images, list | tuple) and images and getattr(images[0], "ndim", 0) >= 3
-    each = images if several and isinstance(images, Sequence) else [images]
-    stacks = [check(x, channel_axis, data_range, uses_range=uses_range, lazy=True) for x in each]
+def in_standard_order(own: Labelled, names: Sequence[str] | None) -> Labelled:
+    """Put labelled channels in the order of `names`, or colours in that of RGB."""
+    colors = as_colors(own.names or ())
+    have, wanted = (colors, COLORS[: len(colors)]) if colors else (own.names or (), names or ())
+    if list(have) == list(wanted) or sorted(have) != sorted(wanted) or len({*have}) < len(have):
+        return own
+    order, before = [list(have).index(name) for name in wanted], own.channel_axis % own.image.ndim
+    image = own.image[(slice(None),) * before + (order,)]
+    return replace(own, image=image, names=[(own.names or ())[i] for i in order])
+
+
+def as_pictures(images: Any, channel_axis: int | str, data_range: float | None) -> list[Stack]:
+    """Check an RGB image, or a list of them from one lens."""
+    inputs = [in_standard_order(labelled(x, channel_axis), None) for x in as_list(images)]
+    return alike(
+        [as_rgb(x.image, x.channel_axis, data_range, uses_range=False, lazy=True) for x in inputs]
+    )
+
+
+def alike(stacks: list[Stack]) -> list[Stack]:
+    """Return the stacks, if their frames have one shape."""
     shapes = sorted({stack.channels_last().shape[-3:] for stack in stacks})
     if len(shapes) > 1:
         raise ValueError(

@@ -14,7 +14,7 @@ from .._shared.tiles import Shape, Tile
 from .._shared.warn import warn
 from ..lens import ChannelModel, LensModel
 from ..lens.internal import Field, channel_of, field_of
-from ._blocks import Pyramid, Shifts, measure, pyramids
+from ._blocks import Pyramid, Shifts, measure_blocks, pyramids
 from ._fit import FieldFit, fit_field, recentered
 
 _MIN_BLOCKS = 8
@@ -50,38 +50,42 @@ def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple
 
 def is_enough(shifts: Shifts) -> bool:
     """Tell whether there are enough measurements to attempt a fit."""
-    return len(shifts.values) >= _MIN_BLOCKS
+    return len(shifts.evidence.values) >= _MIN_BLOCKS
 
 
 def align(
-    references: Sequence[Pyramid], channels: Sequence[Pyramid], shape: Shape, workers: int
+    references: Sequence[Pyramid],
+    channels: Sequence[Pyramid],
+    shape: Shape,
+    workers: int,
+    finest: int = 0,
 ) -> tuple[FieldFit | None, Shifts]:
-    """Return the fit at the finest level, and the shifts that it rests on."""
+    """Return the fit at the `finest` level, and the shifts that it rests on."""
     grid = grid_over(shape, 5)
     field = still = Field(middle_of(shape), radius_of(shape))
     rivals = [still, still.offset_by(*_offset(references, channels))]
-    for level in reversed(range(len(references[0].bands))):
+    for level in reversed(range(finest, len(references[0].bands))):
         pixel, fit = 2**level, None
-        shifts = measure(references, channels, level, field, workers)
+        shifts = measure_blocks(references, channels, level, field, workers)
         if shifts.likeness > _ALIKE and shifts.matches > _MANY_BLOCKS:
             rivals = []
         # A coarser level may have seen nothing but a pattern's aliases, or too little.
         for rival in rivals:
             if rms_length(rival(grid) - field(grid)) > 1.5 * pixel:
-                other = measure(references, channels, level, rival, workers)
+                other = measure_blocks(references, channels, level, rival, workers)
                 if other.likeness > 1.05 * shifts.likeness:
                     field, shifts = rival, other
         for remaining in reversed(range(8)):
             if not is_enough(shifts):
                 fit = None
                 break
-            fit = fit_field(shifts, shape, field, pixel)
+            fit = fit_field(shifts.evidence, shape, field, pixel)
             change, field = rms_length(fit.field(grid) - field(grid)), fit.field
             # A step leaves about a third of itself to do.
-            enough = 0.4 * pixel if level else max(0.02, min(2.5 * fit.uncertainty, 0.25))
+            enough = 0.4 * pixel if level > finest else max(0.02, min(2.5 * fit.uncertainty, 0.25))
             if change < enough or not remaining:
                 break
-            shifts = measure(references, channels, level, field, workers)
+            shifts = measure_blocks(references, channels, level, field, workers)
     return fit, shifts
 
 
@@ -109,7 +113,8 @@ def warn_if_untrusted(model: LensModel) -> LensModel:
     return model
 
 
-def _has_detail(tiles: Sequence[Pyramid]) -> bool:
+def has_detail(tiles: Sequence[Pyramid]) -> bool:
+    """Tell a picture from a constant."""
     return not all(tile.constant for tile in tiles)
 
 
@@ -121,7 +126,7 @@ def estimate_tiles(
     count, models = tiles[0].pixels.shape[-1], {}
     for index in sorted(set(range(count)) - {reference}):
         channels = pyramids(tiles, index, srgb, workers)
-        if _has_detail(references) and not _has_detail(channels):
+        if has_detail(references) and not has_detail(channels):
             continue  # a constant beside a real picture: alpha, or an unused channel
         fit, shifts = align(references, channels, shape, workers)
         del channels

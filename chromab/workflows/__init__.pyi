@@ -1,7 +1,7 @@
 from ._batch import Batch
 from ._correct import correct_file, correct_folder
 from ._demo import run_demo
-from ._estimate import fit, read_for_fit
+from ._estimate import describe_residuals, fit, measure_files, read_for_fit, split_controls
 from ._jobs import plan_jobs
 from ._options import Options
 from ._result import FileResult, describe_shifts
@@ -13,10 +13,13 @@ __all__ = [
     "Options",
     "correct_file",
     "correct_folder",
+    "describe_residuals",
     "describe_shifts",
     "find_pictures",
     "fit",
+    "measure_files",
     "plan_jobs",
     "read_for_fit",
     "run_demo",
+    "split_controls",
 ]

@@ -59,7 +59,7 @@ class Batch:
         if job.source.is_file() and format_of_file(job.source) is FORMATS["raw"]:
             task.picture = read_mosaic(job.source, max_pixels=self.options.max_pixels)
         else:
-            grey = bool(self.corrector.model and self.corrector.model.channel_names)
+            grey = bool((model := self.corrector.model) and (model.channel_names or model.split))
             task.picture = self.options.open(job.source, grey)
         if task.picture.metadata.corrected and not force:
             return task.skip("it is marked as corrected (`force` corrects it again)")

@@ -14,7 +14,7 @@ from .._shared.warn import warn
 from ..io import Mosaic, Picture
 from ..io.internal import Curve, curve_of, in_straight_light
 from ..lens import LensModel
-from ..lens.internal import absurdity, on_sensor
+from ..lens.internal import absurdity, as_trusted, on_sensor
 from . import _channels
 from ._options import METHOD_OPTIONS, Options
 from ._result import FileResult, describe_shifts, note
@@ -27,8 +27,7 @@ class Corrector:
 
     def __init__(self, options: Options) -> None:
         self.options, (self.method, self.own) = options, options.settle_method()
-        own = options.model
-        self.model = own if own is None or isinstance(own, LensModel) else LensModel.load(own)
+        self.model = options.load_model()
 
     def find_model(self, picture: Picture | Mosaic) -> tuple[LensModel | None, str]:
         """Return the model that the options supply, if any, and where it is from."""
@@ -75,17 +74,14 @@ class Corrector:
             result.report = found[0] if isinstance(found, list) else found
             model = result.report.model
             note(result, str(result.report))
-        elif not picture.is_color:
-            options = replace(self.options, workers=keywords["workers"])
-            model = model or _channels.calibrate([picture], options)
-            own = {k: v for k, v in keywords.items() if k not in ("reference", "channel_axis")}
-            corrected = _channels.align(picture, model, options, **own)
-            note(result, ", ".join(describe_shifts(model, picture)))
         elif result.method == "lateral":
             keywords.pop("reference", None)
             reference, workers = self.options.reference_of(picture), keywords["workers"]
-            model = model or chromab.estimate(pixels[..., :3], reference=reference, workers=workers)
-            corrected = chromab.apply_model(pixels, model, **keywords)
+            own = model or chromab.estimate(pixels[..., :3], reference=reference, workers=workers)
+            corrected, model = (
+                chromab.apply_model(pixels, model or as_trusted(own), **keywords),
+                own,
+            )
             placed = model.calibration or "origin" in keywords or "binning" in keywords
             shown = model if placed else model.resized(picture.frame_shape)
             note(result, ", ".join(describe_shifts(shown, picture)))
@@ -93,6 +89,16 @@ class Corrector:
             corrected = METHODS[str(result.method)].function(pixels, **keywords)
         result.model = model
         return corrected
+
+    def _align(
+        self, picture: Picture, result: FileResult, model: LensModel | None, own: dict[str, Any]
+    ) -> Picture:
+        own.pop("reference", None)
+        options = replace(self.options, workers=own["workers"])
+        result.model = model or chromab.estimate(picture, **_channels.keywords(picture, options))
+        note(result, ", ".join(describe_shifts(result.model, picture)))
+        model = model or as_trusted(result.model)
+        return _channels.align(picture, model, options, data_range=options.data_range, **own)
 
     def __call__(
         self, picture: Picture, result: FileResult, workers: int | None, **known: Any
@@ -108,12 +114,15 @@ class Corrector:
         if "model" not in known:
             known["model"], origin = self.find_model(picture)
             note(result, origin)
+        if not picture.is_color:
+            aligned = self._align(picture, result, known["model"], keywords | {"workers": workers})
+            return replace(aligned, others=self._correct_others(picture, result, workers))
         metadata, pixels = picture.metadata, _colors(picture)
         white = self.options.data_range or (RAW_WHITE if metadata.format == "raw" else None)
         white = white or known.get("data_range")
         keywords |= known | {"channel_axis": -1, "workers": workers, "data_range": white}
         curve: Curve = "linear"
-        if picture.is_color and "encoding" in METHOD_OPTIONS[result.method]:
+        if "encoding" in METHOD_OPTIONS[result.method]:
             metadata = replace(metadata, encoding=keywords.get("encoding", metadata.encoding))
             stated = curve_of(metadata, pixels.dtype)
             keywords["encoding"], curve = (
@@ -153,11 +162,10 @@ class Corrector:
 
 
 def _colors(picture: Picture) -> Array:
-    further = picture.is_color and picture.pixels.shape[-1] > 4
-    return picture.pixels[..., :4] if further else picture.pixels
+    return picture.pixels[..., :4] if picture.pixels.shape[-1] > 4 else picture.pixels
 
 
 def _with_colors(picture: Picture, colors: Array) -> Array:
-    if not picture.is_color or picture.pixels.shape[-1] <= 4:
+    if picture.pixels.shape[-1] <= 4:
         return colors
     return np.concatenate([colors, picture.pixels[..., 4:]], axis=-1)

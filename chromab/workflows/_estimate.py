@@ -5,47 +5,70 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from PIL import Image
+
 import chromab
 
 from ..io import Picture
 from ..io.internal import GreyError
 from ..lens import LensModel
+from ..lens.internal import look_of
+from ..registration import Measurement
 from . import _channels
 from ._options import Options
 
 _MAX_PICTURES = 16  # more would not be sampled, and would only fill memory
+_CONTROLS = "kind", "field", "mask", "split", "pixel_size"
+
+Controls = dict[str, Any]
 
 
-def fit(pictures: Sequence[Picture], options: Options) -> LensModel:
+def split_controls(options: dict[str, Any]) -> tuple[Options, Controls]:
+    """Separate the keywords that only `estimate` has. `mask` is a file, and is read here."""
+    controls = {name: options[name] for name in _CONTROLS if options.get(name) is not None}
+    if "mask" in controls:
+        with Image.open(controls["mask"]) as image:
+            controls["mask"] = np.asarray(image.convert("F")) > 0
+    return Options(**{k: v for k, v in options.items() if k not in _CONTROLS}), controls
+
+
+def _arguments(pictures: Sequence[Picture], options: Options, controls: Controls) -> Controls:
+    first = pictures[0]
+    if len({each.is_color for each in pictures}) > 1:
+        raise ValueError("pictures for a joint fit must all have colours, or all separate channels")
+    if not first.is_color:
+        return {"image": list(pictures), **_channels.keywords(first, options), **controls}
+    # A size in micrometres does not make a photograph a calibration.
+    kind = {"kind": "photograph"} if "pixel_size" in controls else {}
+    own = {"reference": options.reference_of(first), "workers": options.workers}
+    return {"image": [each.pixels[..., :3] for each in pictures], **own, **kind, **controls}
+
+
+def fit(pictures: Sequence[Picture], options: Options, **controls: Any) -> LensModel:
     """Run the estimator that `method` names on pictures from one lens."""
-    first, method = pictures[0], options.method
-    if len({(p.is_color, p.channel_axis - p.pixels.ndim) for p in pictures}) > 1:
-        raise ValueError("pictures for a joint fit must have their channels on the same axis")
-    if method == "lateral" and not first.is_color:
-        return _channels.calibrate(pictures, options)
-    arrays = [p.pixels[..., :3] if p.is_color else p.pixels for p in pictures]
-    keywords: dict[str, Any] = {
-        "channel_axis": first.channel_axis - first.pixels.ndim,
-        "workers": options.workers,
-    }
-    if method == "lateral":
-        reference = options.reference_of(first)
-        return replace(chromab.estimate(arrays, reference=reference, **keywords), calibration=False)
-    if options.reference or not first.is_color:
-        raise ValueError(f"`method` {method} measures only red and blue against green")
-    model: LensModel = getattr(chromab, f"estimate_{method}")(arrays, **keywords)
-    return model
+    arguments = _arguments(pictures, options, controls)
+    if options.method == "lateral":
+        model = chromab.estimate(**arguments)
+        as_lens = pictures[0].is_color and "kind" not in controls
+        return replace(model, calibration=False) if as_lens else model
+    if options.reference or controls or not pictures[0].is_color:
+        raise ValueError(
+            f"`method` {options.method} measures only red and blue against green, everywhere"
+        )
+    estimator: Callable[..., LensModel] = getattr(chromab, f"estimate_{options.method}")
+    return estimator(arguments["image"], workers=options.workers)
 
 
 def read_for_fit(
-    paths: Sequence[Path], options: Options, say: Callable[[str], None]
+    paths: Sequence[Path], options: Options, say: Callable[[str], None], split: bool = False
 ) -> list[Picture]:
-    """Read a bounded number of pictures. Grey files are the channels of one."""
+    """Read a bounded number of pictures. Grey files are the channels of one, unless `split`."""
     chosen = paths
     if len(paths) > _MAX_PICTURES:
         chosen = [paths[i * len(paths) // _MAX_PICTURES] for i in range(_MAX_PICTURES)]
     try:
-        pictures = [options.open(path) for path in chosen]
+        pictures = [options.open(path, split) for path in chosen]
     except GreyError:
         if len(paths) < 2:
             raise
@@ -57,3 +80,26 @@ def read_for_fit(
     alike = [x for x in every if (x.axes, x.pixels.shape) == (first.axes, first.pixels.shape)]
     # Stage positions of one file all show the same optics.
     return pictures if first.is_color or len(pictures) > 1 else alike
+
+
+def measure_files(
+    paths: Sequence[Path], options: Options, controls: Controls, say: Callable[[str], None]
+) -> tuple[Measurement, list[Picture]]:
+    """Return the measurement, and its inputs."""
+    model = options.load_model()
+    pictures = read_for_fit(
+        paths, options, say, bool("split" in controls or (model and model.split))
+    )
+    return chromab.measure(model=model, **_arguments(pictures, options, controls)), pictures
+
+
+def describe_residuals(found: Measurement, pictures: Sequence[Picture]) -> list[str]:
+    """Return a line for each input and channel."""
+    lines = []
+    for (index, channel), residual in found.residuals.items():
+        own, nanometres = pictures[index].metadata, found.fit.in_nanometres(residual)
+        name = " ".join(filter(None, [own.source and own.source.path.name, own.name]))
+        name = name or f"input {index}"
+        line = f"{name}, {look_of(found.fit, channel)[0]}: residual {residual:.3f} px"
+        lines.append(line if nanometres is None else f"{line} ({nanometres:.1f} nm)")
+    return lines

@@ -80,7 +80,7 @@ class Options:
             check_number("data_range", self.data_range, 1e-30, 1e30)
         skipped = [self.skip] if isinstance(self.skip, str) else self.skip
         self.skip = tuple(check_choice("skip", stage, _STAGES) for stage in skipped)
-        self.order = int(self.order) if self.order in ("1", "3") else self.order
+        self.order = int(self.order) if self.order in ("0", "1", "3") else self.order
         self.reference = None if self.reference is None else str(self.reference)
 
     def settle_method(self) -> tuple[str, dict[str, Any]]:
@@ -99,6 +99,11 @@ class Options:
         if sources and "reference" in given:
             raise OptionError("`reference` does not apply to a model, which has its own")
         return method, own
+
+    def load_model(self) -> LensModel | None:
+        """Return `model`, from its file if it names one."""
+        own = self.model
+        return own if own is None or isinstance(own, LensModel) else LensModel.load(own)
 
     def model_files(self) -> list[Path]:
         """Return the files that the options name."""
@@ -126,7 +131,7 @@ class Options:
             return 1 if picture.is_color else None
         colors = ("red", "green", "blue") * picture.is_color
         wanted, names = str(self.reference), names or picture.metadata.channel_names or colors
-        count = picture.pixels.shape[picture.channel_axis]
+        count = picture.pixels.shape[picture.channel_axis] if {*picture.axes} & {*"CS"} else 2
         if wanted.isdecimal() and (int(wanted) < count or wanted not in names):
             return int(wanted)
         for index, name in enumerate(names):

@@ -7,6 +7,7 @@ from typing import Literal
 from ..auto import Report
 from ..io import Picture
 from ..lens import LensModel
+from ..lens.internal import stated_shift
 
 
 @dataclass
@@ -59,13 +60,11 @@ def describe_shifts(model: LensModel, picture: Picture | None = None) -> list[st
     lines = []
     for index, channel in model.channels.items():
         name = "".join(names[index : index + 1]) or f"channel {index}"
-        shift = model.corner_shift(index)
+        shift, error, where = stated_shift(model, index)
         line = f"{name} {shift:+.2f} px"
         if size:
             line += f" ({shift * (size[0] * size[1]) ** 0.5:+.3f} µm)"
-        if channel.uncertainty is not None:
-            line += f" ± {channel.uncertainty:.2f} px"
-        line += " at the corner"
+        line += f" {where}" if error is None else f" ± {error:.2f} px {where}"
         if channel.z_shift:
             line += f" and {channel.z_shift[0]:+.2f} planes along Z"
         if model.calibration and channel.residual is not None:

@@ -45,6 +45,7 @@ def test_correct_shows_no_seams():
     assert rms(lazy.compute(), expected) < 0.1  # 68 dB
 
 
+@pytest.mark.filterwarnings("ignore:.*measured in only")
 def test_estimate_reads_a_bounded_sample(monkeypatch):
     monkeypatch.setattr(tiles, "BUDGET", 120_000)
     monkeypatch.setattr(tiles, "_SIDE", 100)

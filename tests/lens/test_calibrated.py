@@ -102,6 +102,7 @@ def test_binning(origin, told):
     )  # a tenth of a pixel makes 18
 
 
+@pytest.mark.filterwarnings("ignore:the model has no channel")
 def test_the_z_shift_follows_the_distance_between_planes():
     model = replace(MODEL, channels={1: ChannelModel(z_shift=(1,))})
     result = align(VOLUME, model, z_axis=0, pixel_size=(0.15, 0.1, 0.1))
@@ -124,6 +125,7 @@ def test_nothing_is_made_up_at_the_borders():
         align(FRAME, mode="constant", cval=-1)
 
 
+@pytest.mark.filterwarnings("ignore:the model has no channel")
 @pytest.mark.parametrize("mode", ["edge", "constant", "reflect"])
 @pytest.mark.parametrize("channels", [{1: BENT}, {1: BENT, 2: MIRROR}], ids=["near", "mirrored"])
 def test_chunks_change_nothing(mode, channels):

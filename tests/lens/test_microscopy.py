@@ -44,7 +44,8 @@ def test_stack_of_sparse_frames_and_a_later_sample():
     model = estimate(stack, channel_axis=1)
     assert field_error(model, truth) < 0.03
     sample = np.moveaxis(beads(truth, 5, seed=99), 0, -1)
-    result = apply_model(sample, model)
+    with pytest.warns(UserWarning, match="no channel 4"):
+        result = apply_model(sample, model)
     assert_same_bits(result[..., ::4], sample[..., ::4])
     np.testing.assert_allclose(result.mean((0, 1)), sample.mean((0, 1)), rtol=0.005)
     left = estimate(result)
@@ -61,7 +62,9 @@ def test_channels_that_share_only_some_structure():
 def test_channels_with_nothing_in_common(count):
     image = np.dstack([beads(LensModel(SHAPE), 1, count, seed=seed)[0] for seed in range(3)])
     with pytest.warns(UserWarning, match=r"too little evidence to measure channel\(s\) 0, 2"):
-        assert_same_bits(apply_model(image, estimate(image)), image)
+        model = estimate(image)
+    with pytest.warns(UserWarning, match="not trusted"):
+        assert_same_bits(apply_model(image, model), image)
 
 
 def test_constant_channel_and_chosen_reference():
@@ -99,6 +102,5 @@ def test_different_stains_are_not_warped_by_a_guess(name):
     picture = io.read(data_file(f"micro/{name}"))
     with pytest.warns(UserWarning, match="too little evidence"):
         model = estimate(picture.pixels, channel_axis=picture.channel_axis)
-    assert_same_bits(
-        apply_model(picture.pixels, model, channel_axis=picture.channel_axis), picture.pixels
-    )
+    with pytest.warns(UserWarning, match="not trusted"):
+        assert_same_bits(apply_model(picture, model).pixels, picture.pixels)

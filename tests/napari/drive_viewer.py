@@ -50,6 +50,18 @@ panel.file.value = "missing.json"
 press(panel, panel.load)
 assert "Failed" in panel.status.value
 
+viewer.layers.clear()
+beads = slides.volume(slides.mapping((256, 256)), lambda _: 1.0, (16, 256, 256), 80)
+for step in 0.2, 0.4:  # the model is from the first stack
+    layers = viewer.add_image(beads, channel_axis=1, name=["a", "b"], scale=(step, 0.1, 0.1))
+    panel.layers.value, panel.reference.value, panel.volume.value = layers, layers[0], True
+    if step == 0.2:
+        press(panel, panel.estimate)
+        viewer.layers.clear()
+press(panel, panel.apply)
+aligned = np.stack([beads[:, 0], viewer.layers["b aligned"].data], axis=1)
+assert abs(slides.calibrated(aligned, z_axis=0).channels[1].z_shift[0] - 0.5) < 0.05
+
 photo = chromab.simulate.add_lateral_shift(chromab.simulate.checkerboard(angle=10))
 viewer.add_image(photo, name="photo", rgb=True)
 _, panel = viewer.window.add_plugin_dock_widget("chromab", "Correct a photograph")

@@ -70,23 +70,30 @@ def test_any_beads(beads):
     assert error_of(model, PLAIN) < 0.06
 
 
-@pytest.mark.filterwarnings("ignore:too little evidence")
+@pytest.mark.filterwarnings("ignore:too little evidence", "ignore:.*measured in only")
 @pytest.mark.parametrize("first", range(0, 200, 50))
 def test_no_random_calibration_is_trusted_and_wrong(first):
     errors = []
     for seed in range(first, first + 50):
         image, move = slides.random_calibration(seed)
         if (model := calibrated(image, workers=1)).trusted:
-            errors.append(error_of(model, move))
+            errors.append(error_of(model, move, covered=True))
     assert len(errors) >= 10
     assert max(errors) < 0.3
 
 
-@pytest.mark.parametrize("hopeless", [{"count": 4}, {"cover": 0.25, "count": 60}], ids=str)
-def test_too_little_of_a_bent_field_is_not_trusted(hopeless):
+def test_too_little_of_a_bent_field_is_not_trusted():
     with pytest.warns(UserWarning, match="too little evidence"):
-        model = calibrated(slide(mapping(bend=1.5), **hopeless))
+        model = calibrated(slide(mapping(bend=1.5), count=4))
     assert model.corner_shift(1) == 0
+
+
+def test_a_small_part_is_trusted_only_there_and_says_so():
+    move = mapping(bend=1.5)
+    with pytest.warns(UserWarning, match=r"measured in only [123]?\d% of the frame"):
+        model = calibrated(slide(move, cover=0.25, count=60))
+    assert error_of(model, move, covered=True) < 0.15
+    assert "not measured" in repr(model)
 
 
 @pytest.mark.filterwarnings("ignore:too little evidence")
@@ -162,7 +169,7 @@ def test_a_calibration_is_stored_whole_and_a_plain_lens_as_before(tmp_path):
     model = calibrated(image, z_axis=0, channel_names=["µ <b>", "2"], pixel_size=(0.3, 0.1, 0.1))
     model = replace(model, sensor_origin=(0, 8), binning=2)
     assert model.channels[1].polynomial
-    for each, version in (model, 2), (LensModel((4, 4)), 1):
+    for each, version in (model, 3), (LensModel((4, 4)), 1):
         each.save(tmp_path / "model.json")
         assert LensModel.load(tmp_path / "model.json") == each
         assert f'"version": {version}' in (tmp_path / "model.json").read_text()

@@ -3,6 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import chromab
 from chromab import (
@@ -128,7 +129,8 @@ def test_too_little_evidence_changes_nothing(name, kind):
     with pytest.warns(UserWarning, match=r"too little evidence.*channel\(s\) 0, 2"):
         model = ESTIMATORS[name](image)
     assert not model.trusted
-    assert_same_bits(apply_model(image, model), image)
+    with pytest.warns(UserWarning, match="not trusted"):
+        assert_same_bits(apply_model(image, model), image)
 
 
 def test_clipped_sky_does_not_bias():
@@ -149,13 +151,14 @@ def test_workers_and_instruction_set_change_nothing(instruction_set):
 
 @pytest.mark.parametrize("name", ["lateral_bridge.jpg", "lateral_facade.jpg"])
 def test_estimators_agree_on_photographs(name):
-    image = photo(f"real/{name}")
+    # Halved, since the papers' estimators miss what JPEG took from the finest chroma.
+    image = np.array(Image.fromarray(photo(f"real/{name}")).reduce(2))
     models = [ESTIMATORS[key](image) for key in ("estimate", "radial", "parametric")]
     coords = grid(image.shape[:2], 32).reshape(-1, 2)
     for model, other in zip(models, models[1:] + models[:1], strict=True):
         for channel in (0, 2):
             gap = model.displacement(channel, coords) - other.displacement(channel, coords)
-            assert np.sqrt(2) * rms(gap) < 0.3
+            assert np.sqrt(2) * rms(gap) < 0.15
         assert np.all(metrics.plane_difference_reduction(image, apply_model(image, model)) > 0)
 
 

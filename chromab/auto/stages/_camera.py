@@ -14,6 +14,7 @@ import numpy as np
 from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._shared.images import WHITE, Array
+from ...registration import is_subsampled, smooth_luma
 from .._draft import Draft
 from .._stage import Stage, Survey, check_flag
 from . import _camera_cy
@@ -29,22 +30,6 @@ _MAX_GAIN = 20.0  # of a matrix or its inverse, on any colour; a real one has le
 _DISPROOF = 0.125  # in the logarithm of colour detail
 _TELLING_SHIFT = 0.9  # px at the corner; a smaller one shows nothing either way
 _CELL = 16  # px
-_MIN_COUNT = 50  # pixels at each of the 16 phases
-_MIN_ALTERNATION = 0.06  # in the logarithm of energy, at three phases in four
-
-
-def _is_subsampled(drafts: Sequence[Draft], axis: int) -> bool:
-    """A decoder interpolates chroma linearly, so every other third difference is only rounding."""
-    kernel = dispatch(_camera_cy)
-    sums = np.sum([kernel.phase_energies(draft.levels(), axis == 1) for draft in drafts], axis=0)
-    energy, count = sums.sum(axis=2 - axis)
-    if count.min() < _MIN_COUNT:
-        return False
-    level = np.log(energy / count + 1)
-    alternation = (level - np.roll(level, 1)) * np.resize([1, -1], len(level))
-    # Quartiles pass over the steps at the borders of JPEG's blocks.
-    low, high = np.quantile(alternation, (0.25, 0.75))
-    return bool(max(low, -high) > _MIN_ALTERNATION)
 
 
 def _fresh(drafts: Sequence[Draft], camera: "Camera | None") -> Iterator[Draft]:
@@ -136,7 +121,9 @@ class Camera(Stage):
         options, srgb = survey.options, drafts[0].srgb
         if not (options.residue and (options.lateral or options.axial)):
             return None
-        down, across = (srgb and _is_subsampled(drafts, axis) for axis in (0, 1))
+        down, across = (
+            srgb and is_subsampled([x.levels() for x in drafts], axis) for axis in (0, 1)
+        )
         # A given model describes the channels as they are, and linear ones are often a sensor's.
         unknown = srgb and not (options.model or options.color_matrix)
         trials = _warp_shows_matrix, _halo_shows_matrix
@@ -156,15 +143,10 @@ class Camera(Stage):
 
     def undevelop(self, draft: Draft, levels: list[Array]) -> tuple[list[Array], Array]:
         """Set aside the detail that only luma has, and undo the matrix."""
-        kernel = dispatch(_camera_cy)
-        (smooth,) = draft.evaluate(kernel.luma, rgb=levels)
-        # Averaging pairs and interpolating between them is, in the mean, this twice.
-        for down, across in 2 * (self.down * [(1, 0)] + self.across * [(0, 1)]):
-            before, after = (smooth, down, across), (smooth, -down, -across)
-            (smooth,) = draft.evaluate(kernel.smooth, center=smooth, before=before, after=after)
+        smooth = smooth_luma(levels, self.down, self.across, draft.workers)
         inverse = np.linalg.inv(np.reshape(self.matrix, (3, 3))).ravel().tolist()
         draft.evaluate(
-            kernel.undevelop,
+            dispatch(_camera_cy).undevelop,
             levels=levels,
             smooth_luma=smooth,
             inverse=inverse,

@@ -144,8 +144,10 @@ def read_with(
             check_size(tiff.pages.first.imagelength, tiff.pages.first.imagewidth, max_pixels)
         if not tiff.series or (tiff.is_imagej and tiff.series[0].kind != "imagej"):
             raise DamagedFileError("it is truncated, or has no pictures")
-        if not grey:
-            _check_colors(tiff.series[0])
+        if not grey:  # an overview may come first
+            _check_colors(
+                next((x for x in tiff.series if tiff.is_ome and "C" in x.axes), tiff.series[0])
+            )
         # Up to four samples count as one pixel.
         total = sum(s.size // min(s.keyframe.samplesperpixel, 4) for s in tiff.series)
         if max_pixels:

@@ -4,6 +4,7 @@ import io
 import math
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, BinaryIO
 
@@ -44,6 +45,11 @@ def _storage(picture: Picture) -> tags.Storage | None:
     storage = picture.metadata.storage
     if storage is None:
         return None
+    if storage.kind == "ome" and picture.metadata.corner:  # `write` mends its description
+        shape = (*picture.frame_shape, *storage.page_shape[2:])
+        count = picture.pixels.size // math.prod(shape)
+        pages = storage.pages[: None if count == storage.count else 1]
+        storage = replace(storage, page_shape=shape, count=count, pages=pages)
     shape = storage.page_shape
     fits = picture.pixels.shape[-len(shape) :] == shape
     return storage if fits and picture.pixels.size == storage.count * math.prod(shape) else None
@@ -182,13 +188,11 @@ def _attach_directories(file: BinaryIO, pages: list[Directory], big: bool) -> No
 
 
 def needs_ome(picture: Picture) -> bool:
-    """Tell whether it has separate channels, and no TIFF layout of its own that still fits."""
-    separate = any(not each.is_color and "C" in each.axes for each in (picture, *picture.others))
-    return (
-        separate
-        and not _storage(picture)
-        and (picture.axes != "YXC" or not picture.metadata.storage)
-    )
+    """Tell whether it is a microscope's, and has no TIFF layout of its own that still fits."""
+    pictures, own = (picture, *picture.others), picture.metadata
+    separate = any("C" in each.axes for each in pictures) or (own.pixel_size and not own.storage)
+    fitting = all(map(_storage, pictures)) or (picture.axes == "YXC" and own.storage)
+    return bool(separate and not fitting)
 
 
 def write(file: BinaryIO, picture: Picture) -> None:
@@ -200,6 +204,12 @@ def write(file: BinaryIO, picture: Picture) -> None:
     pages = [_page_tags(each, order) for each in pictures]
     if storage and storage.kind == "ome":
         xml = _ome.renumber_ome(pages[0][0].text(tags.DESCRIPTION), list(map(len, pages)))
+        crops = {
+            i: (each.metadata.corner, dict(zip(each.axes, each.pixels.shape, strict=True)))
+            for i, each in enumerate(pictures)
+            if each.metadata.corner
+        }
+        xml = _ome.crop_ome(xml, crops) if crops else xml
         pages[0][0].tags[tags.DESCRIPTION] = Entry(ASCII, len(xml.encode()), xml.encode())
     with tifffile.TiffWriter(file, bigtiff=big, byteorder=order, ome=False) as writer:
         for each, own in zip(pictures, pages, strict=True):

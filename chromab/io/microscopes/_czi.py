@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ import numpy as np
 from ..._files.xml import parse_xml
 from ..._shared.extras import require
 from ..._shared.images import Array
+from ..._shared.labels import micrometres
 from .._picture import Metadata, Picture
 from .._reading import check_size
-from ._ome import describe, micrometres
+from ._ome import describe
 from ._series import joined
 
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6  # which czifile does not decode
@@ -66,12 +68,23 @@ def _scene(entries: list[Any], metadata: Metadata, max_pixels: int) -> Picture:
     return Picture(pixels.reshape([n for _, n in kept]), metadata, axes)
 
 
-def read(path: Path, max_pixels: int) -> Picture:
-    """Read every scene, at full resolution."""
+def read(path: Path, max_pixels: int, tiles: bool = False) -> Picture:
+    """Read every scene at full resolution; with `tiles`, each tile as a picture of its own."""
     with require("czifile", "microscopy").CziFile(str(path)) as file:
         metadata, scenes = Metadata("czi", **_description(file.metadata())), defaultdict(list)
+        corners: dict[tuple[int, int | None], tuple[int, int]] = {}
         for entry in file.filtered_subblock_directory:
             if math.prod(entry.stored_shape) >= math.prod(entry.shape):  # the rest is a pyramid
-                scenes[dict(zip(entry.axes, entry.start, strict=True)).get("S", 0)].append(entry)
+                starts = dict(zip(entry.axes, entry.start, strict=True))
+                index = entry.mosaic_index if tiles else None
+                corner = corners.setdefault((starts.get("S", 0), index), (starts["Y"], starts["X"]))
+                scenes[starts.get("S", 0), corner].append(entry)
         limit = max_pixels // max(len(scenes), 1)
-        return joined([_scene(scenes[key], metadata, limit) for key in sorted(scenes)], "CZI")
+        pictures, size = [], metadata.pixel_size
+        scan = size and len(scenes) > len({scene for scene, _ in scenes})
+        for scene, (top, left) in sorted(scenes):
+            place = (top * size[0], left * size[1]) if scan and size else None
+            pictures.append(
+                _scene(scenes[scene, (top, left)], replace(metadata, position=place), limit)
+            )
+    return joined(pictures, "CZI")

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ..._shared.extras import require
+from ..._shared.labels import micrometres
 from .._picture import Metadata, Picture
 from .._reading import check_size
-from ._ome import describe, micrometres
+from ._ome import describe
 from ._series import joined
 
 

@@ -1,4 +1,4 @@
-"""Micro-Manager's stacks. Each file is read by its own index, whatever its OME-XML refers to."""
+"""Micro-Manager's stacks and NDTiff. Each file is read by itself, whatever others it refers to."""
 
 import re
 from dataclasses import replace
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ..._shared.labels import micrometres
 from .._picture import Metadata, Picture
 from .._reading import DamagedFileError, check_size
-from ._ome import describe, micrometres
+from ._ome import describe
 from ._series import joined
 
-_INDEX_MARK = 54773648
+_INDEX_MARK, _NDTIFF_MARK = 54773648, 483729
 _PLANE_METADATA = 51123
 _AXES = "CZT"  # the index's first columns; the position and the page's offset follow
 
@@ -21,7 +22,7 @@ _AXES = "CZT"  # the index's first columns; the position and the page's offset f
 def recognises(head: bytes, path: Path) -> bool:
     """Tell such a TIFF file."""
     order: Any = {b"II*\0": "little", b"MM\0*": "big"}.get(head[:4])
-    return bool(order) and int.from_bytes(head[8:12], order) == _INDEX_MARK
+    return bool(order) and int.from_bytes(head[8:12], order) in (_INDEX_MARK, _NDTIFF_MARK)
 
 
 def _metadata(summary: dict[str, Any], plane: dict[str, Any], channels: list[int]) -> Metadata:
@@ -61,10 +62,24 @@ def _position(tiff: Any, summary: dict[str, Any], rows: Any, max_pixels: int) ->
     return Picture(pixels.reshape(*(n for n in counts if n > 1), *first.shape), metadata, axes)
 
 
+def _index_of_ndtiff(tiff: Any, summary: dict[str, Any]) -> dict[str, Any]:
+    """Make the same index from each page's own axes. Any unknown ones count as a position."""
+    rows, names, positions = [], dict[Any, str](), dict[str, int]()
+    for page in tiff.pages:
+        plane = page.aspage().tags.valueof(_PLANE_METADATA)
+        axes = dict(plane["Axes"])
+        channel, z, time = (axes.pop(name, 0) for name in ("channel", "z", "time"))
+        names.setdefault(channel, channel if isinstance(channel, str) else plane.get("Channel", ""))
+        position = positions.setdefault(repr(sorted(axes.items())), len(positions))
+        rows.append((list(names).index(channel), z, time, position, page.offset))
+    return {"IndexMap": np.array(rows), "Summary": summary | {"ChNames": list(names.values())}}
+
+
 def read(path: Path, max_pixels: int) -> Picture:
     """Read the stage positions that this file holds."""
     with tifffile.TiffFile(path) as tiff:
         found = tifffile.read_micromanager_metadata(tiff.filehandle, {"Summary", "IndexMap"})
+        found = found if "IndexMap" in found else _index_of_ndtiff(tiff, found.get("Summary", {}))
         index = found["IndexMap"][found["IndexMap"][:, 4] > 0]
         positions = np.unique(index[:, 3])
         limit, summary = max_pixels // max(len(positions), 1), found.get("Summary", {})

@@ -4,9 +4,10 @@ import math
 from pathlib import Path
 
 from ..._shared.extras import require
+from ..._shared.labels import micrometres
 from .._picture import Metadata, Picture
 from .._reading import check_size
-from ._ome import describe, micrometres
+from ._ome import describe
 from ._series import joined
 
 
@@ -25,7 +26,12 @@ def read(path: Path, max_pixels: int) -> Picture:
             volume = channels[0].volume
             pairs = zip(volume.axesCalibration, volume.axesCalibrated, strict=True)
             sizes = [micrometres(size) if known else None for size, known in pairs][::-1]
+        loops = [each.parameters for each in file.experiment if each.type == "ZStackLoop"]
+        if sizes[0] and any(not loop.bottomToTop for loop in loops):
+            sizes[0] = -sizes[0]
         names = [each.channel.name for each in channels] if "C" in file.sizes else []
         metadata = Metadata("nd2", **describe(names, sizes))
         pixels, axes = file.asarray().copy(), "".join(file.sizes)
+    if axes.endswith("S"):  # it is stored as blue, green and red, and nd2 returns it so
+        pixels[..., :3] = pixels[..., 2::-1].copy()
     return joined([Picture(pixels, metadata, axes)], "ND2")

@@ -1,26 +1,15 @@
 """What OME-XML and ImageJ's description say of channels and pixels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
+from xml.etree.ElementTree import Element, tostring
 
 from ..._files.xml import parse_xml
+from ..._shared.labels import micrometres
 
-_MICROMETRES = {"pm": 1e-6, "Å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6, "inch": 25400}
-_MICROMETRES |= dict.fromkeys(["µm", "\N{GREEK SMALL LETTER MU}m", "um", "\\u00B5m"], 1)
-_MICROMETRES |= dict.fromkeys(["micron", "microns", "micrometer"], 1)
-_MICROMETRES |= {"nanometer": 1e-3, "millimeter": 1e3, "meter": 1e6, "angstrom": 1e-4}
 _PREFIX = r"(?:[\w.-]+:)?"
 _TIFF_DATA = re.compile(rf"<({_PREFIX})TiffData\b(?:[^<>]*/>|.*?</\1TiffData\s*>)", re.DOTALL)
-
-
-def micrometres(value: Any, unit: str = "µm") -> float | None:
-    """Convert a length, or return None if it is missing or senseless."""
-    try:
-        length = abs(float(value)) * _MICROMETRES.get(unit, 0)
-    except (TypeError, ValueError):
-        return None
-    return length if 1e-9 < length < 1e9 else None
 
 
 def describe(
@@ -31,11 +20,17 @@ def describe(
     factors = set(re.findall(r"\d{1,3}", str(binning or "")))
     return {
         "channel_names": tuple(names) if any(names) else (),
-        "pixel_size": (height, width) if height and width else None,
+        "pixel_size": (abs(height), abs(width)) if height and width else None,
         "z_step": z_step,
         "binning": (int(*factors) or None) if len(factors) == 1 else None,
         "name": name,
     }
+
+
+def _size_of(pixels: Element, axis: str) -> float | None:
+    return micrometres(
+        pixels.get(f"PhysicalSize{axis}"), pixels.get(f"PhysicalSize{axis}Unit", "µm")
+    )
 
 
 def describe_ome(xml: bytes, index: int) -> dict[str, Any]:
@@ -44,10 +39,12 @@ def describe_ome(xml: bytes, index: int) -> dict[str, Any]:
     if index >= len(images) or (pixels := images[index].find("{*}Pixels")) is None:
         return {}
     names = [channel.get("Name", "") for channel in pixels.iterfind("{*}Channel")]
-    sizes = [
-        micrometres(pixels.get(f"PhysicalSize{axis}"), pixels.get(f"PhysicalSize{axis}Unit", "µm"))
-        for axis in "ZYX"
-    ]
+    sizes = [_size_of(pixels, axis) for axis in "ZYX"]
+    planes = [x for x in pixels.iterfind("{*}Plane") if x.get("TheC") == x.get("TheT") == "0"]
+    planes.sort(key=lambda x: int(x.get("TheZ", 0)))
+    heights = [float(x.get("PositionZ", 0)) for x in planes]
+    if sizes[0] and heights and heights[-1] < heights[0]:
+        sizes[0] = -abs(sizes[0])
     detector = pixels.find("{*}Channel/{*}DetectorSettings")
     binning = None if detector is None else detector.get("Binning")
     return describe(names, sizes, binning, images[index].get("Name", ""))
@@ -61,7 +58,9 @@ def describe_imagej(
     names = labels[: metadata.get("channels", 1)] if isinstance(labels, list) else []
     # ImageJ labels each plane, often with its place in the file, which names no channel.
     names = [] if any(re.match(r"[czt]:\d+/\d+", str(name)) for name in names) else names
-    z_step = micrometres(metadata.get("spacing"), metadata.get("zunit", unit))
+    # ImageJ leaves out a spacing of 1.
+    z_step = micrometres(metadata.get("spacing", 1), metadata.get("zunit", unit))
+    z_step = z_step if "spacing" in metadata or metadata.get("slices", 1) > 1 else None
     sizes = [micrometres(count and 1 / count, unit) for count in per_unit]
     return describe([str(name) for name in names], [z_step, *sizes])
 
@@ -79,3 +78,32 @@ def renumber_ome(xml: str, page_counts: list[int]) -> str:
         return pixels[0][: found.start()] + data + _TIFF_DATA.sub("", pixels[0][found.end() :])
 
     return re.sub(rf"<({_PREFIX})Pixels\b.*?</\1Pixels\s*>", renumber, xml, flags=re.DOTALL)
+
+
+def _crop_pixels(pixels: Element, corner: Sequence[int], sizes: dict[str, int]) -> None:
+    pixels.attrib |= {f"Size{axis}": str(sizes.get(axis, 1)) for axis in "ZYX"}
+    for plane in pixels.findall("{*}Plane"):
+        plane.set("TheZ", str(z := int(plane.get("TheZ", 0)) - corner[0]))
+        if not 0 <= z < sizes.get("Z", 1):
+            pixels.remove(plane)
+        for axis, start in zip("YX", corner[1:], strict=True):
+            size, unit = (
+                _size_of(pixels, axis),
+                micrometres(1, plane.get(f"Position{axis}Unit", "µm")),
+            )
+            if (old := plane.get(f"Position{axis}")) and size and unit:
+                plane.set(f"Position{axis}", repr(float(old) + start * size / unit))
+
+
+def crop_ome(xml: str, crops: Mapping[int, tuple[Sequence[int], dict[str, int]]]) -> str:
+    """Give some images, by their index, a new corner (plane, row, column) and new sizes by axis."""
+    root = parse_xml(xml.encode())
+    for index, pixels in enumerate(root.iterfind("{*}Image/{*}Pixels")):
+        if index in crops:
+            _crop_pixels(pixels, *crops[index])
+    # Readers tell OME-XML by an element without a prefix.
+    namespace = root.tag.partition("}")[0] + "}"
+    for element in root.iter():
+        element.tag = element.tag.removeprefix(namespace)
+    root.set("xmlns", namespace[1:-1])
+    return '<?xml version="1.0" encoding="UTF-8"?>' + tostring(root, "unicode")

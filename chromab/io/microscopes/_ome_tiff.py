@@ -32,7 +32,18 @@ def _fields(picture: Picture) -> dict[str, Any]:
     if metadata.pixel_size:
         fields["PhysicalSizeY"], fields["PhysicalSizeX"] = metadata.pixel_size
     if metadata.z_step:
-        fields["PhysicalSizeZ"] = metadata.z_step
+        fields["PhysicalSizeZ"] = abs(metadata.z_step)
+    outer, places = picture.pixels.shape[: picture.axes.index("Y")], {}
+    if metadata.position:
+        places = {a: np.full(outer, x) for a, x in zip("YX", metadata.position, strict=True)}
+    if metadata.z_step and metadata.z_step < 0 and picture.z_axis is not None:
+        places["Z"] = metadata.z_step * np.indices(outer)[picture.z_axis]  # a size has no sign
+    for axis, values in places.items():
+        own = {
+            f"Position{axis}": values.ravel().tolist(),
+            f"Position{axis}Unit": ["µm"] * values.size,
+        }
+        fields["Plane"] = fields.get("Plane", {}) | own
     return fields
 
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._shared.extras import require
+from ..._shared.labels import micrometres
 from .._picture import Picture
 from .._reading import DamagedFileError, UnsupportedFileError
-from ._ome import describe, micrometres
+from ._ome import describe
 from ._series import as_volumes
 
 _ORDER = "TCZYX"

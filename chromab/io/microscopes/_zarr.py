@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from ..._files.output import Output, files_in, overlap
 from ..._shared.extras import require
 from ..._shared.images import MAX_CHANNELS
+from ..._shared.labels import letter_of
 from ..._shared.workers import resolve_workers
 from .._chunks import chunked, parts
 from .._losses import Losses
@@ -23,7 +24,7 @@ from ..color._curves import profile_of
 from ..containers._ifd import parse_exif
 from ..containers._mark import Mark, add_mark, find_mark
 from ..containers._tiff_tags import DESCRIPTION, RESOLUTION, SOFTWARE
-from . import _ome_zarr
+from . import _ome_zarr, _zarr_crop
 
 # The command's names for a plain array, and for each version of OME-Zarr.
 ZARR_VERSIONS = {"zarr": None, "ome-zarr": "0.5", "ome-zarr-0.4": "0.4"}
@@ -31,9 +32,6 @@ ZARR_VERSIONS = {"zarr": None, "ome-zarr": "0.5", "ome-zarr-0.4": "0.4"}
 _MARK = "chromab"
 _OF_ANY_TIFF = {DESCRIPTION, *RESOLUTION, SOFTWARE}  # tags that writers add unasked
 _METADATA_FILES = "zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata"
-_LETTERS = dict.fromkeys(["c", "ch", "channel", "channels", "band", "bands", "s", "rgb"], "C")
-_LETTERS |= dict.fromkeys(["z", "plane", "planes", "slice", "depth"], "Z")
-_LETTERS |= dict.fromkeys(["t", "time", "frame", "frames"], "T")
 
 
 class _Storage(NamedTuple):
@@ -56,7 +54,7 @@ def zarr_format_for(path: Path) -> str | None:
 
 def _axes(array: Any, channel_axis: int | None) -> str:
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
-    letters = [_LETTERS.get(str(name).lower(), "Q") for name in names or [""] * array.ndim]
+    letters = [letter_of(name).strip("YX") or "Q" for name in names or [""] * array.ndim]
     if channel_axis is None and "C" in letters:
         channel_axis = letters.index("C")
     if channel_axis is None and array.ndim >= 3 and array.shape[-1] in (3, 4):
@@ -156,6 +154,29 @@ def _copy_all_but_pixels(storages: list[_Storage], target: Path) -> None:
         Path(folder).chmod(Path(folder).stat().st_mode | 0o700)
 
 
+def _copy_cropped(pictures: list[Picture], target: Path) -> None:
+    """Do that, and carry out the pictures' crops on their shapes, places and labels."""
+    zarr, storages = require("zarr", "dask"), [each.metadata.storage for each in pictures]
+    root, cropped = storages[0].root, [each for each in pictures if each.metadata.corner]
+    labels = [
+        (x, own) for x in cropped for own in _zarr_crop.labels_of(root, x.metadata.storage.levels)
+    ]
+    _copy_all_but_pixels(
+        storages + [_Storage(root, own.levels, (), None) for _, own in labels], target
+    )
+    for each in cropped:
+        _zarr_crop.crop(each, each.metadata.storage.levels, each.axes, target)
+    for each, own in labels:
+        for level, cuts in zip(
+            own.levels, _zarr_crop.crop(each, own.levels, own.axes, target), strict=True
+        ):
+            old = zarr.open_array(root / level, mode="r")
+            pixels = chunked(old, own.axes, old.chunks, overlap=False)[cuts]
+            _store(pixels, zarr.open_array(target / level, mode="r+"), 0)
+    if cropped:
+        _zarr_crop.renew_summary(target)
+
+
 def _other_files(path: Path, new: Path) -> list[Path]:
     """Return the files of a store that are no part of its pictures, and that a new one lacks."""
     storages: list[_Storage] = []
@@ -182,11 +203,11 @@ def _lay_out(
     storages = [each.metadata.storage for each in pictures]
     if all(
         isinstance(own, _Storage)
-        and own.shape == each.pixels.shape
+        and (own.shape == each.pixels.shape or each.metadata.corner)
         and version in (None, own.version)
         for each, own in zip(pictures, storages, strict=True)
     ):
-        _copy_all_but_pixels(storages, target)
+        _copy_cropped(pictures, target)
         return [(each, own.levels) for each, own in zip(pictures, storages, strict=True)]
     if isinstance(storages[0], _Storage):
         lose("its other attributes and its labels", precious=True)

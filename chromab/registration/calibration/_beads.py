@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..._shared.images import Array
+from .._evidence import Evidence
 from ._matching import MIN_PAIRS, match
-from ._selection import Evidence
 from ._spots import Spots
 
 _MAX_PAIRS = 2500
@@ -34,11 +34,12 @@ def from_spots(reference: Spots, channel: Spots) -> tuple[Evidence, Evidence | N
         np.tile(np.eye(2), (len(best), 1)),
         (theirs.coords - ours.coords).ravel(),
         variances[:, 0].repeat(2),
+        ours.frames.repeat(2),
     )
     deep = (variances[:, 1] > 0) & np.isfinite(variances[:, 1])
-    if deep.sum() < MIN_PAIRS:
+    if deep.sum() < min(MIN_PAIRS, len(deep)):
         return lateral, None
     shifts = (theirs.depths - ours.depths)[deep]
     return lateral, Evidence(
-        ours.coords[deep], np.ones((len(shifts), 1)), shifts, variances[deep, 1]
+        ours.coords[deep], np.ones((len(shifts), 1)), shifts, variances[deep, 1], ours.frames[deep]
     )

@@ -6,17 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._kernels.blas import one_blas_thread
-from ..._shared.geometry import grid_over, middle_of, radius_of
+from ..._shared.geometry import grid_over
 from ..._shared.images import Array
 from ..._shared.progress import steps
 from ..._shared.tiles import Shape, Tile
 from ...lens import ChannelModel, LensModel
 from ...lens.internal import field_of
+from .._evidence import Evidence, Fit, Function, Request
+from .._fields import solve, without_zeros
+from .._selection import choose_field
 from ._beads import from_spots
 from ._channel import Channel, read_channel
 from ._depth import from_planes
-from ._matching import MIN_PAIRS, AmbiguousGridError
-from ._selection import Choice, Evidence, choose_field
+from ._matching import FEWEST_PAIRS, MIN_PAIRS, AmbiguousGridError
 from ._spots import Spots, find_spots
 from ._texture import from_texture
 
@@ -28,29 +30,6 @@ _MIN_PLANES = 3
 _GRID = 25
 
 
-def _without_zeros(terms: Array) -> Array:
-    used = np.flatnonzero(np.any(np.abs(terms) > 1e-9, axis=0))
-    return terms[:, : used[-1] + 1 if len(used) else 0]
-
-
-def _as_model(choice: Choice, shape: Shape) -> ChannelModel:
-    linear, bends = (
-        choice.terms[:, [1, 2, 0]] / (radius_of(shape), radius_of(shape), 1),
-        choice.terms.copy(),
-    )
-    bends[:, :3] = 0
-    bends = _without_zeros(bends)
-    return ChannelModel(
-        center=middle_of(shape),
-        affine=tuple(linear),
-        polynomial=tuple(bends) if bends.size else (),
-        residual=choice.residual,
-        uncertainty=choice.uncertainty,
-        residual_map=tuple(choice.residual_map),
-        trusted=choice.uncertainty < _MAX_UNCERTAINTY and choice.unexplained < _MAX_UNEXPLAINED,
-    )
-
-
 def _is_turned_copy(model: ChannelModel, evidence: Evidence) -> bool:
     """Two exposures differ by their noise. A channel that was flipped into another does not."""
     noise, slopes = np.sqrt(np.median(evidence.variances)), np.array(model.affine)[:, :2]
@@ -58,15 +37,38 @@ def _is_turned_copy(model: ChannelModel, evidence: Evidence) -> bool:
     return bool(by_whole_pixels and (model.residual or 0) < _COPY * noise)
 
 
-def _untrusted(model: ChannelModel) -> ChannelModel:
-    """Keep what the fit showed, and move nothing."""
-    return ChannelModel(
-        residual=model.residual,
-        z_residual=model.z_residual,
-        uncertainty=model.uncertainty,
-        residual_map=model.residual_map,
-        trusted=False,
+def fit_evidence(lateral: Evidence, shape: Shape) -> Fit:
+    """Fit shifts within the plane, and judge the fit where they cover the frame."""
+    if (count := len(lateral.values)) < 2 * FEWEST_PAIRS:
+        return Fit(evidence=lateral, used=np.zeros(count, bool))
+    solution = solve(lateral, shape, None)
+    model = solution.model(places := lateral.coords[solution.used], shape)
+    uncertainty = _rms_where_covered(solution.error, model, places, shape)
+    trusted = uncertainty < _MAX_UNCERTAINTY and solution.unexplained < _MAX_UNEXPLAINED
+    return Fit(
+        replace(model, uncertainty=uncertainty, trusted=trusted), solution.evidence, solution.used
     )
+
+
+def _rms_where_covered(error: Function, model: ChannelModel, places: Array, shape: Shape) -> float:
+    grid = grid_over(shape, _GRID)
+    inside = grid[LensModel(shape, {0: model}).covers(0, grid)]
+    return float(np.sqrt(np.mean(error(inside if len(inside) > _GRID else places) ** 2)))
+
+
+def with_depth(fit: Fit, axial: Evidence | None, shape: Shape) -> Fit:
+    """Add the shift along Z."""
+    if axial is None:
+        return fit.distrusted()
+    choice = choose_field(axial, shape, "translation" if len(axial.values) < MIN_PAIRS else None)
+    error = _rms_where_covered(choice.error, fit.model, axial.coords, shape)
+    model = replace(
+        fit.model,
+        z_shift=tuple(without_zeros(choice.terms)[0]),
+        z_residual=choice.residual,
+        trusted=fit.model.trusted and error < _MAX_UNCERTAINTY,
+    )
+    return fit._replace(model=model, axial=axial)
 
 
 @dataclass
@@ -75,59 +77,35 @@ class _Pair:
 
     ours: Sequence[Channel]
     theirs: Sequence[Channel]
-    shape: Shape
-    workers: int
+    request: Request
 
-    def _seen_by_both(self, evidence: Evidence) -> Array:
-        """Return places all over the part of the field that a correction will matter in."""
-        grid = grid_over(self.shape, _GRID)
-        if self.ours[0].projection.shape != self.shape:
-            return grid
-        rows = np.column_stack([evidence.coords, np.ones(len(evidence.coords))])
-        design = (evidence.directions[:, :, None] * rows[:, None]).reshape(len(rows), -1)
-        affine = np.linalg.lstsq(design, evidence.values)[0].reshape(2, 3)
-        seen = np.any([tile.shows(grid) for tile in self.ours], axis=0)
-        seen &= np.any(
-            [t.shows(grid + grid @ affine[:, :2].T + affine[:, 2]) for t in self.theirs], 0
-        )
-        return grid[seen] if seen.any() else grid
+    def _fitted(self, lateral: Evidence, axial: Evidence | None) -> Fit:
+        fit = fit_evidence(lateral, shape := self.request.shape)
+        if fit.model.trusted and _is_turned_copy(fit.model, lateral):
+            return fit.distrusted()
+        if len(self.ours[0].volume) < _MIN_PLANES or not fit.model.trusted:
+            return fit
+        field = field_of(LensModel(shape, {0: fit.model}), 0)
+        axial = axial or from_planes(self.ours, self.theirs, field, self.request.workers)
+        return with_depth(fit, axial, shape)
 
-    def _fitted(self, lateral: Evidence, axial: Evidence | None) -> ChannelModel:
-        if len(lateral.values) < 2 * MIN_PAIRS:
-            return ChannelModel(trusted=False)
-        wanted = self._seen_by_both(lateral)
-        model = _as_model(choose_field(lateral, self.shape, wanted), self.shape)
-        if _is_turned_copy(model, lateral):
-            return replace(model, trusted=False)
-        if len(self.ours[0].volume) < _MIN_PLANES or not model.trusted:
-            return model
-        field = field_of(LensModel(self.shape, {0: model}), 0)
-        if (axial := axial or from_planes(self.ours, self.theirs, field, self.workers)) is None:
-            return replace(model, trusted=False)
-        choice = choose_field(axial, self.shape, wanted)
-        return replace(
-            model,
-            z_shift=tuple(_without_zeros(choice.terms)[0]),
-            z_residual=choice.residual,
-            trusted=choice.uncertainty < _MAX_UNCERTAINTY,
-        )
-
-    def calibrate(self, spots: Spots) -> ChannelModel:
+    def calibrate(self, spots: Spots) -> Fit:
         try:
-            evidence = from_spots(spots, find_spots(self.theirs, self.workers))
+            evidence = from_spots(spots, find_spots(self.theirs, self.request.workers))
         except AmbiguousGridError:  # blocks would be as wrong about a regular grid
-            return ChannelModel(trusted=False)
-        model = self._fitted(*evidence) if evidence else ChannelModel(trusted=False)
-        if model.trusted:
-            return model
-        if evidence and _is_turned_copy(model, evidence[0]):
-            return _untrusted(model)
-        for blocks in from_texture(self.ours, self.theirs, self.shape, self.workers):
-            other = self._fitted(blocks, None)
-            if other.trusted:
+            return Fit()
+        fit = self._fitted(*evidence)._replace(of_spots=True) if evidence else Fit()
+        few = len(fit.used) < 2 * MIN_PAIRS  # a texture may then say more
+        if evidence and (
+            (fit.model.trusted and not few) or _is_turned_copy(fit.model, evidence[0])
+        ):
+            return fit
+        for blocks in from_texture(self.ours, self.theirs, self.request):
+            other = self._fitted(blocks, None) if len(blocks.values) >= 2 * MIN_PAIRS else Fit()
+            if other.model.trusted:
                 return other
-            model = other if model.uncertainty is None else model
-        return _untrusted(model)
+            fit = other if fit.model.uncertainty is None else fit
+        return fit
 
 
 def _is_constant(tiles: Sequence[Channel]) -> bool:
@@ -135,15 +113,15 @@ def _is_constant(tiles: Sequence[Channel]) -> bool:
 
 
 @one_blas_thread()
-def calibrate(
-    tiles: Sequence[Tile], shape: Shape, reference: int, srgb: bool, workers: int
-) -> LensModel:
+def calibrate(tiles: Sequence[Tile], request: Request) -> dict[int, Fit]:
     """Measure tiles of (plane, row, column, channel)."""
+    reference, srgb, workers = request.reference, request.srgb, request.workers
     ours = [read_channel(tile, reference, srgb, workers) for tile in tiles]
-    spots, models = find_spots(ours, workers), {}
+    spots, fits = find_spots(ours, workers), {}
+    spots = spots.take(request.allows(spots.coords))
     others = sorted(set(range(tiles[0].pixels.shape[-1])) - {reference})
     for index in steps("Channels", others, len(others)):
         theirs = [read_channel(tile, index, srgb, workers) for tile in tiles]
         if _is_constant(ours) or not _is_constant(theirs):  # as alpha is, or an unused channel
-            models[index] = _Pair(ours, theirs, shape, workers).calibrate(spots)
-    return LensModel(shape, models, reference=reference, calibration=True)
+            fits[index] = _Pair(ours, theirs, request).calibrate(spots)
+    return fits

@@ -7,8 +7,8 @@ import numpy as np
 from ..._kernels import planes
 from ..._shared.images import Array
 from ...lens.internal import Field, remap
+from .._evidence import Evidence
 from ._channel import Channel
-from ._selection import Evidence
 
 _MAX_SHIFT = 10  # planes
 _CELLS = 8  # along each side
@@ -62,4 +62,6 @@ def from_planes(
     rows = np.vstack([_in_tile(a, b, field, workers) for a, b in zip(ours, theirs, strict=True)])
     if len(rows) < _CELLS:
         return None
-    return Evidence(rows[:, :2], np.ones((len(rows), 1)), rows[:, 2], rows[:, 3])
+    return Evidence(
+        rows[:, :2], np.ones((len(rows), 1)), rows[:, 2], rows[:, 3], np.zeros(len(rows), int)
+    )

@@ -16,6 +16,7 @@ from ...lens.internal import powers_of
 from ._spots import Spots
 
 MIN_PAIRS = 8
+FEWEST_PAIRS = 4  # these will do for a plain shift, if they are most of the spots that there are
 _APART = 1e7  # px between frames, so that no spot matches one of another frame
 _VOTERS = 400
 _NEAR = 1.5  # spot sigmas, within which a spot is where it should be
@@ -180,7 +181,13 @@ def _grown(a: Side, b: Side, seed: Seed, near: float) -> Array | None:
     offsets = np.append(0, 4 * near * np.exp(2j * np.pi * np.arange(8) / 8))
     found = (_pairs(a, b, expected + offset, near / 2, everywhere) for offset in offsets)
     close, *by_chance = (_distinct(a.places[each[:, 0]], near) for each in found)
-    if close < MIN_PAIRS + 3 * np.mean(by_chance) + 3 * np.sqrt(np.mean(by_chance)):
+    fewest = min(len(a.places), len(b.places))
+    least = (
+        np.clip(np.ceil(0.7 * fewest), FEWEST_PAIRS, MIN_PAIRS)
+        if np.isinf(seed.reach)
+        else MIN_PAIRS
+    )
+    if close < least + 3 * np.mean(by_chance) + 3 * np.sqrt(np.mean(by_chance)):
         return None
     return _pairs(a, b, expected, near, everywhere)
 
@@ -188,9 +195,7 @@ def _grown(a: Side, b: Side, seed: Seed, near: float) -> Array | None:
 def _search(a: Side, b: Side, near: float) -> Iterator[Array]:
     """Yield the pairs of each guess that holds, from the cheapest guess on."""
     fewest = min(len(a.places), len(b.places))
-    if fewest < MIN_PAIRS:
-        return
-    counts = dict.fromkeys(min(count, fewest) for count in _DENSITIES)
+    counts = dict.fromkeys(min(count, fewest) for count in _DENSITIES if fewest >= MIN_PAIRS)
     seeds = (seed for count in counts for seed in _constellations(a, b, count, near))
     for seed in itertools.chain(_shifts(a, b, near), seeds):
         if (pairs := _grown(a, b, seed, near)) is not None:
@@ -209,7 +214,7 @@ def _best(a: Side, b: Side, near: float) -> Array | None:
 
 def match(reference: Spots, channel: Spots) -> Array | None:
     """Return pairs of indices, or None. Raise `AmbiguousGridError` for a regular grid."""
-    if min(len(reference.coords), len(channel.coords)) < MIN_PAIRS:
+    if min(len(reference.coords), len(channel.coords)) < FEWEST_PAIRS:
         return None
     near, a, b = _NEAR * max(reference.sigma, channel.sigma), Side(reference), Side(channel)
     # Dirt on the camera lies in the same place in both, so see first what the others say.

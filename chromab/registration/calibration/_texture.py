@@ -2,21 +2,23 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
 from ..._kernels import planes
-from ..._shared.geometry import grid_over, middle_of, radius_of
+from ..._shared.geometry import middle_of, radius_of
 from ..._shared.images import WHITE, Array
 from ..._shared.tiles import Shape, Tile
 from ...lens.internal import Field, remap
-from .._blocks import Pyramid, measure, pyramids
+from .._blocks import Pyramid, measure_blocks, pyramids
+from .._evidence import Evidence, Request
 from .._photograph import align
+from .._selection import choose_field
 from ._artefacts import without_specks
 from ._channel import Channel
 from ._matching import MIN_PAIRS
-from ._selection import Evidence, choose_field
 
 _SHARED_NOISE = 0.05  # the correlation of the channels' finest detail
 _STILL = 0.05  # px
@@ -87,9 +89,9 @@ def _search(reference: Array, channel: Array, workers: int) -> Field | None:
     return _linear(matrix, offset * step + (matrix - np.eye(2)) @ gap, full)
 
 
-def _pyramids(arrays: Sequence[Array], tiles: Sequence[Channel], workers: int) -> list[Pyramid]:
+def _pyramids(arrays: Sequence[Array], tiles: Sequence[Channel], request: Request) -> list[Pyramid]:
     own = [Tile(x[..., None], tile.origin, WHITE) for x, tile in zip(arrays, tiles, strict=True)]
-    return pyramids(own, 0, False, workers)
+    return [replace(x, allows=request.allows) for x in pyramids(own, 0, False, request.workers)]
 
 
 def _measured(
@@ -98,21 +100,21 @@ def _measured(
     fit, shifts = align(references, channels, shape, workers)
     if not fit:
         return None
-    field, grid = fit.field, grid_over(shape)
+    field = fit.field
     for _ in range(_REFINEMENTS):
-        if shifts.matches < MIN_PAIRS or len(shifts.values) < _PER_SPOT * MIN_PAIRS:
+        if shifts.matches < MIN_PAIRS or len(shifts.evidence.values) < _PER_SPOT * MIN_PAIRS:
             return None
         # Blocks measure only small steps well, and a lens's terms may not have come so close.
-        terms = choose_field(Evidence(*shifts[:4]), shape, grid).terms
+        terms = choose_field(shifts.evidence, shape).terms
         last, field = field, Field(field.center, field.radius, polynomial=tuple(map(tuple, terms)))
-        if np.abs(field(shifts.coords) - last(shifts.coords)).max() < _SMALL_STEP:
+        if np.abs(field(shifts.evidence.coords) - last(shifts.evidence.coords)).max() < _SMALL_STEP:
             break
-        shifts = measure(references, channels, 0, field, workers)
+        shifts = measure_blocks(references, channels, 0, field, workers)
     chance = min(
-        measure(references, channels, 0, field.offset_by(*step), workers).likeness
+        measure_blocks(references, channels, 0, field.offset_by(*step), workers).likeness
         for step in _ASIDE
     )
-    return Evidence(*shifts[:4]) if shifts.likeness > _OVER_CHANCE * chance else None
+    return shifts.evidence if shifts.likeness > _OVER_CHANCE * chance else None
 
 
 def _unturned(evidence: Evidence, start: Field) -> Evidence:
@@ -121,7 +123,11 @@ def _unturned(evidence: Evidence, start: Field) -> Evidence:
     sizes = np.hypot(*directions.T)
     values = evidence.values + np.sum(directions * start(evidence.coords), axis=1)
     return Evidence(
-        evidence.coords, (directions.T / sizes).T, values / sizes, evidence.variances / sizes**2
+        evidence.coords,
+        (directions.T / sizes).T,
+        values / sizes,
+        evidence.variances / sizes**2,
+        evidence.tiles,
     )
 
 
@@ -133,30 +139,31 @@ def _shown(
         places = evidence.coords + corner
         keep &= np.any([tile.shows(places) for tile in ours], axis=0)
         keep &= np.any([tile.shows(places + start(places)) for tile in theirs], axis=0)
-    return Evidence(*(array[keep] for array in evidence))
+    return evidence.take(keep)
 
 
 def from_texture(
-    ours: Sequence[Channel], theirs: Sequence[Channel], shape: Shape, workers: int
+    ours: Sequence[Channel], theirs: Sequence[Channel], request: Request
 ) -> Iterator[Evidence]:
     """Yield the shifts of blocks as the channels lie, and then after a search for their turn."""
+    shape, workers = request.shape, request.workers
     references, channels = ([tile.projection for tile in tiles] for tiles in (ours, theirs))
     if _share_noise(references[0], channels[0]):
         references, channels = (
             [_from_half(x, 0) for x in references],
             [_from_half(x, 1) for x in channels],
         )
-    bands, start = _pyramids(references, ours, workers), _linear(np.eye(2), np.zeros(2), shape)
-    found = _measured(bands, _pyramids(channels, theirs, workers), shape, workers)
+    bands, start = _pyramids(references, ours, request), _linear(np.eye(2), np.zeros(2), shape)
+    found = _measured(bands, _pyramids(channels, theirs, request), shape, workers)
     if found and np.quantile(np.abs(found.values), 0.25) < _STILL:
         # What does not move may be the camera's, so it must show without the finest detail too.
         a, b = ([without_specks(x, workers) for x in own] for own in (references, channels))
         found = _measured(
-            _pyramids(a, ours, workers), _pyramids(b, theirs, workers), shape, workers
+            _pyramids(a, ours, request), _pyramids(b, theirs, request), shape, workers
         )
     if found:
         yield _shown(found, start, ours, theirs)
     if references[0].shape == shape and (turn := _search(references[0], channels[0], workers)):
         turned = [remap(plane, turn, workers) for plane in channels]
-        if found := _measured(bands, _pyramids(turned, theirs, workers), shape, workers):
+        if found := _measured(bands, _pyramids(turned, theirs, request), shape, workers):
             yield _unturned(_shown(found, turn, ours, theirs), turn)

@@ -18,11 +18,13 @@ def sample_volumes(stacks: Sequence[Stack], z_axes: Sequence[int | None] | None)
     """Return tiles of (plane, row, column, channel). Those of a dask volume are not yet loaded."""
     if z_axes is None:
         tiles = sample_tiles(stacks, _PIXELS)
-        return [Tile(tile.pixels[None], tile.origin, tile.data_range) for tile in tiles]
+        return [Tile(tile.pixels[None], tile.origin, tile.data_range, tile.index) for tile in tiles]
     volumes = []
-    for stack, z_axis in zip(stacks, z_axes, strict=True):
+    for i, (stack, z_axis) in enumerate(zip(stacks, z_axes, strict=True)):
         array = np.moveaxis(stack.array, [z_axis or 0, stack.channel_axis], [-4, -1])
-        volumes += [(array, index, stack.data_range) for index in np.ndindex(array.shape[:-4])]
+        volumes += [
+            (array, (i, *index), stack.data_range) for index in np.ndindex(array.shape[:-4])
+        ]
     planes, rows, cols = volumes[0][0].shape[-4:-1]
     count = min(_VOXELS // (planes * rows * cols), len(volumes), _MAX_VOLUMES)
     size, origins = (rows, cols), [(0, 0)]
@@ -30,7 +32,7 @@ def sample_volumes(stacks: Sequence[Stack], z_axes: Sequence[int | None] | None)
         size = min(rows, _SIDE), min(cols, _SIDE)
         origins = spread_origins((rows, cols), size, max(_VOXELS // planes // math.prod(size), 1))
     return [
-        Tile(array[*index, :, *area_at(origin, size)], origin, white)
+        Tile(array[*index[1:], :, *area_at(origin, size)], origin, white, index)
         for array, index, white in (volumes[i] for i in spread(len(volumes), count or 1))
         for origin in origins
     ]

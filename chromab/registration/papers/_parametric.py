@@ -25,6 +25,7 @@ from ...lens.internal import (
     SUPERSAMPLING,
     Field,
     Refocuser,
+    as_trusted,
     channel_of,
     unsharpen,
 )
@@ -242,7 +243,7 @@ def estimate_parametric(
     (2, -1)
     """
     workers = resolve_workers(workers)
-    stacks = as_pictures(image, channel_axis, data_range, uses_range=False, check=as_rgb)
+    stacks = as_pictures(image, channel_axis, data_range)
     tiles, shape = sample_tiles(stacks), stacks[0].frame_shape
     channels, sharpening = dict.fromkeys((0, 2), ChannelModel()), None
     if cells := sample_edge_cells(tiles, workers):
@@ -336,4 +337,4 @@ def correct_parametric(
         data_range=data_range,
         **common,
     )
-    return finish(apply_model(stack.array, model, clip=False, **common))
+    return finish(apply_model(stack.array, as_trusted(model), clip=False, **common))

@@ -19,7 +19,7 @@ from ..._shared.progress import steps
 from ..._shared.tiles import Shape, Tile, sample_tiles
 from ..._shared.workers import resolve_workers
 from ...lens import LensModel, apply_model
-from ...lens.internal import Field, Order, channel_of
+from ...lens.internal import Field, Order, as_trusted, channel_of
 from .._inputs import as_pictures
 from . import _radial_cy
 from ._verify import MIN_OFFSET, verified
@@ -193,7 +193,7 @@ def estimate_radial(
     (2.0, -1.0)
     """
     workers = resolve_workers(workers)
-    stacks = as_pictures(image, channel_axis, data_range, uses_range=False, check=as_rgb)
+    stacks = as_pictures(image, channel_axis, data_range)
     tiles, shape = sample_tiles(stacks), stacks[0].frame_shape
     origins, green, channels = [tile.origin for tile in tiles], _equalized(tiles, 1, workers), {}
     for index in steps("Channels", (0, 2), 2):
@@ -280,5 +280,7 @@ def correct_radial(
     common: dict[str, Any] = {"data_range": data_range, "workers": workers}
     common["channel_axis"] = stack.channel_axis
     model = estimate_radial(stack.array, decenter=decenter, offset=offset, verify=verify, **common)
-    result = apply_model(stack.array, model, order=order, encoding=encoding, clip=False, **common)
+    result = apply_model(
+        stack.array, as_trusted(model), order=order, encoding=encoding, clip=False, **common
+    )
     return finish(result)

@@ -10,7 +10,7 @@ from ..._shared.tiles import Tile
 from ..._shared.warn import warn
 from ...lens import LensModel
 from ...lens.internal import field_of
-from .._blocks import measure, pyramids
+from .._blocks import measure_blocks, pyramids
 from .._fit import fit_field
 from .._photograph import MAX_UNCERTAINTY, is_enough, is_trusted, untrusted, warn_if_untrusted
 
@@ -25,9 +25,9 @@ def verified(model: LensModel, tiles: Sequence[Tile], workers: int) -> LensModel
     channels, vetoes = {}, {}
     for index, channel in model.channels.items():
         field, own = field_of(model, index), pyramids(tiles, index, False, workers, 1)
-        shifts = measure(references, own, 0, field, workers)
+        shifts = measure_blocks(references, own, 0, field, workers)
         del own
-        fit = fit_field(shifts, model.shape, field) if is_enough(shifts) else None
+        fit = fit_field(shifts.evidence, model.shape, field) if is_enough(shifts) else None
         channels[index] = untrusted(fit)
         if fit and is_trusted(fit, shifts):
             gap = rms_length(fit.field(grid) - field(grid))

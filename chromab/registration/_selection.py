@@ -11,10 +11,11 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg
 
-from ..._shared.geometry import grid_over, middle_of, radius_of
-from ..._shared.images import Array
-from ..._shared.tiles import Shape
-from ...lens.internal import MAX_DEGREE, MAX_TERMS, powers_of
+from .._shared.geometry import grid_over, middle_of, radius_of
+from .._shared.images import Array
+from .._shared.tiles import Shape
+from ..lens.internal import MAX_DEGREE, MAX_TERMS, powers_of
+from ._evidence import FIELD_KINDS, Evidence, FieldKind, Function
 
 _POWERS = np.array(powers_of(MAX_TERMS))
 _DEGREES = _POWERS.sum(axis=1)
@@ -28,16 +29,8 @@ _IN_CELL = 8  # measurements, at least
 _OUTLIER = 4.5  # standard deviations
 _NEGLIGIBLE = 1e-6  # as the probability of a candidate
 _HOLES = 0.75  # a fit with whole cells left out errs more than the final one
+_FEW = 12  # measurements; with so few, the noise itself is in doubt and the variance is doubled
 _FLOOR = 0.005  # px; no measurement is better
-
-
-class Evidence(NamedTuple):
-    """Displacements at `coords`, each along one of `directions`: (N, 2), or (N, 1) for Z."""
-
-    coords: Array
-    directions: Array
-    values: Array
-    variances: Array
 
 
 class Choice(NamedTuple):
@@ -46,7 +39,9 @@ class Choice(NamedTuple):
     terms: Array  # (axis, term) of powers, as in a ChannelModel
     residual: float
     unexplained: float  # the part of that which noise does not account for
-    uncertainty: float
+    error: Function
+    used: Array
+    variances: Array  # of the measurements, as their errors show them
     residual_map: Array
 
 
@@ -103,10 +98,10 @@ class _Posterior:
         self.terms = prior @ linalg.solve_triangular(self.factor.T, half)
         self.log_evidence = half @ half / 2 - np.log(np.diag(self.factor)).sum()
 
-    def variance(self, moments: Array) -> float:
-        """Return the field's mean variance over places whose basis has these second moments."""
+    def covariance(self) -> Array:
+        """Return that of the terms."""
         spread = linalg.solve_triangular(self.factor, self.prior.T, lower=True)
-        return float(np.sum(spread @ moments * spread))
+        return np.asarray(spread.T @ spread)
 
 
 class _Problem:
@@ -185,8 +180,8 @@ def _simplest(ranked: list[tuple[int, Array]], weights: Array) -> int:
     return int(good.argmax())
 
 
-def choose_field(evidence: Evidence, shape: Shape, wanted: Array) -> Choice:
-    """Fit the simplest field that predicts well. Its uncertainty is for the positions `wanted`."""
+def choose_field(evidence: Evidence, shape: Shape, kind: FieldKind = None) -> Choice:
+    """Fit a field of that kind, or else the simplest that predicts well."""
     axes, (cells, folds) = evidence.directions.shape[1], _cells(evidence.coords)
     design = (evidence.directions[:, :, None] * _basis(evidence.coords, shape)[:, None]).reshape(
         len(folds), -1
@@ -212,25 +207,32 @@ def choose_field(evidence: Evidence, shape: Shape, wanted: Array) -> Choice:
         ranked.append((i, own.held_out(candidates[i][1] * (1 if i else 1e3))))
         if not i:
             translation = own.fit(1e3 * candidates[0][1]).terms
-    chosen, errors = ranked[_simplest(ranked, weights)]
+    chosen, errors = ranked[FIELD_KINDS.index(kind) if kind else _simplest(ranked, weights)]
     terms = start + fits[chosen].terms if chosen else translation
 
     # Average over all fields that the evidence allows, since the chosen one may be too simple.
-    basis = _basis(wanted, shape)
-    moments = np.kron(np.eye(axes), basis.T @ basis / len(basis))
     odds = np.exp([fit.log_evidence - fits[likeliest].log_evidence for fit in fits[1:]])
-    squared_error = 0.0
+    moments = np.zeros((len(terms),) * 2)
     for share, fit in zip(odds / odds.sum(), fits[1:], strict=True):
         if share > _NEGLIGIBLE:
             gap = start + fit.terms - terms
-            squared_error += share * (gap @ moments @ gap + fit.variance(moments))
+            moments += share * (np.outer(gap, gap) + fit.covariance())
     places, systematic = _residual_map(evidence, errors, weights, cells)
+
+    def error(coords: Array) -> Array:
+        basis, by_axis = _basis(coords, shape), moments.reshape(axes, -1, axes, len(_POWERS))
+        squares = np.sum(basis @ np.einsum("aiaj->ij", by_axis) * basis, axis=1)
+        few = 1 + _FEW / np.count_nonzero(weights)
+        return np.asarray(np.sqrt(few * np.maximum(squares, (_HOLES * systematic) ** 2)))
+
     precise = stated <= np.quantile(stated, 1 / 3)
     typical = [axes * 2.2 * np.median(errors[own] ** 2) for own in (np.s_[:], precise)]
     return Choice(
         _as_powers(terms.reshape(axes, -1), shape),
         float(np.sqrt(typical[0])),
         float(np.sqrt(max(typical[1] - 2 * axes * np.median(stated[precise]), 0))),
-        float(np.sqrt(max(squared_error, (_HOLES * systematic) ** 2))),
+        error,
+        weights > 0,
+        variances,
         places,
     )

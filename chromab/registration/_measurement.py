@@ -1,0 +1,150 @@
+"""The evidence that a model rests on."""
+
+import csv
+import io
+import math
+import os
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._files.output import Output
+from .._shared.extras import require
+from .._shared.geometry import grid_over
+from .._shared.images import Array
+from .._shared.warn import warn
+from ..lens import ChannelModel, LensModel
+from ..lens.internal import field_of
+from . import _report
+from ._evidence import Fit, residual_of
+from ._photograph import MAX_UNCERTAINTY
+from ._table import COLUMNS, Table, parts_of, rows_of
+
+# Shares of the frame. With under the second, a calibration's bend may not show in its stated error.
+_WHOLE, _SMALL_PART = 0.9, 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """The shift of each bead or block, and how a model fits them. Get one from `measure`.
+
+    In Jupyter it shows as a picture.
+
+    Attributes
+    ----------
+    model : LensModel
+        The one that was given, or else what `estimate` returns.
+    fit : LensModel
+        The best fit to this evidence. Unlike `estimate`'s, a channel that is not trusted keeps
+        its field here, so that it can be looked at.
+    table : dict of str to ndarray
+        A column for each name below, and a row for each bead or block of each channel.
+
+        - `input`, `channel`: the indices of the picture in the list, and of the channel.
+        - `row`, `col`: the position in the reference channel.
+        - `shift_row`, `shift_col`, `shift_z`: the shift in pixels and planes. The last may be NaN.
+        - `error`: its standard error within the plane, scaled to the scatter round the fit.
+        - `residual_row`, `residual_col`: the shift less that of the given model, or else of `fit`.
+        - `normal_row`, `normal_col`: an edge shows a shift only across itself. Such a row has that
+          direction here, and only that part of the shift. For other rows these are NaN.
+        - `used`: whether `fit` rests on it.
+    residuals : dict of (int, int) to float
+        For each input and channel, the RMS length of the residuals in pixels. It includes noise,
+        and leaves out what the input's own fit takes for outliers.
+    """
+
+    model: LensModel
+    fit: LensModel = field(repr=False)
+    table: Table = field(repr=False)
+    residuals: dict[tuple[int, int], float]
+
+    @property
+    def residual(self) -> float:
+        """The largest of `residuals`, or NaN if nothing was measured."""
+        return max(self.residuals.values(), default=math.nan)
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the evidence was enough to measure every channel, and all inputs agree."""
+        return self.fit.trusted
+
+    def __len__(self) -> int:
+        return len(self.table["used"])
+
+    def _named(self) -> dict[str, Any]:
+        names = self.fit.channel_names
+        return self.table | ({"name": np.take(names, self.table["channel"])} if names else {})
+
+    def to_dataframe(self) -> Any:
+        """Return `table` as a pandas DataFrame, with a column `name` if channels have names."""
+        return require("pandas", "table").DataFrame(self._named())
+
+    def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write those columns as CSV. An existing file is replaced only with `overwrite`."""
+        columns, text = self._named(), io.StringIO()
+        # A spreadsheet would run a name that looks like a formula.
+        cells = (
+            [f"'{x}" if x[:1] in "=+-@" else x for x in own] if key == "name" else own.tolist()
+            for key, own in columns.items()
+        )
+        csv.writer(text, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
+        Output(path, overwrite, text=True).write_text(text.getvalue())
+
+    def to_html(
+        self, path: str | os.PathLike[str], *, title: str = "", overwrite: bool = False
+    ) -> None:
+        """Write a report as one page. An existing file is replaced only with `overwrite`."""
+        Output(path, overwrite, text=True).write_text(_report.page(*self._shown(), title))
+
+    def _shown(self) -> tuple[LensModel, LensModel | None, Table, dict[tuple[int, int], float]]:
+        given = None if self.model == left_in_place(self.fit) else self.model
+        return self.fit, given, self.table, self.residuals
+
+    def _repr_html_(self) -> str:
+        return _report.summary(*self._shown())
+
+
+def left_in_place(fit: LensModel) -> LensModel:
+    """Return the model in which a channel that is not trusted keeps only its figures."""
+    kept = "residual", "z_residual", "uncertainty", "residual_map", "trusted"
+    channels = {
+        index: own if own.trusted else ChannelModel(**{name: getattr(own, name) for name in kept})
+        for index, own in fit.channels.items()
+    }
+    return replace(fit, channels=channels)
+
+
+def warn_if_partial(model: LensModel) -> LensModel:
+    """Return `model`, with a warning if much of the frame is far from what was measured."""
+    grid = grid_over(model.shape, 25)
+    for index in (index for index, own in model.channels.items() if own.trusted):
+        share, errors = model.covers(index, grid).mean(), model.error(index, grid)
+        vague = np.mean(errors**2) > MAX_UNCERTAINTY**2
+        if share < (_WHOLE if vague else _SMALL_PART * model.calibration):
+            warn(
+                f"channel {index} was measured in only {share:.0%} of the frame, and its model "
+                "holds only there; see the model's `covers` and `error`."
+            )
+            break
+    return model
+
+
+def measurement_of(
+    fits: dict[int, Fit], fit: LensModel, given: LensModel | None, inputs: Array
+) -> Measurement:
+    """Put the fits' evidence in a table. `inputs` has the input that each tile is from."""
+    tables, sound = [], defaultdict(list)
+    for channel, own in fits.items():
+        shifts = field_of(given or fit, channel)
+        for part, used in parts_of(own):
+            tables.append(rows_of(part, used, channel, shifts, inputs))
+            evidence = part.evidence.take(part.used)
+            for source in np.unique(sources := inputs[evidence.tiles]).tolist():
+                sound[source, channel].append(residual_of(evidence.take(sources == source), shifts))
+    table = {
+        name: np.concatenate([x[name] for x in tables] or [np.zeros(0, bool)]) for name in COLUMNS
+    }
+    residuals = {key: max(values) for key, values in sorted(sound.items())}
+    return Measurement(given or left_in_place(fit), fit, table, residuals)
