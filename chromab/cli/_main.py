@@ -13,6 +13,7 @@ from ._compare import compare
 from ._correct import correct
 from ._demo import demo
 from ._estimate import estimate
+from ._measure import measure, report
 from ._messages import complain, describe, one_line_warnings
 from ._profile import profile
 
@@ -20,7 +21,7 @@ _GARBAGE = 100_000  # new objects between two searches
 
 
 @click.group(
-    commands=[compare, correct, demo, estimate, profile],
+    commands=[compare, correct, demo, estimate, measure, profile, report],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="chromab")

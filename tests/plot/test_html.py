@@ -12,6 +12,8 @@ from chromab import ChannelModel, LensModel, plot, simulate
 from chromab.cli import main
 
 import files
+import microscopes
+import slides
 
 HOSTILE = "<img src=x onerror=\"document.title='run'\">&amp;"
 
@@ -84,3 +86,22 @@ def test_a_report_shows_its_findings_and_the_field():
     assert plan._repr_html_() == shown
     assert "nothing found" in chromab.correct(board, return_report=True)[1]._repr_html_()
     assert "<svg" not in LensModel((9, 9))._repr_html_()
+
+
+def test_a_report_has_its_figures_and_keeps_names_as_text(page, tmp_path):
+    source, output = tmp_path / f"{HOSTILE}.ome.tif", tmp_path / "report.html"
+    beads = slides.slide(slides.mapping(shift=0, zoom=1.004, degrees=0))
+    microscopes.ome_tiff(source, beads, ("GFP", HOSTILE))
+    with pytest.raises(SystemExit, match="0"):
+        main(["report", str(source), "-o", str(output)])
+    page.goto(output.as_uri())
+    assert page.title() == page.inner_text("h1") == source.name
+    assert page.locator("img, script").count() == 0
+    assert page.get_by_role("cell", name=HOSTILE, exact=True).count() == 2
+    cells = page.get_by_role("row").filter(has_text="100%").get_by_role("cell").all_inner_texts()
+    figures = [float(cell.split()[0]) for cell in cells[1:]]
+    assert figures == pytest.approx([1.448, 0.1448, 0.4], rel=0.03)  # px, µm and per cent
+    for name in "Shift against field height", "The field":
+        assert colorful(page.get_by_role("img", name=name)) > 0.005
+    page.set_content(chromab.measure(beads, channel_axis=0)._repr_html_())
+    assert page.get_by_role("img").count() == 2

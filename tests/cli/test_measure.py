@@ -1,0 +1,59 @@
+"""`chromab measure` and `chromab report`."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+from chromab import LensModel, io, measure
+
+import microscopes
+import slides
+
+MOVE = slides.mapping(shift=(2, -1))
+BEADS = slides.slide(MOVE)
+
+
+def test_the_table_has_a_row_for_each_bead(run):
+    microscopes.ome_tiff("a.ome.tif", BEADS, ("GFP", "=Cy5"))
+    assert run("measure", "a.ome.tif", "-o", "a.csv").code == 0
+    rows = list(csv.DictReader(Path("a.csv").read_text().splitlines()))
+    assert {(row["input"], row["channel"], row["name"]) for row in rows} == {("0", "1", "'=Cy5")}
+    table = np.array(
+        [[row[k] for k in ("row", "col", "shift_row", "shift_col", "error")] for row in rows], float
+    )
+    errors = np.hypot(*(table[:, :2] + table[:, 2:4] - MOVE(table[:, :2])).T)
+    assert 180 < len(rows) < 270
+    assert 0.7 < np.median(errors / table[:, 4]) < 1
+    assert run("measure", "a.ome.tif", "-o", "a.ome.tif", "--overwrite").code == 1
+    pytest.importorskip("pandas")
+    frame = measure(io.read("a.ome.tif")).to_dataframe()
+    assert (list(frame), frame["row"].tolist()) == (list(rows[0]), table[:, 0].tolist())
+
+
+def test_the_weekly_check(run):
+    for name, shift in ("then", (2, -1)), ("same", (2, -1)), ("drifted", (2.5, -1)):
+        beads = slides.slide(slides.mapping(shift=shift), seed=len(name) + (name == "same"))
+        microscopes.ome_tiff(f"{name}.ome.tif", beads)
+    microscopes.ome_tiff("empty.ome.tif", slides.slide(MOVE, count=0))
+    assert run("estimate", "then.ome.tif", "-o", "scope.json").code == 0
+    same, drifted, empty = (
+        run("measure", f"{name}.ome.tif", "--model", "scope.json", "--limit", 0.3)
+        for name in ("same", "drifted", "empty")
+    )
+    assert (same.code, drifted.code, empty.code) == (0, 3, 1)
+    assert float(drifted.out.split("Cy5: residual ")[1][:5]) == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_model_remembers_a_split_view(run):
+    tifffile.imwrite("a.tif", np.vstack(BEADS))
+    Image.fromarray(np.indices((512, 512))[0] < 450).save("mask.png")
+    options = "--split", "top-bottom", "--field", "affine", "--mask", "mask.png"
+    assert run("estimate", "a.tif", *options, "-o", "scope.json").code == 0
+    model = LensModel.load("scope.json")
+    assert (model.split, model.covers(1, (505, 256))) == ("top-bottom", False)
+    assert run("correct", "a.tif", "--model", "scope.json", "-o", "b.tif").code == 0
+    assert abs(slides.calibrated(io.read("b.tif").pixels).corner_shift(1)) < 0.05
