@@ -1,3 +1,3 @@
-from ._photographs import bridge, butterfly, facade, horse, tree
+from ._photographs import bridge, butterfly, chart, facade, horse, tree
 
-__all__ = ["bridge", "butterfly", "facade", "horse", "tree"]
+__all__ = ["bridge", "butterfly", "chart", "facade", "horse", "tree"]

@@ -14,6 +14,7 @@ from .._shared.images import Array
 _GITHUB = "https://raw.githubusercontent.com/"
 _EBOLI = "teboli/fast_two_stage_psf_correction/fbe8e24097900e15d8ce2a165cc9e9958708805e/pictures/"
 _JAMBON = "mjambon/purple-fringe/996f8e03e2b952a8314e54b6a497ab0569d5661a/examples/"
+_CORPUS = "thorsted/digicam_corpus/4f68cf28fc7469be3e41b4e83727183e982d086d/"
 
 # Each file's address and SHA-256.
 FILES = {
@@ -28,6 +29,10 @@ FILES = {
     "butterfly.jpg": (
         f"{_GITHUB}{_JAMBON}butterfly.jpg",
         "d0c52f1a01e949539f0113bb671e4b21208e87b52336a1f7e7764a8a468198d2",
+    ),
+    "canon_sx150.jpg": (
+        f"{_GITHUB}{_CORPUS}Canon/Powershot%20SX150IS/IMG_1035.JPG",
+        "171d4b4e5c364bef1ebeddd0e2b8d65dcb55dd3fd0ab2ae4f58729419a5aaf9e",
     ),
     "horse.jpg": (
         f"{_GITHUB}{_JAMBON}wikipedia-horsie.jpg",
@@ -48,7 +53,7 @@ def _find(name: str, download: bool) -> Path:
     url, checksum = FILES[name]
     advice = f"Save {url} as {name} in a folder, and set CHROMAB_DATADIR to that folder."
     if folder := os.environ.get("CHROMAB_DATADIR"):
-        paths = sorted(Path(folder).glob(f"*{name}"))
+        paths = sorted(Path(folder).rglob(f"*{name}"))
         if intact := [path for path in paths if _is_intact(path, name)]:
             return intact[0]
         problem = f"{paths[0]} has the wrong SHA-256" if paths else f"{name} is not in {folder}"
@@ -80,7 +85,7 @@ def bridge(*, download: bool = True) -> Array:
     ----------
     download : bool, optional
         Fetch the file into the user's cache if it is not there. If ``CHROMAB_DATADIR`` is set,
-        only that folder is used; there the file's name may have a prefix.
+        only that folder and those in it are searched; the file's name may have a prefix.
 
     Returns
     -------
@@ -172,6 +177,40 @@ def butterfly(*, download: bool = True) -> Array:
     ...     image = chromab.simulate.add_purple_bloom(chromab.simulate.backlit_aperture())
     """
     return _load("butterfly.jpg", download)
+
+
+def chart(*, download: bool = True) -> Array:
+    """Return a compact camera's JPEG of a test chart, with up to 5 px of lateral aberration.
+
+    The photograph is under CC0, and comes from [1]_.
+
+    Parameters
+    ----------
+    download : bool, optional
+        As for `bridge`.
+
+    Returns
+    -------
+    image : ndarray of uint8 and shape (3240, 4320, 3)
+
+    Raises
+    ------
+    OSError
+        If the file cannot be had. The message says what to do.
+
+    References
+    ----------
+    .. [1] "digicam_corpus", https://github.com/thorsted/digicam_corpus
+
+    Examples
+    --------
+    >>> import chromab
+    >>> try:
+    ...     image = chromab.data.chart(download=False)
+    ... except OSError:
+    ...     image = chromab.simulate.add_lateral_shift(chromab.simulate.resolution_chart())
+    """
+    return _load("canon_sx150.jpg", download)
 
 
 def horse(*, download: bool = True) -> Array:

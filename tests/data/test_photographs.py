@@ -58,7 +58,7 @@ def test_folder_is_checked(tmp_path, monkeypatch):
 
 
 def test_real_files(monkeypatch):
-    monkeypatch.setenv("CHROMAB_DATADIR", str(data_file("real")))
+    monkeypatch.setenv("CHROMAB_DATADIR", str(data_file("real").parent))
     assert (data.bridge().shape, data.facade().shape) == ((1728, 2592, 3), (1872, 2808, 3))
     shapes = [load().shape[:2] for load in (data.butterfly, data.horse, data.tree)]
     assert shapes == [(602, 748), (539, 800), (368, 368)]
