@@ -84,7 +84,7 @@ def main() -> None:
     parser.add_argument("--photos", type=Path, help="clean photographs; by default scikit-image's")
     parser.add_argument("--image", help="an 8-bit photograph to time; by default a simulated one")
     args = parser.parse_args()
-    warnings.filterwarnings("ignore", "too little evidence")
+    warnings.filterwarnings("ignore", ".*(too little evidence|not trusted|measured in only)")
     bundled = data.astronaut, data.coffee, data.chelsea, data.immunohistochemistry
     photos = map(load, sorted(args.photos.iterdir())) if args.photos else (f() for f in bundled)
     pairs, image = list(map(cases, photos)), load(args.image) if args.image else workload()

@@ -1,0 +1,116 @@
+"""How often the errors that `estimate` states hold, on pictures with a known shift.
+
+python -P benchmarks/error_bars.py [--photos FOLDER] [--cases 300] [--seed 0]
+"""
+
+import argparse
+import io
+import sys
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage as ndi
+from skimage import data
+
+import chromab
+from chromab import ChannelModel, LensModel
+
+sys.path.append(str(Path(__file__).parents[1]))  # last, so that the built chromab wins
+from benchmarks.common import Array, load
+from benchmarks.compare import row
+
+SUBJECTS = "Photograph", "Chart", "Small subject"
+FORMATS = "PNG", "4:2:2", "4:2:0"
+GAMMA = 2.2
+
+
+def scene(subject: str, photos: list[Array], rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return light, and the part of the frame that shows anything."""
+    if subject == "Chart":
+        size, angle = int(rng.integers(25, 90)), rng.uniform(3, 40)
+        levels = {"dark": rng.uniform(0.05, 0.3), "bright": rng.uniform(0.6, 0.95)}
+        picture = chromab.simulate.checkerboard((600, 800), square_size=size, angle=angle, **levels)
+    else:
+        picture = photos[rng.integers(len(photos))]
+    places = np.moveaxis(np.indices(shape := picture.shape[:2]), 0, -1)
+    if subject == "Small subject":
+        distances = np.linalg.norm(places - shape * rng.uniform(0.3, 0.7, 2), axis=-1)
+        seen = distances < rng.uniform(100, 200)
+    else:
+        edge = rng.uniform(0.25, 0.55) if rng.random() < 0.3 else -1
+        seen = (places / shape)[..., rng.integers(2)] > edge
+    light = np.where(seen[..., None], picture.clip(0) ** GAMMA, rng.choice([0.002, 0.2]))
+    return ndi.gaussian_filter(light, rng.uniform(0.6, 1.4), axes=(0, 1)), seen
+
+
+def lens(shape: tuple[int, int], offset: float, rng: np.random.Generator) -> LensModel:
+    """Return up to 2.5 px at the corner, of which up to half is cubic, and a random offset."""
+    channels = {}
+    for channel in 0, 2:
+        zoom, cubic = rng.uniform(-5, 5) / np.hypot(*shape), rng.uniform(-0.5, 0.5)
+        down, across = rng.normal(0, offset, 2)
+        radial = 1 + zoom * (1 - cubic), 0, zoom * cubic, 0
+        channels[channel] = ChannelModel(radial=radial, affine=((0, 0, down), (0, 0, across)))
+    return LensModel(shape, channels)
+
+
+def shoot(light: Array, truth: LensModel, kind: str, rng: np.random.Generator) -> Array:
+    """Shift the channels with SciPy, add noise, and save in that format."""
+    light, places = light.copy(), np.moveaxis(np.indices(truth.shape), 0, -1)
+    for c in truth.channels:
+        sources = places - truth.displacement(c, places - truth.displacement(c, places))
+        light[..., c] = ndi.map_coordinates(light[..., c], sources.T, mode="nearest").T
+    noise = rng.normal(0, rng.choice([0, 1.5, 4]), light.shape)
+    picture = np.rint(255 * light.clip(0, 1) ** (1 / GAMMA) + noise).clip(0, 255).astype(np.uint8)
+    if kind == "PNG":
+        return picture
+    quality = int(rng.integers(80, 97))
+    Image.fromarray(picture).save(file := io.BytesIO(), "JPEG", quality=quality, subsampling=kind)
+    return np.array(Image.open(file))
+
+
+def judge(model: LensModel, truth: LensModel, seen: Array, channel: int) -> tuple[float, ...]:
+    """Return the share within two stated errors, and the RMS and largest error, where covered."""
+    if not model.channels[channel].trusted:
+        return (np.nan,) * 3
+    places = np.argwhere(seen)[::199]
+    places = places[model.covers(channel, places)]
+    gaps = model.displacement(channel, places) - truth.displacement(channel, places)
+    errors = np.hypot(*gaps.T)
+    within = np.mean(errors < 2 * model.error(channel, places))
+    return float(within), float(np.sqrt(np.mean(errors**2))), float(errors.max())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--photos", type=Path, help="clean photographs; by default scikit-image's")
+    parser.add_argument("--cases", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    warnings.filterwarnings("ignore", ".*(too little evidence|not trusted|measured in only)")
+    bundled = data.astronaut, data.coffee, data.chelsea, data.rocket
+    photos = [load(x) for x in sorted(args.photos.iterdir())] if args.photos else []
+    # A photograph's own small shift would count as an error, so it is undone first.
+    photos = [x / 255 for x in photos or (f() for f in bundled)]
+    photos = [chromab.apply_model(x, chromab.measure(x, kind="photograph").model) for x in photos]
+    results = defaultdict(list)
+    for case in range(args.cases):
+        rng = np.random.default_rng([args.seed, case])
+        subject, kind = SUBJECTS[case % 3], FORMATS[case // 3 % 3]
+        light, seen = scene(subject, photos, rng)
+        truth = lens(seen.shape, subject == "Small subject", rng)
+        model = chromab.estimate(shoot(light, truth, kind, rng))
+        results[f"{subject}, {kind}"] += [judge(model, truth, seen, c) for c in truth.channels]
+    row("", "Trusted", "Within two errors", "Median error", "Largest error")
+    print("|---" * 5 + "|")
+    for title, own in [*sorted(results.items()), ("All", np.vstack(list(results.values())))]:
+        within, typical, largest = np.transpose(own)
+        shares = f"{np.mean(np.isfinite(within)):.0%}", f"{np.nanmean(within):.0%}"
+        row(title, *shares, f"{np.nanmedian(typical):.3f}", f"{np.nanmax(largest):.2f}")
+
+
+if __name__ == "__main__":
+    main()
