@@ -9,9 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from .._files.shot import Shot, camera_name
 from .._shared.images import Array, is_chunked
-from ..profiles import Shot
-from ..profiles.internal import camera_name
 from .containers._ifd import EXIF, parse_exif
 from .containers._mark import find_mark
 

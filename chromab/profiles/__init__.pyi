@@ -1,8 +1,8 @@
+from .._files.shot import Shot
 from ._database import Database, Entry
 from ._exchange import Conversion, from_hugin, to_hugin
 from ._interpolate import Match
 from ._lensfun import from_lensfun, to_lensfun
-from ._shot import Shot
 
 __all__ = [
     "Conversion",

@@ -12,6 +12,7 @@ from pathlib import Path
 import platformdirs
 
 from .._files.documents import check_format, check_keys, read_json
+from .._files.shot import Shot, matching
 from .._shared.checks import check_integer
 from .._shared.errors import NotFoundError
 from .._shared.tiles import Shape
@@ -19,7 +20,6 @@ from .._shared.warn import warn
 from ..lens import LensModel
 from ..lens.internal import check_model, from_document, to_document
 from ._interpolate import Match, interpolate
-from ._shot import Shot, matching
 
 VERSION = 1  # of the schema
 _APPLICATION_ID = int.from_bytes(b"chab")

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._files.shot import Shot
 from .._shared.errors import NotFoundError
 from .._shared.geometry import grid_over, middle_of
 from .._shared.tiles import Shape
 from ..lens import ChannelModel, LensModel
 from ..lens.internal import channel_of, field_of, on_sensor
 from ..registration import fit_radial, fit_vectors
-from ._shot import Shot
 
 _SETTINGS = "focal_length", "aperture", "focus_distance"  # by falling effect on the model
 _MAX_GAIN = 1.7  # on the entries' errors, that a parabola may cost

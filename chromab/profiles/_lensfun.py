@@ -14,6 +14,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from .._files.documents import read_limited
+from .._files.shot import Shot, camera_name, matching
 from .._files.xml import parse_xml
 from .._shared.checks import check_number
 from .._shared.errors import NotFoundError
@@ -25,7 +26,6 @@ from ..lens import LensModel
 from ..lens.internal import check_model
 from ._exchange import RED_AND_BLUE, Conversion, from_polynomials, to_polynomials
 from ._lens_names import abbreviated
-from ._shot import Shot, camera_name, matching
 
 MAX_BYTES = 2**24
 
