@@ -17,7 +17,7 @@ from ._messages import as_flags, complain, complain_of_file, describe, say
 _GROUPS = {
     "Common options": "--output --recursive --overwrite --format --method --keep-times",
     "A known lens": "--model --profile --database --lensfun --lensfun-file --crop-factor --hugin "
-    "--camera --lens --focal-length --aperture --focus-distance",
+    "--embedded --camera --lens --focal-length --aperture --focus-distance",
     "Tuning a method": "--skip --radius --threshold --tolerance --max-num-iter --order --decenter "
     "--shift-only",
     "Microscopy": "--reference --channel-names --channel-axis --flat --origin --binning --mode "
@@ -68,7 +68,7 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 @click.option(
     "--format",
     type=click.Choice([*WRITTEN, "zarr", "ome-zarr", "ome-zarr-0.4"]),
-    help="[default: the input's; tiff for RAW and HEIC]  dng is for RAW files alone.",
+    help="[default: the input's; tiff for RAW and HEIC]  The DNGs are for RAW files alone.",
 )
 @_options.overwrite
 @click.option("--force", is_flag=True, help="Also correct marked files, or apply an absurd model.")
@@ -83,6 +83,7 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 )
 @click.option("--crop-factor", type=float, help="Of a camera that lensfun does not know.")
 @click.option("--hugin", metavar="TEXT", help="Apply '-r a:b:c:d -b a:b:c:d'.")
+@click.option("--embedded", is_flag=True, help="Apply the profile that a RAW file holds.")
 @_options.shot
 @click.option(
     "--skip",

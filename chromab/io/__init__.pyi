@@ -2,8 +2,9 @@ from ._files import read, write
 from ._picture import Metadata, Picture
 from ._reading import MAX_PIXELS, DamagedFileError, ReadError, UnsupportedFileError
 from .microscopes._channel_files import read_channels
+from .raw._demosaic import demosaic
 from .raw._develop import develop
-from .raw._mosaic import Mosaic, demosaic, read_mosaic
+from .raw._mosaic import Mosaic, read_mosaic
 
 __all__ = [
     "MAX_PIXELS",

@@ -20,8 +20,9 @@ from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix
 from .containers import _exif
 from .microscopes import _zarr
 from .raw import _raw
+from .raw._demosaic import demosaic
 from .raw._develop import develop
-from .raw._mosaic import Mosaic, demosaic
+from .raw._mosaic import Mosaic
 
 
 def read(
@@ -133,7 +134,8 @@ def write(
         What to write. An array is taken for RGB or RGBA; unless the format holds floats, those
         run from 0 to 1. DNG takes only a mosaic, which for any other format is demosaicked.
     format : {"jpeg", "png", "webp", "tiff", "avif", "jxl", "exr", "bmp", "dng"}, optional
-        Or "zarr", "ome-zarr" or "ome-zarr-0.4". By default the one that the suffix names.
+        Or "zarr", "ome-zarr" or "ome-zarr-0.4"; or "linear-dng", for a mosaic or a picture from
+        `demosaic`. By default the one that the suffix names.
     overwrite : bool, optional
         Replace an existing file, where otherwise `FileExistsError` is raised.
 
@@ -178,14 +180,14 @@ def format_to_write(path: Path) -> str:
     if row and not row.instead:
         return row.name
     cause = f"{row.title} is read, but not written" if row else "cannot tell a format from the name"
-    suffixes = ", ".join(FORMATS[name].suffix for name in WRITTEN)
+    suffixes = ", ".join(dict.fromkeys(FORMATS[name].suffix for name in WRITTEN))
     raise ValueError(f"{cause}: {path}; use one of {suffixes}")
 
 
 def _protect_original(output: Output, format: str) -> None:
-    """A file of a format that is only read cannot be made again. A DNG can, as a DNG."""
+    """A file of a format that is only read cannot be made again. A DNG can, as one like it."""
     old = format_of_file(output.path) if output.overwrite and output.path.is_file() else None
-    if old and old.instead and not (format == "dng" and _raw.is_dng(output.path)):
+    if old and old.instead and format not in _raw.formats_like(output.path):
         output.lost.append(f"all of that {old.title} file")
 
 
@@ -197,7 +199,11 @@ def write_to(output: Output, picture: Picture | Mosaic, format: str) -> None:
     lose = Losses(output, own, "raw" if format == "dng" else format if row else "zarr")
     if format == "dng" and not isinstance(picture, Mosaic):
         raise ValueError("DNG holds a RAW file's mosaic, and this picture has none")
-    if format != "dng":
+    if format == "linear-dng":
+        if own.format != "raw":
+            raise ValueError("a linear DNG holds a RAW file's channels, and this picture has none")
+        picture = demosaic(picture, clip=False) if isinstance(picture, Mosaic) else picture
+    elif format != "dng":
         picture = develop(demosaic(picture) if isinstance(picture, Mosaic) else picture)
         if own.format == "avif" != format:
             shown = FORMATS["avif"].module.as_shown(picture)

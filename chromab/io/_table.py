@@ -27,7 +27,7 @@ class Format:
     linear: bool = False  # whether values must be linear light
     cicp: bool = False  # whether colours can be stated by code points, and not only by a profile
     iptc: bool = False
-    mosaic: bool = False  # whether it holds a sensor's counts, and no picture
+    mosaic: bool = False  # whether it holds a sensor's counts, and no finished picture
     instead: str = ""  # the format to write, if this one is only read
     instead_suffix: str = ""  # for that, if not its own
     folder: str = "formats"  # of its module
@@ -35,7 +35,9 @@ class Format:
     @property
     def module(self) -> Any:
         """The reader and writer."""
-        return importlib.import_module(f".{self.folder}._{self.name}", __package__)
+        return importlib.import_module(
+            f".{self.folder}._{self.name.replace('-', '_')}", __package__
+        )
 
     @property
     def suffix(self) -> str:
@@ -60,6 +62,7 @@ _ROWS = (
     Format("png", "PNG", ".png", "u1 u2", max_side=10**6, cicp=True),
     Format("webp", "WebP", ".webp", "u1", max_side=16383),
     Format("raw", "RAW", _RAW_SUFFIXES, instead="tiff", folder="raw"),
+    Format("linear-dng", "linear DNG", ".dng", mosaic=True, folder="raw"),
     Format("dng", "DNG", ".dng", mosaic=True, folder="raw"),
     Format("micromanager", "Micro-Manager", "", instead="tiff", folder="microscopes"),
     Format("tiff", "TIFF", ".tif .tiff .btf", premultiplied=None, iptc=True),

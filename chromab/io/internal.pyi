@@ -7,15 +7,19 @@ from .color._light import in_straight_light
 from .containers._mark import Mark, add_mark, fingerprint, mark_of_file, was_made_from
 from .microscopes._channel_files import name_in, read_grey
 from .microscopes._zarr import ZARR_VERSIONS, is_zarr, mark_of_store
+from .raw._as_seen import change_as_seen
+from .raw._lens_profiles import RADII, lateral_profile
 
 __all__ = [
     "FORMATS",
+    "RADII",
     "WRITTEN",
     "ZARR_VERSIONS",
     "Curve",
     "GreyError",
     "Mark",
     "add_mark",
+    "change_as_seen",
     "curve_of",
     "fingerprint",
     "format_of_file",
@@ -23,6 +27,7 @@ __all__ = [
     "format_to_write",
     "in_straight_light",
     "is_zarr",
+    "lateral_profile",
     "mark_of_file",
     "mark_of_store",
     "name_in",

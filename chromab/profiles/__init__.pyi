@@ -1,5 +1,5 @@
-from .._files.shot import Shot
-from ._database import Database, Entry
+from ._database import Database, Entry, Shot
+from ._embedded import from_raw
 from ._exchange import Conversion, from_hugin, to_hugin
 from ._interpolate import Match
 from ._lensfun import from_lensfun, to_lensfun
@@ -12,6 +12,7 @@ __all__ = [
     "Shot",
     "from_hugin",
     "from_lensfun",
+    "from_raw",
     "to_hugin",
     "to_lensfun",
 ]

@@ -21,6 +21,8 @@ from ..lens import LensModel
 from ..lens.internal import check_model, from_document, to_document
 from ._interpolate import Match, interpolate
 
+__all__ = ["Database", "Entry", "Shot"]
+
 VERSION = 1  # of the schema
 _APPLICATION_ID = int.from_bytes(b"chab")
 _SCHEMA = """CREATE TABLE profiles (

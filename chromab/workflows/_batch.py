@@ -68,8 +68,9 @@ class Batch:
     def _correct(self, task: _Task) -> None:
         assert task.picture
         if isinstance(task.picture, Mosaic):
-            as_dng = task.job.format == "dng"
-            picture = correct_raw(task.picture, self.corrector, task.result, as_dng, self._workers)
+            picture = correct_raw(
+                task.picture, self.corrector, task.result, task.job.format, self._workers
+            )
         else:
             picture = self.corrector(task.picture, task.result, self._workers)
         xmp = add_mark(picture.metadata.xmp, Mark(str(task.result.method), task.fingerprint))

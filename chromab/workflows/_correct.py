@@ -35,7 +35,7 @@ def correct_file(source: AnyPath, destination: AnyPath, **options: Any) -> FileR
         - The method: `method`, `skip`, `radius`, `threshold`, `tolerance`, `max_num_iter`, `order`,
           `decenter`, `shift_only`.
         - A known lens: `model`, `profile`, `database`, `lensfun`, `lensfun_file`, `crop_factor`,
-          `hugin`, `camera`, `lens`, `focal_length`, `aperture`, `focus_distance`.
+          `hugin`, `embedded`, `camera`, `lens`, `focal_length`, `aperture`, `focus_distance`.
         - Microscopy: `reference`, `channel_names`, `channel_axis`, `flat`, `origin`, `binning`,
           `mode`, `cval`, `crop`.
         - Values and limits: `encoding`, `data_range`, `brightness`, `max_pixels`, `workers`.

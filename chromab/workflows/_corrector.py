@@ -49,6 +49,10 @@ class Corrector:
                 shot, shape, path=options.lensfun_file, crop_factor=options.crop_factor
             )
             return model, f"lensfun: {shot}"
+        if options.embedded:
+            if not isinstance(picture, Mosaic):
+                raise NotFoundError("`embedded` needs a RAW file, and green as the reference")
+            return profiles.from_raw(picture), "the camera's profile"
         if options.hugin:
             return profiles.from_hugin(options.hugin, shape), ""
         return on_sensor(self.model, shape) if self.model and sensor else self.model, ""

@@ -47,7 +47,8 @@ def _format(path: Path) -> str | None:
 
 def _job_in_folder(source: Path, output: Path, wanted: str | None) -> Job:
     own = _format(source)
-    wanted = None if wanted == "dng" and own != "raw" else wanted  # a card has JPEG files too
+    if wanted in FORMATS and FORMATS[wanted].mosaic and own != "raw":  # a card has JPEG files too
+        wanted = None
     name = wanted or (own in FORMATS and FORMATS[own].instead) or own or "tiff"
     if name == own or not (own or wanted):
         return Job(source, output, name)

@@ -23,7 +23,7 @@ AnyPath = str | os.PathLike[str]
 # Undoing a model is a method here too, though not a function of the image alone.
 _LATERAL = "encoding", "order", "reference", "mode", "cval", "crop", "origin", "binning"
 METHOD_OPTIONS = {name: each.options for name, each in METHODS.items()} | {"lateral": _LATERAL}
-_MODEL_SOURCES = "model", "profile", "lensfun", "lensfun_file", "hugin"
+_MODEL_SOURCES = "model", "profile", "lensfun", "lensfun_file", "hugin", "embedded"
 _STAGES = "lateral", "axial", "residue", "purple", "learned"
 
 
@@ -43,6 +43,7 @@ class Options:
     lensfun_file: AnyPath | None = None
     crop_factor: float | None = None
     hugin: str | None = None
+    embedded: bool = False
     camera: str | None = None
     lens: str | None = None
     focal_length: float | None = None

@@ -1,12 +1,16 @@
 """Correct a RAW file: on its mosaic first, and after demosaicking whatever is left."""
 
 from dataclasses import replace
+from typing import Any
 
 import chromab
 
+from .._shared.errors import NotFoundError
 from .._shared.workers import resolve_workers
 from ..io import Mosaic, Picture
+from ..io.internal import change_as_seen
 from ..lens import LensModel
+from ..lens.internal import absurdity, as_trusted
 from ..mosaic import as_mosaic, measure
 from ..registration import worth_applying
 from ._corrector import RAW_WHITE, Corrector
@@ -15,59 +19,90 @@ from ._result import FileResult, note
 _NAMES = {0: "red", 2: "blue"}
 
 
-def _in_register(
-    mosaic: Mosaic, corrector: Corrector, result: FileResult, workers: int | None
-) -> Mosaic:
-    assert mosaic.pattern
-    white = mosaic.clipping_level
+def _with_own_profile(measured: LensModel, mosaic: Mosaic) -> tuple[LensModel, str]:
+    """Return what to apply. The camera's profile stands in for what could not be measured."""
+    model = worth_applying(measured)
+    try:
+        own = None if measured.trusted else chromab.profiles.from_raw(mosaic)
+    except NotFoundError:
+        own = None
+    if not own or own.shape != model.shape or absurdity(own):
+        return model, ""
+    kept = {c: x for c, x in model.channels.items() if x.trusted}
+    return replace(
+        model, channels={**own.channels, **kept}
+    ), "too few edges, so the camera's profile"
+
+
+def _choose_model(
+    mosaic: Mosaic, picture: Picture | None, corrector: Corrector, result: FileResult, workers: int
+) -> LensModel:
+    """Measure the mosaic, or else its picture, unless the options give a model."""
     model, origin = corrector.find_model(mosaic)
     measured = model
     if model is None:
-        stack, sensor = as_mosaic(mosaic.pixels, mosaic.pattern, mosaic.black_level, white)
-        model = worth_applying(measured := measure(stack, sensor, resolve_workers(workers)))
+        if picture:
+            measured = chromab.measure(picture.pixels, kind="photograph", workers=workers).model
+        else:
+            levels = mosaic.black_level, mosaic.clipping_level
+            measured = measure(*as_mosaic(mosaic.pixels, str(mosaic.pattern), *levels), workers)
+        model, origin = _with_own_profile(measured, mosaic)
     assert measured
-    pixels = chromab.correct_mosaic(
-        mosaic.pixels,
-        pattern=mosaic.pattern,
-        model=model,
-        black_level=mosaic.black_level,
-        white_level=white,
-        workers=workers,
-    )
     shifts = {name: model.corner_shift(c) for c, name in _NAMES.items()}
     moved = ", ".join(f"{name} shifted {size:+.2f} px" for name, size in shifts.items() if size)
     nothing = "no lateral shift" if measured.trusted else "could not measure the lateral shift"
-    result.method, result.model, result.found = corrector.method, measured, origin
-    note(result, f"{moved} on the mosaic" if moved else nothing)
-    return replace(mosaic, pixels=pixels)
+    result.method, result.found = corrector.method, origin
+    result.model = model if origin else measured
+    note(result, moved + " on the mosaic" * (not picture) if moved else nothing)
+    return model
 
 
 def correct_raw(
-    mosaic: Mosaic, corrector: Corrector, result: FileResult, as_dng: bool, workers: int | None
+    mosaic: Mosaic, corrector: Corrector, result: FileResult, format: str, workers: int | None
 ) -> Mosaic | Picture:
     """Return the corrected mosaic, or the picture made from it, and fill `result` in."""
-    method, brightness = corrector.method, corrector.options.brightness
-    lateral = method == "lateral" or (method == "auto" and "lateral" not in corrector.options.skip)
-    lateral &= corrector.options.reference in (None, "1", "green")
-    if as_dng and not (mosaic.pattern and lateral):
+    method, options, workers = corrector.method, corrector.options, resolve_workers(workers)
+    lateral = method == "lateral" or (method == "auto" and "lateral" not in options.skip)
+    lateral &= options.reference in (None, "1", "green")
+    if format == "dng" and not (mosaic.pattern and lateral):
         need = "a lateral correction against green" if mosaic.pattern else "a Bayer sensor"
-        raise ValueError(f"a DNG needs {need}; write TIFF instead")
-    if not (mosaic.pattern and lateral):
-        return corrector(chromab.io.demosaic(mosaic, brightness=brightness), result, workers)
-    mosaic = _in_register(mosaic, corrector, result, workers)
-    if as_dng:
+        raise ValueError(f"a DNG needs {need}; use `format` linear-dng, or write TIFF")
+    if mosaic.pattern and lateral:
+        model = _choose_model(mosaic, None, corrector, result, workers)
+        levels: dict[str, Any] = {
+            "black_level": mosaic.black_level,
+            "white_level": mosaic.clipping_level,
+        }
+        pixels = chromab.correct_mosaic(
+            mosaic.pixels, pattern=mosaic.pattern, model=model, workers=workers, **levels
+        )
+        mosaic = replace(mosaic, pixels=pixels)
+    if format == "dng":
         return mosaic
-    picture = chromab.io.demosaic(mosaic, brightness=brightness)
+    linear = format == "linear-dng"
+    picture = chromab.io.demosaic(mosaic, brightness=options.brightness, clip=not linear)
+    if lateral and not mosaic.pattern:
+        model = _choose_model(mosaic, picture, corrector, result, workers)
+        own = {k: v for k, v in corrector.own.items() if k not in ("reference", "skip")}
+        model = as_trusted(model)
+        picture = replace(
+            picture, pixels=chromab.apply_model(picture.pixels, model, workers=workers, **own)
+        )
     if method != "auto":
-        return picture
-    # The network knows finished pictures. The other stages undo the file's own matrix. A model
-    # without channels moves nothing, and keeps `correct` from measuring one.
-    known = {
-        "color_matrix": picture.metadata.storage.matrix,
-        "model": LensModel(picture.frame_shape),
-    }
-    later = replace(result, found="")
-    picture = corrector(chromab.io.develop(picture), later, workers, data_range=RAW_WHITE, **known)
-    result.report = later.report
-    note(result, f"then {later.found}" if later.report and later.report.changed else "")
+        return picture if lateral else corrector(picture, result, workers)
+    later, matrix = replace(result, found=""), picture.metadata.storage.matrix
+
+    def correct(shown: Picture) -> Picture:
+        # The network knows finished pictures. The other stages undo the file's own matrix. A model
+        # without channels moves nothing, and keeps `correct` from measuring one.
+        known = {"color_matrix": matrix, "model": LensModel(shown.frame_shape)}
+        return corrector(shown, later, workers, data_range=RAW_WHITE, **known)
+
+    if linear:
+        change_as_seen(picture, correct, workers)
+    else:
+        picture = correct(chromab.io.develop(picture))
+    result.method, result.report = later.method, later.report
+    if not lateral or (later.report and later.report.changed):
+        note(result, "then " * lateral + later.found)
     return picture

@@ -35,7 +35,9 @@ def test_development_looks_like_libraws(name):
     path = data_file(f"raw/{name}")
     with rawpy.imread(str(path)) as raw:
         theirs = raw.postprocess(use_camera_wb=True, output_bps=16)
-    ours = io.develop(io.read(path))
+    ours = io.develop(picture := io.read(path))
+    top, left, *size = picture.metadata.storage.crop
+    theirs = theirs[top:, left:][: size[0], : size[1]]
     assert ours.metadata.shot.camera.startswith("Canon EOS")
     rows, cols = (length // 8 for length in theirs.shape[:2])
     small = [

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from chromab._files.shot import camera_name
 from chromab.profiles import Shot, from_hugin, from_lensfun, to_hugin, to_lensfun
-from chromab.profiles._shot import camera_name
 
 from optics import field_error, grid, lens
 

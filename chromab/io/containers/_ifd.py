@@ -65,6 +65,18 @@ class Directory:
         top, *bottom = struct.unpack_from(self.order + _CODES[value.kind], value.data)
         return None if bottom == [0] else float(top / (bottom or [1])[0])
 
+    def numbers(self, tag: int) -> list[float]:
+        """Return all of a tag's numbers. A fraction over zero counts as zero."""
+        value = self.tags.get(tag)
+        if not isinstance(value, Entry) or _CODES[value.kind] == "s":
+            return []
+        values = struct.iter_unpack(self.order + _CODES[value.kind], value.data)
+        return [top / bottom[0] if any(bottom) else top * (not bottom) for top, *bottom in values]
+
+    def integers(self, tag: int) -> list[int]:
+        """Return them rounded."""
+        return [round(value) for value in self.numbers(tag) if abs(value) < 2**63]
+
     def set_integer(self, tag: int, value: int, kind: int = SHORT) -> None:
         """Give a tag a single whole number."""
         self.tags[tag] = Entry(kind, 1, struct.pack(self.order + _CODES[kind], value))

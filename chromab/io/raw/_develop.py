@@ -1,7 +1,7 @@
 """Turn a RAW file's linear camera channels into a picture to look at."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from .._picture import Metadata, Picture
 from ..color._curves import profile_of
 from ..color._icc import srgb_profile
 from ..containers._ifd import EXIF, INTEROPERABILITY, build_exif, parse_exif
+from ..containers._olympus import drop_lateral_profile
 
 _CLIPPED_SHARE = 0.01  # of the pixels, as in LibRaw's automatic brightness
-_ROWS = 64
+WHITE, ROWS = 65535, 64
 _BT709 = 1, 1  # the code points of its primaries and curve
 _COLOR_SPACE, _SRGB, _SEE_PROFILE = 0xA001, 1, 0xFFFF
 # These describe the mosaic, or the camera's own JPEG: its filter pattern and its gamma.
@@ -26,11 +27,16 @@ class Development(NamedTuple):
     matrix: Array  # from white-balanced camera channels to linear sRGB
     brightness: float | None = None  # the factor on the light; None makes it automatic
     srgb: bool = False  # which curve: sRGB's, or BT.709's as LibRaw has it
+    exposure: float = 1  # a further factor, if there is a brightness
+    headroom: float = 1  # the largest value, in units of white
+    crop: tuple[int, int, int, int] | None = None  # top, left, rows and columns of the mosaic
+    mosaic: Any = None  # that it was made from
 
 
 def _tagged(metadata: Metadata, shape: tuple[int, ...], srgb: bool) -> Metadata:
     main = parse_exif(metadata.exif)
     if (exif := main.child(EXIF)).tags:
+        drop_lateral_profile(exif)
         for tag in _STALE:
             exif.tags.pop(tag, None)
         exif.set_integer(_COLOR_SPACE, _SRGB if srgb else _SEE_PROFILE)
@@ -47,9 +53,9 @@ def _tagged(metadata: Metadata, shape: tuple[int, ...], srgb: bool) -> Metadata:
 def develop(picture: Picture) -> Picture:
     """Turn a RAW picture's linear camera channels into a picture to look at.
 
-    This applies the camera's colour matrix, the brightness and a curve. A picture from `read` gets
-    LibRaw's defaults [1]_, with the curve of BT.709, and one from `demosaic` gets sRGB's curve.
-    `write` does it by itself. Any other picture is returned as it is.
+    This applies the camera's crop and colour matrix, the brightness and a curve. A picture from
+    `read` gets LibRaw's defaults [1]_, with the curve of BT.709, and one from `demosaic` gets
+    sRGB's curve. `write` does it by itself. Any other picture is returned as it is.
 
     Parameters
     ----------
@@ -74,17 +80,25 @@ def develop(picture: Picture) -> Picture:
     """
     if picture.metadata.format != "raw":
         return picture
-    (matrix, brightness, srgb), pixels = picture.metadata.storage, picture.pixels
-    matrix = matrix.T.astype(np.float32)
-    if brightness is None:
-        sample = np.clip(pixels[::3, ::3] @ matrix, 0, 65535)
-        brightness = 65535 / max(np.quantile(sample, 1 - _CLIPPED_SHARE, axis=(0, 1)).max(), 256)
-    light = np.arange(65536) * brightness / 65535
+    own: Development = picture.metadata.storage
+    pixels, matrix = picture.pixels, (own.headroom * own.matrix.T).astype(np.float32)
+    if own.crop and picture.frame_shape == own.mosaic.frame_shape:
+        top, left, rows, cols = own.crop
+        pixels = pixels[top : top + rows, left : left + cols]
+
+    def mixed(part: Array) -> Array:
+        balanced = np.minimum(part, np.float32(WHITE / own.headroom)) if own.headroom > 1 else part
+        return np.asarray(np.clip(balanced.astype(np.float32) @ matrix + 0.5, 0, WHITE))
+
+    if own.brightness is None:
+        top = np.quantile(mixed(pixels[::3, ::3]), 1 - _CLIPPED_SHARE, axis=(0, 1)).max()
+    brightness = own.brightness * own.exposure if own.brightness else WHITE / max(top, 256)
+    light = np.arange(WHITE + 1) * brightness / WHITE
     curve = np.where(light < 0.018, 4.5 * light, 1.099 * light**0.45 - 0.099)
-    curve = from_linear(light) if srgb else curve
-    table = np.rint(65535 * curve.clip(0, 1)).astype(np.uint16)
+    table = np.rint(WHITE * (from_linear(light) if own.srgb else curve).clip(0, 1)).astype(
+        np.uint16
+    )
     out = np.empty(pixels.shape, np.uint16)
-    for top in range(0, len(pixels), _ROWS):
-        mixed = pixels[top : top + _ROWS].astype(np.float32) @ matrix
-        out[top : top + _ROWS] = table[np.clip(mixed + 0.5, 0, 65535).astype(np.uint16)]
-    return Picture(out, _tagged(picture.metadata, out.shape, srgb))
+    for top in range(0, len(pixels), ROWS):
+        out[top : top + ROWS] = table.take(mixed(pixels[top : top + ROWS]).astype(np.uint16))
+    return Picture(out, _tagged(picture.metadata, out.shape, own.srgb))

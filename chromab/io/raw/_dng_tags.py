@@ -1,6 +1,5 @@
 """The tags that tell a RAW developer what a DNG's counts mean (DNG 1.7, chapter 4)."""
 
-import io
 import struct
 from collections.abc import Iterable
 
@@ -9,9 +8,10 @@ import numpy as np
 from ..._shared.images import Array
 from .._losses import Losses
 from .._picture import CREDENTIALS
-from ..containers import _tiff_tags
+from ..containers import _exif, _tiff_tags
 from ..containers._ifd import (
     BYTE,
+    EXIF,
     LONG,
     RATIONAL,
     SHORT,
@@ -19,21 +19,25 @@ from ..containers._ifd import (
     ByteOrder,
     Directory,
     Entry,
-    Reader,
+    build_exif,
+    parse_exif,
 )
-from . import _raw
-from ._mosaic import Mosaic, Sensor
+from ..containers._olympus import drop_lateral_profile
+from . import _libraw, _opcodes
+from ._lens_profiles import as_opcodes, makers_profile
+from ._levels import WHITE_LEVEL
+from ._mosaic import CROP_ORIGIN, CROP_SIZE, Mosaic, Sensor
 from ._raw_metadata import MAKE, MODEL, text
 
-SUBFILE_TYPE, CFA = 254, 32803
+SUBFILE_TYPE, PROFILES = 254, 50933
+_MAX_PROFILES, _MAX_PROFILE_SIZE = 32, 2**24
 _SIGNED_RATIONAL = 10
 _CODES = {BYTE: "B", SHORT: "H", LONG: "I", RATIONAL: "I", _SIGNED_RATIONAL: "i"}
 _DENOMINATOR = 100_000
 _D65 = 21
-_OPCODE_LISTS, _WARPS = (51008, 51009, 51022), {1: 6, 2: 4, 14: 19}  # coefficients for a plane
 # Tags of the raw picture's own directory, which may be the file's first one too.
 _OF_THE_COUNTS = {33421, 33422, 50710, 50711, *range(50713, 50721), 50733, 50737, 50738, 50780}
-_OF_THE_COUNTS |= {50829, 50830, 50935, 51041, 51125, 52525, *_OPCODE_LISTS}
+_OF_THE_COUNTS |= {50829, 50830, 50935, 51041, 51125, 52525, *_opcodes.LISTS}
 # These describe data or previews that are gone: LibRaw has applied the linearisation table.
 _STALE = {SUBFILE_TYPE, 50712, 50781, *range(50966, 50973), 50974, 50975, 51111, 51114, 52547}
 _STALE |= {52553, 52554, 52555}
@@ -48,40 +52,48 @@ def numbers(order: ByteOrder, kind: int, values: Iterable[float]) -> Entry:
     return Entry(kind, len(values), struct.pack(f"{order}{len(flat)}{_CODES[kind]}", *flat))
 
 
-def without_lateral_warp(opcodes: bytes) -> bytes:
-    """Give every plane of a warp green's coefficients. The distortion is then still corrected."""
-    result, at = bytearray(opcodes), 4
-    while at + 20 <= len(opcodes):
-        code, _, _, size, count = struct.unpack_from(">5I", opcodes, at)
-        start, width = at + 20, 8 * _WARPS.get(code, 0)
-        if width and count == 3 and start + 3 * width <= min(at + 16 + size, len(opcodes)):
-            result[start : start + 3 * width] = 3 * opcodes[start + width : start + 2 * width]
-        at += 16 + size
-    return bytes(result)
+def describe(page: Directory, tags: dict[tuple[int, int], Iterable[float]]) -> None:
+    """Set tags, given by their number and type."""
+    page.tags |= {tag: numbers(page.order, kind, values) for (tag, kind), values in tags.items()}
 
 
-def of_source(sensor: Sensor, lose: Losses) -> tuple[Directory, Directory] | None:
-    """Return a source DNG's own main and raw tags, if they hold for LibRaw's counts."""
-    if not sensor.content.startswith((b"II*\0", b"MM\0*")):
+def source_tags(sensor: Sensor | None) -> tuple[Directory, Directory] | None:
+    """Return a source DNG's main and raw directories, if they hold for LibRaw's counts."""
+    if not (sensor and (pages := _libraw.dng_pages(sensor.content))):
         return None
-    pages = _raw.directories(Reader(io.BytesIO(sensor.content)))
-    own = next((page for page in pages if page.number(_raw.PHOTOMETRIC) == CFA), None)
-    if _raw.DNG_VERSION not in pages[0].tags or own is None:
-        return None
-    if (own.number(257), own.number(256)) != sensor.frame.shape or own.number(339) == 3:
-        lose("the source's own DNG tags", precious=True)
-        return None
-    if any(page is not own and page.number(SUBFILE_TYPE) not in (1, 65537) for page in pages):
+    fits = (pages[1].number(257), pages[1].number(256)) == sensor.frame.shape[:2]
+    return pages if fits and pages[1].number(339) != 3 else None
+
+
+def _of_source(
+    sensor: Sensor, first: Directory, own: Directory, lose: Losses
+) -> tuple[Directory, Directory]:
+    kinds = [page.number(SUBFILE_TYPE) for page in _libraw.pages_of(sensor.content)]
+    if sum(kind not in (1, 65537) for kind in kinds) > 1:
         lose("further pictures, such as a depth map or masks", precious=True)
-    if _tiff_tags.C2PA in pages[0].tags:
+    if _tiff_tags.C2PA in first.tags:
         lose(CREDENTIALS.name, precious=True)
     gone = _OF_THE_COUNTS | _STALE | _tiff_tags.STORAGE | {_tiff_tags.C2PA}
-    main = Directory(own.order, {tag: v for tag, v in pages[0].tags.items() if tag not in gone})
+    main = Directory(own.order, {tag: v for tag, v in first.tags.items() if tag not in gone})
     counts = Directory(own.order, {tag: v for tag, v in own.tags.items() if tag in _OF_THE_COUNTS})
-    for tag in _OPCODE_LISTS:
-        if opcodes := counts.data(tag):
-            counts.tags[tag] = Entry(UNDEFINED, len(opcodes), without_lateral_warp(opcodes))
+    for tag in counts.tags.keys() & _opcodes.LISTS:
+        data = _opcodes.build(map(_opcodes.without_lateral, _opcodes.parse(counts.data(tag))))
+        counts.tags[tag] = Entry(UNDEFINED, len(data), data)
     return main, counts
+
+
+def further_profiles(main: Directory, sensor: Sensor | None, lose: Losses) -> list[bytes]:
+    """Take out the tag for further camera profiles, and return each as the small file it is."""
+    found, offsets = [], main.integers(PROFILES)
+    main.tags.pop(PROFILES, None)
+    for offset in offsets[:_MAX_PROFILES] if sensor else ():
+        assert sensor
+        content = sensor.content[offset : offset + _MAX_PROFILE_SIZE]
+        if data := build_exif(parse_exif(content)):
+            found.append(content[:4] + data[4:])
+    if len(found) < len(offsets):
+        lose("further camera profiles", precious=True)
+    return found
 
 
 def _from_xyz(sensor: Sensor | None) -> Array:
@@ -90,20 +102,21 @@ def _from_xyz(sensor: Sensor | None) -> Array:
         return sensor.from_xyz
     to_srgb, neutral = np.eye(3), np.ones(3)
     if sensor:
-        with _raw.opened(sensor.content, 10**18) as raw:
-            to_srgb, neutral = _raw.matrix_of(raw), sensor.neutral
-    return np.asarray(neutral[:, None] * np.linalg.inv(_raw.SRGB_TO_XYZ @ to_srgb))
+        with _libraw.opened(sensor.content) as raw:
+            to_srgb, neutral = _libraw.matrix_of(raw), sensor.neutral
+    return np.asarray(neutral[:, None] * np.linalg.inv(_libraw.SRGB_TO_XYZ @ to_srgb))
 
 
-def made_for(
+def _made_for(
     mosaic: Mosaic, corner: tuple[int, int], exif: Directory
 ) -> tuple[Directory, Directory]:
     """Return main and raw tags for a mosaic that lies at `corner` of the stored counts."""
     sensor, order, (rows, cols) = mosaic.metadata.storage, exif.order, mosaic.frame_shape
     make, model = exif.text(MAKE).strip(), exif.text(MODEL).strip()
+    top, left, *size = (sensor and sensor.crop) or (0, 0, rows, cols)
     name = model if model.startswith(make.partition(" ")[0]) else f"{make} {model}"
     main = {
-        _raw.DNG_VERSION: numbers(order, BYTE, (1, 4, 0, 0)),
+        _libraw.DNG_VERSION: numbers(order, BYTE, (1, 4, 0, 0)),
         50707: numbers(order, BYTE, (1, 1, 0, 0)),  # the oldest reader that it needs
         50708: text(name.strip() or "Unknown camera"),
         50721: numbers(order, _SIGNED_RATIONAL, _from_xyz(sensor).flat),  # ColorMatrix1
@@ -117,10 +130,37 @@ def made_for(
         50711: numbers(order, SHORT, [1]),  # a rectangular layout
         50713: numbers(order, SHORT, (2, 2)),
         50714: numbers(order, RATIONAL, mosaic.black_level),
-        50717: numbers(order, LONG, [round(mosaic.white_level)]),
         50718: numbers(order, RATIONAL, (sensor.aspect if sensor else 1, 1)),  # DefaultScale
-        50719: numbers(order, LONG, (0, 0)),
-        50720: numbers(order, LONG, (cols, rows)),  # DefaultCropSize
+        CROP_ORIGIN: numbers(order, LONG, (left, top)),
+        CROP_SIZE: numbers(order, LONG, size[::-1]),
         50829: numbers(order, LONG, (*corner, corner[0] + rows, corner[1] + cols)),  # ActiveArea
     }
     return Directory(order, {**main}), Directory(order, {**counts})
+
+
+def tags_for(mosaic: Mosaic, corner: tuple[int, int], lose: Losses) -> tuple[Directory, Directory]:
+    """Return the main and raw tags with the metadata. Those of a source DNG ignore `corner`."""
+    sensor, exif = mosaic.metadata.storage, parse_exif(mosaic.metadata.exif)
+    _exif.check_maker_note(mosaic.metadata.exif, lose)
+    if pages := source_tags(sensor):
+        main, own = _of_source(sensor, *pages, lose)
+    else:
+        if sensor and _libraw.dng_pages(sensor.content):
+            lose("the source's own DNG tags", precious=True)
+        main, own = _made_for(mosaic, corner, exif)
+        if opcodes := as_opcodes(profile := makers_profile(mosaic), mosaic.frame_shape):
+            data = _opcodes.build(opcodes)
+            own.tags[_opcodes.ON_PICTURE] = Entry(UNDEFINED, len(data), data)
+        if profile.unknown:
+            lose(profile.extras()[0].name)
+    # A source's default would be for its own number of bits.
+    describe(own, {(WHITE_LEVEL, LONG): [round(mosaic.white_level)]})
+    main.tags |= exif.tags if exif.order == main.order else {}
+    drop_lateral_profile(main.child(EXIF))
+    for tag, kind, content in (
+        (_tiff_tags.XMP, BYTE, mosaic.metadata.xmp),
+        (_tiff_tags.IPTC, UNDEFINED, mosaic.metadata.iptc),
+    ):
+        main.tags.pop(tag, None)
+        main.tags |= {tag: Entry(kind, len(content), content)} if content else {}
+    return main, own

@@ -1,22 +1,23 @@
-"""A RAW file's mosaic: read it, and demosaic it once it has been corrected."""
+"""A RAW file's mosaic, with what the file says of it."""
 
 import os
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._shared.checks import check_integer, check_number
+from ..._shared.checks import check_integer
 from ..._shared.images import BAYER_PATTERNS, Array
-from .._picture import Metadata, Picture, Source
+from .._picture import Metadata, Source
 from .._reading import MAX_PIXELS, UnsupportedFileError, reading
 from .._table import FORMATS, format_of_file
-from . import _raw
+from ..containers._ifd import Directory, parse_exif
+from . import _levels, _libraw, _raw_metadata
 
-_MAX_BRIGHTNESS = 1024
 _EARLIEST_CLIPPING = 0.75  # of the range from black to white, as in LibRaw
-_X_TRANS_TILE = 512  # px; LibRaw's method for that sensor refuses a smaller frame
+CROP_ORIGIN, CROP_SIZE = 50719, 50720
 
 
 class Sensor(NamedTuple):
@@ -28,6 +29,7 @@ class Sensor(NamedTuple):
     neutral: Array  # the camera's channels for white
     from_xyz: Array  # LibRaw's matrix to the camera's channels; zeros if it has none
     aspect: float  # of a pixel
+    crop: tuple[int, int, int, int] | None  # the camera's, in the mosaic: top, left, rows, columns
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Mosaic:
     black_level : tuple of float
         For each of the pattern's four sites.
     white_level : float
+        The camera's own, or that at which the counts pile up if this is lower.
     metadata : Metadata
 
     Examples
@@ -66,12 +69,13 @@ class Mosaic:
         """Rows and columns."""
         return self.pixels.shape[0], self.pixels.shape[1]
 
-    @property
+    @cached_property
     def clipping_level(self) -> float:
-        """The largest count, if that is a little below white: many sensors clip early."""
+        """Where counts pile up, or the largest if it is a little below white: many clip early."""
         top, black = float(self.pixels.max()), min(self.black_level)
         early = _EARLIEST_CLIPPING < (top - black) / (self.white_level - black) < 1
-        return top if early else self.white_level
+        pile = _levels.pile_up(self.pixels, black, self.white_level)
+        return pile or (top if early else self.white_level)
 
 
 def _bayer_colors(raw: Any) -> list[int] | None:
@@ -87,6 +91,49 @@ def _neutral(raw: Any) -> Array:
     balances = np.array([raw.camera_whitebalance[:3], raw.daylight_whitebalance[:3], [1, 1, 1]])
     gains = next(each for each in balances if np.all(each > 0))
     return np.asarray(gains[1] / gains)
+
+
+def _crop(raw: Any, dng: Directory | None) -> tuple[int, int, int, int] | None:
+    sizes = raw.sizes
+    if dng:
+        place = [*(dng.integers(CROP_ORIGIN) or (0, 0)), *dng.integers(CROP_SIZE), 0, 0, 0]
+        left, top, cols, rows = place[:4]
+    else:
+        top, left = (
+            sizes.crop_top_margin - sizes.top_margin,
+            sizes.crop_left_margin - sizes.left_margin,
+        )
+        # LibRaw moves an odd edge inwards.
+        rows, cols = sizes.crop_height, sizes.crop_width
+        top, left, rows, cols = top - rows % 2, left - cols % 2, rows + rows % 2, cols + cols % 2
+    inside = 0 <= top < top + rows <= sizes.height and 0 <= left < left + cols <= sizes.width
+    return (top, left, rows, cols) if inside else None
+
+
+def mosaic_of(content: bytes, max_pixels: int) -> Mosaic:
+    """Return that of a RAW file's content."""
+    dng = (pages := _libraw.dng_pages(content)) and pages[1]
+    with _libraw.opened(content, max_pixels) as raw:
+        sizes, colors = raw.sizes, _bayer_colors(raw) or [0, 1, 3, 2]
+        pattern = "".join(chr(raw.color_desc[c]) for c in colors) if _bayer_colors(raw) else ""
+        metadata = _raw_metadata.metadata_of(content, raw)
+        sensor = Sensor(
+            content,
+            raw.raw_image.copy(),
+            (sizes.top_margin, sizes.left_margin),
+            _neutral(raw),
+            raw.rgb_xyz_matrix[:3].copy(),
+            sizes.pixel_aspect,
+            _crop(raw, dng),
+        )
+        rows, cols = raw.raw_image_visible.shape[:2]
+        return Mosaic(
+            sensor.frame[sizes.top_margin :, sizes.left_margin :][:rows, :cols],
+            pattern if pattern in BAYER_PATTERNS else None,
+            tuple(raw.black_level_per_channel[c] for c in colors),
+            _levels.white_level(raw, parse_exif(metadata.exif).text(_raw_metadata.MODEL), dng),
+            replace(metadata, storage=sensor),
+        )
 
 
 def read_mosaic(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Mosaic:
@@ -119,66 +166,5 @@ def read_mosaic(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -
     with reading(path):
         if format_of_file(path) is not FORMATS["raw"]:
             raise UnsupportedFileError("it is not a RAW file")
-        source, content = Source.of(path), path.read_bytes()
-        with _raw.opened(content, max_pixels) as raw:
-            sizes, colors = raw.sizes, _bayer_colors(raw) or [0, 1, 3, 2]
-            pattern = "".join(chr(raw.color_desc[c]) for c in colors) if _bayer_colors(raw) else ""
-            sensor = Sensor(
-                content,
-                raw.raw_image.copy(),
-                (sizes.top_margin, sizes.left_margin),
-                _neutral(raw),
-                raw.rgb_xyz_matrix[:3].copy(),
-                sizes.pixel_aspect,
-            )
-            return Mosaic(
-                raw.raw_image_visible.copy(),
-                pattern if pattern in BAYER_PATTERNS else None,
-                tuple(raw.black_level_per_channel[c] for c in colors),
-                raw.white_level,
-                replace(_raw.metadata_of(content, raw), storage=sensor, source=source),
-            )
-
-
-def demosaic(mosaic: Mosaic, *, brightness: float | None = None) -> Picture:
-    """Interpolate a mosaic with LibRaw's DHT [1]_, or with its best method for another sensor.
-
-    Parameters
-    ----------
-    mosaic : Mosaic
-        From `read_mosaic`, usually with corrected pixels.
-    brightness : float, optional
-        The factor that `develop` will apply to the light; at 1, the sensor's white is white. By
-        default the brightest hundredth of the picture becomes white.
-
-    Returns
-    -------
-    picture : Picture
-        Linear, white-balanced camera channels, as from `read`.
-
-    References
-    ----------
-    .. [1] https://www.libraw.org/docs/API-datastruct-eng.html
-
-    Examples
-    --------
-    >>> from chromab import io, simulate
-    >>> counts = (4095 * simulate.bayer(simulate.checkerboard((60, 80)))).astype("u2")
-    >>> io.write("small.dng", io.Mosaic(counts, "RGGB", (0, 0, 0, 0), 4095))
-    >>> io.demosaic(io.read_mosaic("small.dng")).pixels.shape
-    (60, 80, 3)
-    """
-    if brightness is not None:
-        brightness = check_number("brightness", brightness, 1 / _MAX_BRIGHTNESS, _MAX_BRIGHTNESS)
-        # LibRaw scales by the clipping level, which differs from one shot to the next.
-        black = min(mosaic.black_level)
-        brightness *= (mosaic.clipping_level - black) / (mosaic.white_level - black)
-    if not isinstance(sensor := getattr(mosaic.metadata, "storage", None), Sensor):
-        raise ValueError(
-            "only a mosaic from read_mosaic can be demosaicked; write it as DNG first."
-        )
-    best = "AHD" if min(mosaic.frame_shape) >= _X_TRANS_TILE else "LINEAR"
-    with _raw.opened(sensor.content, 10**18) as raw:
-        raw.raw_image_visible[...] = mosaic.pixels
-        pixels, development = _raw.demosaicked(raw, "DHT" if mosaic.pattern else best, brightness)
-    return Picture(pixels, replace(mosaic.metadata, storage=development._replace(srgb=True)))
+        source, mosaic = Source.of(path), mosaic_of(path.read_bytes(), max_pixels)
+    return replace(mosaic, metadata=replace(mosaic.metadata, source=source))

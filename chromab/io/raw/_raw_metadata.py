@@ -6,6 +6,7 @@ import struct
 from fractions import Fraction
 from typing import Any
 
+from .._picture import ORIENTATION, Metadata
 from ..containers import _tiff_tags
 from ..containers._boxes import boxes_in, brands
 from ..containers._ifd import (
@@ -18,6 +19,7 @@ from ..containers._ifd import (
     Directory,
     Entry,
     Reader,
+    build_exif,
     parse_exif,
 )
 from ..containers._jpeg_segments import APP1, take_apart
@@ -29,6 +31,8 @@ _EXIF_TAGS = {_EXPOSURE, _APERTURE, 34850, _ISO, _TAKEN, *range(37377, 37387)}
 _CANON_BOX = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")
 _XMP_BOX = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
+_ORIENTATIONS = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # from LibRaw's flip
+_RW2_PREVIEW = 0x2E
 _CIFF_NAME, _CIFF_HEAPS = 0x080A, (0x28, 0x30)
 
 
@@ -100,6 +104,8 @@ def in_container(content: bytes) -> Directory:
         if content.startswith(b"FUJIFILM"):
             start, size = struct.unpack_from(">II", content, 84)
             return _of_jpeg(content[start : start + size])
+        if content.startswith(b"IIU\0") and (jpeg := _of_tiff(content).data(_RW2_PREVIEW)):
+            return _of_jpeg(jpeg)  # which alone has the ISO speed and the MakerNote
         if content.startswith(b"\0MRM"):
             return _of_tiff(content[content.index(b"\0TTW") + 8 :])
         return _of_crw(content) if content[6:14] == b"HEAPCCDR" else _of_tiff(content)
@@ -132,8 +138,20 @@ def main_directory(content: bytes, raw: Any) -> Directory:
     if EXIF not in main.tags or MAKE not in main.tags:
         with contextlib.suppress(Exception):  # LibRaw has many ways to say that there is no preview
             if EXIF in (preview := _of_jpeg(raw.extract_thumb().data)).tags:
+                own = main.tags.keys() & {_tiff_tags.XMP, _tiff_tags.IPTC}
+                preview.tags |= {tag: main.tags[tag] for tag in own}
                 return preview
     if EXIF not in main.tags:  # TIFF/EP keeps these in the main directory
         own = {tag: main.tags[tag] for tag in _EXIF_TAGS & main.tags.keys()}
         main.tags[EXIF] = Directory(main.order, {**_from_libraw(raw, main.order), **own})
     return main
+
+
+def metadata_of(content: bytes, raw: Any) -> Metadata:
+    """Return the file's EXIF, XMP and IPTC."""
+    main = main_directory(content, raw)
+    exif = parse_exif(_tiff_tags.exif_of(main))
+    exif.set_integer(ORIENTATION, _ORIENTATIONS.get(raw.sizes.flip, 1))
+    xmp = (main.data(_tiff_tags.XMP) or b"").rstrip(b"\0") or None
+    iptc = main.data(_tiff_tags.IPTC)
+    return Metadata("raw", build_exif(exif), None, xmp, encoding="linear", iptc=iptc)

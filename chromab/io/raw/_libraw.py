@@ -1,0 +1,103 @@
+"""What is asked of LibRaw."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..._shared.extras import require
+from ..._shared.images import Array
+from .._reading import UnsupportedFileError, check_size, refuse_colors
+from ..containers._ifd import Directory, Reader
+
+DNG_VERSION, PHOTOMETRIC, SUB_DIRECTORIES = 50706, 262, 330
+SENSOR_DATA = CFA, LINEAR_RAW = 32803, 34892
+SRGB_TO_XYZ = np.array(
+    [
+        (0.4124564, 0.3575761, 0.1804375),
+        (0.2126729, 0.7151522, 0.0721750),
+        (0.0193339, 0.1191920, 0.9503041),
+    ]
+)
+_LEAST_RED = 0.125  # in a file's own matrix, for LibRaw to trust it
+_PROBE = 400  # pixels along a side, from which an unknown matrix is recovered
+_DECODED = None, 1, 7, 8, 34892  # a DNG's compressions: none, both JPEGs and deflate
+
+
+def directories(reader: Reader) -> list[Directory]:
+    """Return a TIFF's first directory and those below it."""
+    pages = [main := reader.directory(reader.first, (273, 279, 324, 325))]
+    offsets = main.data(SUB_DIRECTORIES) or b""
+    for offset in np.frombuffer(offsets[: min(len(offsets), 32) & ~3], reader.order + "u4"):
+        pages.append(reader.directory(int(offset)))
+    return pages
+
+
+def pages_of(content: bytes) -> list[Directory]:
+    """Do that for a file's content. It has none if it is no TIFF."""
+    try:
+        return directories(Reader(io.BytesIO(content)))
+    except ValueError:
+        return []
+
+
+def dng_pages(content: bytes) -> tuple[Directory, Directory] | None:
+    """Return a DNG's main directory, and that of its counts."""
+    pages = pages_of(content)
+    own = [x for x in pages if x.number(PHOTOMETRIC) in SENSOR_DATA and not x.number(254)]
+    return (pages[0], own[0]) if own and DNG_VERSION in pages[0].tags else None
+
+
+@contextmanager
+def opened(content: bytes, max_pixels: int = 10**18) -> Iterator[Any]:
+    """Yield LibRaw's view of a file."""
+    rawpy = require("rawpy", "raw")
+    with rawpy.RawPy() as raw:
+        try:
+            raw.open_buffer(io.BytesIO(content))
+            check_size(raw.sizes.raw_height, raw.sizes.raw_width, max_pixels)
+            raw.unpack()
+        except rawpy.LibRawError as error:
+            pages = dng_pages(content)
+            unknown = rawpy.LibRawFileUnsupportedError, rawpy.NotSupportedError
+            if isinstance(error, unknown) or (pages and pages[1].number(259) not in _DECODED):
+                raise UnsupportedFileError(
+                    "it is of a kind that LibRaw does not support"
+                ) from error
+            raise
+        if raw.num_colors == 1:
+            raise refuse_colors("monochrome")
+        yield raw
+
+
+def process(raw: Any, space: str, algorithm: str = "LINEAR", **options: Any) -> Array:
+    """Return linear, white-balanced values on the sensor's axes."""
+    rawpy = require("rawpy", "raw")
+    options |= {"no_auto_bright": True, "gamma": (1, 1), "output_bps": 16, "user_flip": 0}
+    options |= {"demosaic_algorithm": getattr(rawpy.DemosaicAlgorithm, algorithm)}
+    options |= {"use_camera_wb": "user_wb" not in options}
+    return np.asarray(raw.postprocess(output_color=getattr(rawpy.ColorSpace, space), **options))
+
+
+def to_srgb(from_xyz: Array) -> Array:
+    """Do as `matrix_of` does, given the matrix from XYZ to the camera's channels."""
+    to_camera = from_xyz @ SRGB_TO_XYZ
+    return np.asarray(np.linalg.inv(to_camera / to_camera.sum(axis=1, keepdims=True)))
+
+
+def matrix_of(raw: Any) -> Array:
+    """Return the matrix from white-balanced camera channels to linear sRGB."""
+    if raw.color_matrix[0, 0] > _LEAST_RED:
+        return np.asarray(raw.color_matrix[:, :3], float)
+    if raw.rgb_xyz_matrix.any():
+        return to_srgb(raw.rgb_xyz_matrix[:3])
+    # LibRaw does not tell the matrix of some old cameras, so see what it does to the colours.
+    before, after = (process(raw, space, half_size=True) for space in ("raw", "sRGB"))
+    step = max(len(before) // _PROBE, 1)
+    before, after = (each[::step, ::step, :3].reshape(-1, 3) / 65535 for each in (before, after))
+    inside = ((after > 0) & (after < 1)).all(axis=1)
+    before, after = before[inside], after[inside]
+    normal = before.T @ before + 1e-6 * np.eye(3)  # which leans on no change, if colours are few
+    return np.asarray(np.eye(3) + np.linalg.solve(normal, before.T @ (after - before)).T)

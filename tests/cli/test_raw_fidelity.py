@@ -1,0 +1,254 @@
+"""Levels, shading, crops and makers' profiles, and the linear DNG."""
+
+import io as streams
+import struct
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.polynomial.polynomial import polyval
+
+import chromab
+from chromab import io, profiles, simulate
+from chromab.io.containers import _ifd
+from chromab.io.raw import _levels, _raw_metadata
+
+import files
+from support import data_file, rms
+
+rawpy = pytest.importorskip("rawpy")
+pytestmark = pytest.mark.usefixtures("empty_folder")
+
+NEUTRAL = np.array([0.5, 1, 0.7])
+RAMP = np.broadcast_to(np.linspace(0, 1, 320)[:, None], (240, 320, 3))
+GREY = np.full((240, 320, 3), 0.2)
+
+
+def save(path, light, extra=(), clip=4095, white=4095, mosaic=True):
+    """Write 12-bit counts above a black of 128. `light` is balanced, and 1 fills the range."""
+    noise = np.random.default_rng(0).normal(0, 3, light.shape)
+    counts = np.rint(128 + 3967 * light * NEUTRAL + noise).clip(0, clip).astype("u2")
+    tags = [(50706, "B", 4, b"\1\4\0\0"), (50708, "s", 0, "Test"), (50714, "I", 1, 128)]
+    tags += [(50728, "2I", 3, (5, 10, 1, 1, 7, 10))] + [(50717, "I", 1, white)] * bool(white)
+    tags += [(33421, "H", 2, (2, 2)), (33422, "B", 4, b"\0\1\1\2")] * mosaic
+    counts = simulate.bayer(counts) if mosaic else counts
+    own = {"photometric": "cfa" if mosaic else "linear_raw", "planarconfig": None if mosaic else 1}
+    bits = {} if white else {"bitspersample": 12}
+    tifffile.imwrite(path, counts, extratags=[*tags, *extra], metadata=None, **own, **bits)
+
+
+def opcode_list(tag, *opcodes):
+    parts = [struct.pack(">4I", code, 0x01030000, 0, len(body)) + body for code, body in opcodes]
+    data = struct.pack(">I", len(parts)) + b"".join(parts)
+    return tag, 7, len(data), data
+
+
+def developed(path):
+    return io.develop(io.demosaic(io.read_mosaic(path), brightness=1)).pixels / 65535
+
+
+def light_of(path):
+    return io.read(path).pixels / 65535
+
+
+def raw_tags(path):
+    with tifffile.TiffFile(path) as tiff:
+        return {tag.code: tag.value for tag in tiff.pages[0].pages[0].tags}
+
+
+@pytest.mark.parametrize("clip", [2000, 3398, 4095])
+def test_blown_parts_are_white_wherever_the_sensor_clips(clip):
+    save("a.dng", 2.5 * RAMP, clip=clip)
+    assert io.read_mosaic("a.dng").clipping_level == pytest.approx(clip, abs=2)
+    assert np.ptp(developed("a.dng")[20:-20, -40:-10], axis=-1).max() < 0.005
+    dark = developed("a.dng")[100, 20]
+    assert dark == pytest.approx([0.43] * 3, abs=0.01)
+
+
+def test_the_white_level_is_the_cameras_or_the_piles():
+    class Raw:
+        black_level_per_channel, white_level = [128] * 4, 4095
+        camera_white_level_per_channel = [3900] * 4
+        raw_image_visible = np.random.default_rng(0).integers(128, 3000, (200, 200))
+
+    assert _levels.white_level(Raw, "", None) == 3900
+    Raw.camera_white_level_per_channel = None
+    assert [_levels.white_level(Raw, x, None) for x in ("", "Canon EOS 30D")] == [4095, 3398]
+    Raw.raw_image_visible = Raw.raw_image_visible.clip(0, 2500)
+    Raw.raw_image_visible[0, :3] = 4000  # hot pixels
+    assert _levels.white_level(Raw, "", None) == 2500
+
+
+def test_a_canon_keeps_its_level_and_its_crop(run):
+    assert run("correct", data_file("raw/canon_30d_blown.CR2"), "-o", "a.dng")[::2] == (0, "")
+    tags = raw_tags("a.dng")
+    assert (tags[50717], tags[50719], tags[50720]) == (3398, (10, 7), (3504, 2336))
+
+
+def test_shading_crop_and_exposure_are_honoured():
+    header = 0, 0, 240, 320, 0, 1, 1, 1, 1, 2, 1, 1, 0, 0, 1
+    gains = opcode_list(51009, (9, struct.pack(">10I4dI2f", *header, 1, 2)))
+    crop = (50719, "I", 2, (10, 6)), (50720, "I", 2, (300, 220)), (50730, "2i", 1, (1, 1))
+    save("a.dng", GREY, [gains, *crop])
+    picture = developed("a.dng")
+    assert picture.shape == (220, 300, 3)
+    light = ((picture.mean(axis=(0, 2)) + 0.055) / 1.055) ** 2.4
+    np.testing.assert_allclose(light, 2 * 0.2 * (1 + np.arange(10.5, 310) / 320), rtol=0.01)
+    io.write("b.dng", io.read_mosaic("a.dng"), format="linear-dng")
+    assert rms(developed("b.dng"), picture) < 0.002
+    save("c.dng", GREY, [opcode_list(51009, (9, struct.pack(">10I4dIf", *header, 1)))])
+    with pytest.raises(ValueError, match="lens shading is damaged"):
+        io.read("c.dng")
+
+
+def test_twelve_bits_without_a_white_level(run):
+    save("a.dng", GREY, white=None)
+    assert run("correct", "a.dng", "-o", "b.dng").code == 0
+    assert [light_of(x).mean() for x in ("a.dng", "b.dng")] == pytest.approx([0.2] * 2, 0.01)
+
+
+def test_further_camera_profiles_move_with_the_file(run):
+    name = _ifd.Directory(">", {50936: _raw_metadata.text("Portrait")})
+    profile = b"MMCR" + _ifd.build_exif(name)[4:]
+    save("a.dng", GREY, [(50933, "I", 1, 0)])
+    with tifffile.TiffFile("a.dng", mode="r+") as tiff:
+        tiff.pages[0].tags[50933].overwrite(Path("a.dng").stat().st_size)
+    Path("a.dng").write_bytes(Path("a.dng").read_bytes() + profile)
+    assert run("correct", "a.dng", "-o", "b.dng")[::2] == (0, "")
+    with tifffile.TiffFile("b.dng") as tiff:
+        assert Path("b.dng").read_bytes()[tiff.pages[0].tags[50933].value :].startswith(profile)
+
+
+def test_an_unknown_compression_is_unsupported():
+    save("a.dng", GREY)
+    with tifffile.TiffFile("a.dng", mode="r+") as tiff:
+        tiff.pages[0].tags[259].overwrite(52546)
+    with pytest.raises(io.UnsupportedFileError):
+        io.read_mosaic("a.dng")
+
+
+def test_panasonic_keeps_its_exif_and_names_what_is_lost():
+    mosaic = io.read_mosaic(data_file("raw/panasonic_lx3_header.rw2"))
+    with pytest.warns(UserWarning, match="Panasonic's correction of distortion"):
+        io.write("a.dng", mosaic)
+    exif = _ifd.parse_exif(io.read_mosaic("a.dng").metadata.exif).child(_ifd.EXIF)
+    assert (exif.number(34855), exif.data(_ifd.MAKER_NOTE)[:9]) == (80, b"Panasonic")
+
+
+def as_makers(content=b"", exif=None):
+    """Return a mosaic that seems to come from a file with this content."""
+    save("a.dng", GREY)
+    mosaic = io.read_mosaic("a.dng")
+    sensor = mosaic.metadata.storage._replace(content=content, from_xyz=np.eye(3))
+    return replace(mosaic, metadata=replace(mosaic.metadata, storage=sensor, exif=exif))
+
+
+def test_olympus_profile_is_read_and_then_neutralised():
+    content = data_file("raw/olympus_em10_metadata.exv").read_bytes()
+    mosaic = as_makers(exif=content[content.index(b"Exif\0\0") + 6 :])
+    assert 0.02 < max(abs(profiles.from_raw(mosaic).corner_shift(c)) for c in (0, 2)) < 0.3
+    io.write("b.dng", mosaic)
+    result = io.read_mosaic("b.dng")
+    assert b"OLYMPUS\0" in result.metadata.exif
+    with pytest.raises(LookupError, match="no profile"):
+        profiles.from_raw(result)
+
+
+def sony():
+    radii = (np.arange(16) + 0.5) / 15
+    tables = {0x7035: np.repeat([4194, -2097], 16), 0x7037: -0.05 * 2**14 * radii**2}
+    tables[0x7032] = 2**13 * (1 + np.log2(0.5 + np.log2(1 + radii**2)))
+    tags = [(tag, "h", len(x) + 1, [len(x), *np.int16(np.rint(x))]) for tag, x in tables.items()]
+    tifffile.imwrite(file := streams.BytesIO(), np.zeros((2, 2), "u2"), extratags=tags)
+    return file.getvalue()
+
+
+def fujifilm():
+    radii = np.linspace(0.12, 1, 9)
+    zoom = 0.5 + np.sqrt(0.25 - 0.05 * radii**2)  # nearly 1 - 0.05 r², of the corrected radius
+    tables = {0xF00F: [0.002] * 9 + [-0.001] * 9 + [0], 0xF00B: 100 * (zoom - 1)}
+    tables[0xF010] = 100 / (1 + radii**2)
+    page = _ifd.Directory("<", {})
+    for tag, values in tables.items():
+        pairs = [n for x in (0, *radii, *values) for n in (round(x * 10**6), 10**6)]
+        page.tags[tag] = _ifd.Entry(10, len(pairs) // 2, struct.pack(f"<{len(pairs)}i", *pairs))
+    section = _ifd.build_exif(_ifd.Directory("<", {0xF000: page}))
+    return b"FUJIFILM".ljust(100) + struct.pack(">II", 108, len(section)) + section
+
+
+@pytest.mark.parametrize("maker", [sony, fujifilm])
+def test_a_makers_profile_becomes_a_model_and_opcodes(maker):
+    mosaic = as_makers(maker())
+    model = profiles.from_raw(mosaic)
+    assert [model.corner_shift(c) for c in (0, 2)] == pytest.approx([0.4, -0.2], abs=0.005)
+    io.write("b.dng", mosaic)
+    data, squares = raw_tags("b.dng")[51022], np.array([0.1, 0.5, 0.9])
+    assert struct.unpack_from(">2I", data) + struct.unpack_from(">I", data, 76) == (2, 3, 1)
+    gains = polyval(squares, [1, *struct.unpack_from(">5d", data, 20)])
+    assert gains == pytest.approx(1 + squares, abs=0.01)
+    zooms = polyval(squares, struct.unpack_from(">4d", data, 96))
+    assert zooms == pytest.approx(1 - 0.05 * squares, abs=0.003)
+
+
+def test_a_files_own_profile_is_used_on_request_or_without_edges(run):
+    planes = [(1.005, 0, 0, 0, 0, 0), (1, 0, 0, 0, 0, 0), (0.99, 0, 0, 0, 0, 0)]
+    warp = opcode_list(51022, (1, struct.pack(">I20d", 3, *np.ravel(planes), 0.5, 0.5)))
+    board = simulate.checkerboard((240, 320), angle=10, encoding=None)
+    save("board.dng", simulate.add_lateral_shift(board, shift=(1, -2), encoding=None), [warp])
+    save("empty.dng", GREY, [warp])
+    assert "camera's profile" in run("correct", "board.dng", "-o", "a.dng", "--embedded").out
+    left = chromab.estimate(io.read("a.dng").pixels)
+    assert max(abs(left.corner_shift(c)) for c in (0, 2)) < 0.1
+    assert "camera's profile" not in run("correct", "board.dng", "-o", "b.dng").out
+    assert "blue shifted -1.99" in run("correct", "empty.dng", "-o", "c.dng").out
+    save("plain.dng", GREY)
+    assert "no profile" in run("correct", "plain.dng", "-o", "d.dng", "--embedded").err
+
+
+@pytest.mark.parametrize("mosaic", [True, False])
+def test_a_linear_dng_has_no_fringe(run, mosaic):
+    window = simulate.backlit_aperture((240, 320)) ** 2.2
+    board = np.minimum(2 * window + 0.2 * simulate.checkerboard((240, 320), angle=10), 1)
+    fringed = simulate.add_lateral_shift(board, shift=(2, -2), encoding=None)
+    fringed = simulate.add_purple_bloom(fringed, threshold=0.7, encoding=None)
+    save("a.dng", fringed, [(50730, "2i", 1, (1, 2))], mosaic=mosaic)
+    for name, method in ("b.dng", "auto"), ("c.dng", "lateral"):
+        args = "-o", name, "--format", "linear-dng", "--method", method
+        assert run("correct", "a.dng", *args)[::2] == (0, "")
+    before, after, moved = (rms(np.diff(light_of(f"{x}.dng"))) for x in "abc")
+    assert 4 * after < moved < 0.8 * before
+    assert (raw_tags("b.dng")[262], io.read("b.dng").metadata.corrected) == (34892, "auto")
+    assert light_of("b.dng")[..., 1].mean() == pytest.approx(board.mean(), 0.02)
+    with tifffile.TiffFile("b.dng") as tiff:
+        assert tiff.pages[0].tags[50730].value == (1, 2)
+    in_place = run("correct", "a.dng", "-o", "a.dng", "--format", "linear-dng", "--overwrite")
+    assert in_place.code == mosaic
+
+
+def test_a_linear_dng_keeps_what_lies_beyond_white(run):
+    save("a.dng", 2.5 * RAMP + np.random.default_rng(1).normal(0, 0.02, RAMP.shape))
+    assert run("correct", "a.dng", "-o", "b.dng", "--format", "linear-dng").code == 0
+    counts = io.read_mosaic("b.dng").pixels[10:-10, :, :3]
+    assert np.all(counts[:, 150:, 1] == 65535)
+    np.testing.assert_allclose(
+        counts[:, 150:230, 0].mean(0) / 65535, 1.25 * RAMP[0, 150:230, 0], 0.01
+    )
+
+
+def test_x_trans_becomes_a_linear_dng(run):
+    files.save_dng("a.dng", files.X_TRANS)
+    assert run("correct", "a.dng", "-o", "b.dng", "--format", "linear-dng")[::2] == (0, "")
+    np.testing.assert_allclose(io.read("b.dng").pixels[120, 120], (30000, 15000, 5000), 0.01)
+
+
+def test_the_steel_of_a_real_frame_ends_grey(run):
+    source = data_file("raw/gopro_hero7.dng")
+    assert run("correct", source, "-o", "a.dng", "--format", "linear-dng").code == 0
+    before, after = (developed(x)[380:720, 1860:2260] for x in (source, "a.dng"))
+    steel = before[..., 1] < 0.4
+    purple = [
+        np.mean((x[..., 0] + x[..., 2]) / 2 - x[..., 1], where=steel) for x in (before, after)
+    ]
+    assert abs(purple[1]) < 0.25 * purple[0]
