@@ -1,11 +1,14 @@
-"""Time and memory of `correct_mosaic` on a RAW file, beside RawTherapee's time for that step.
+"""Time and memory of `correct_mosaic` on a RAW file, and of the whole command, beside RawTherapee.
 
 python -P benchmarks/mosaic.py photo.CR2
 """
 
 import argparse
+import os
 import shutil
+import subprocess
 import sys
+import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -20,11 +23,42 @@ from benchmarks.common import best_times, extra_memory, unit
 LARGE = 100e6  # pixels
 
 
+def whole_runs(path: Path, pixels: int) -> None:
+    """Print each command's time, and its peak memory with the program's own."""
+    ours = [sys.executable, "-P", "-m", "chromab", "correct", path, "--overwrite", "--format"]
+    commands = {name: [*ours, name, "-o", f"{name}/"] for name in ("dng", "linear-dng", "tiff")}
+    if shutil.which("rawtherapee-cli"):
+        commands["RawTherapee"] = [
+            "rawtherapee-cli",
+            "-o",
+            "out.tif",
+            "-Y",
+            "-d",
+            "-tz",
+            "-c",
+            path,
+        ]
+    peaks = {}
+
+    def run(name: str) -> None:
+        with subprocess.Popen(commands[name], cwd=folder, stdout=subprocess.DEVNULL) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        assert not status, name
+        peaks[name] = 1024 * usage.ru_maxrss / pixels
+
+    with tempfile.TemporaryDirectory() as folder:
+        times = best_times(*(partial(run, name) for name in commands), rounds=3)
+    print("| Whole run | Seconds | Bytes a pixel |")
+    for name, seconds in zip(commands, times, strict=True):
+        print(f"| {name} | {seconds:.1f} | {peaks[name]:.0f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("raw", type=Path)
     path = parser.parse_args().raw
     raw = chromab.io.read_mosaic(path)
+    whole_runs(path.resolve(), raw.pixels.size)
     sensor = {"pattern": raw.pattern, "black_level": raw.black_level}
     sensor["white_level"] = raw.white_level
     model = chromab.estimate_mosaic(raw.pixels, **sensor)
