@@ -138,8 +138,8 @@ def main_directory(content: bytes, raw: Any) -> Directory:
     if EXIF not in main.tags or MAKE not in main.tags:
         with contextlib.suppress(Exception):  # LibRaw has many ways to say that there is no preview
             if EXIF in (preview := _of_jpeg(raw.extract_thumb().data)).tags:
-                own = main.tags.keys() & {_tiff_tags.XMP, _tiff_tags.IPTC}
-                preview.tags |= {tag: main.tags[tag] for tag in own}
+                kept = main.tags.keys() & {_tiff_tags.XMP, _tiff_tags.IPTC}
+                preview.tags |= {tag: main.tags[tag] for tag in kept}
                 return preview
     if EXIF not in main.tags:  # TIFF/EP keeps these in the main directory
         own = {tag: main.tags[tag] for tag in _EXIF_TAGS & main.tags.keys()}
