@@ -7,6 +7,7 @@ from typing import Literal, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._shared.checks import check_number
 from .._shared.chunks import map_frames, splits_frames
 from .._shared.containers import answers_dask
 from .._shared.encoding import Encoding, is_srgb
@@ -33,6 +34,7 @@ class _Keywords(TypedDict, total=False):
     residue: bool
     purple: bool
     learned: bool
+    boldness: float
     color_matrix: ArrayLike | None
     encoding: Encoding
     mask: ArrayLike | None
@@ -44,7 +46,11 @@ class _Keywords(TypedDict, total=False):
 
 
 def _options(
-    stack: Stack, model: LensModel | None, matrix: ArrayLike | None, *switches: bool
+    stack: Stack,
+    model: LensModel | None,
+    matrix: ArrayLike | None,
+    boldness: float,
+    *switches: bool,
 ) -> Options:
     if model is not None:
         model, _ = place(check_model(model), stack)
@@ -53,7 +59,7 @@ def _options(
     if matrix is not None and np.shape(matrix) != (3, 3):
         raise ValueError(f"color_matrix must have shape (3, 3), but has {np.shape(matrix)}.")
     rows = None if matrix is None else Camera(False, False, tuple(np.ravel(matrix))).matrix
-    return Options(model, rows, *map(bool, switches))
+    return Options(model, rows, check_number("boldness", boldness, -1, 1), *map(bool, switches))
 
 
 def _measure(
@@ -120,6 +126,7 @@ def correct(
     residue: bool = True,
     purple: bool = True,
     learned: bool = True,
+    boldness: float = 0.0,
     color_matrix: ArrayLike | None = None,
     encoding: Encoding = "srgb",
     return_report: bool = False,
@@ -156,6 +163,9 @@ def correct(
     learned : bool, optional
         With `purple`, let a small trained network remove the fringes that remain, region by region.
         If another stage is off, it only lowers red and blue.
+    boldness : float, optional
+        From -1 to 1: how little proof the network needs. Lower keeps more true colour, and higher
+        removes more fringes. At 1 it acts wherever a fringe is plausible.
     color_matrix : array_like of shape (3, 3), optional
         With `residue`, the matrix that took the sensor's white-balanced channels to the picture's.
         Each row adds up to 1. By default, a typical one is undone if the picture shows signs of it.
@@ -214,7 +224,9 @@ def correct(
     """
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
-    options = _options(stack, model, color_matrix, lateral, axial, residue, purple, learned)
+    options = _options(
+        stack, model, color_matrix, boldness, lateral, axial, residue, purple, learned
+    )
     finish = Finish(stack, mask, strength, clip, workers)
     result, plans = _correct_each(stack, srgb, options, workers, return_report)
     result = finish(result)
@@ -233,6 +245,7 @@ def plan_correction(
     residue: bool = True,
     purple: bool = True,
     learned: bool = True,
+    boldness: float = 0.0,
     color_matrix: ArrayLike | None = None,
     encoding: Encoding = "srgb",
     data_range: float | None = None,
@@ -248,7 +261,7 @@ def plan_correction(
     image : array_like of shape (..., M, N, 3 or 4)
         RGB or RGBA image of any integer or float dtype. A stack of frames gives one plan, from up
         to eight of them.
-    model, lateral, axial, residue, purple, learned, color_matrix, encoding
+    model, lateral, axial, residue, purple, learned, boldness, color_matrix, encoding
         As for `correct`.
     data_range, channel_axis, workers
         As for `correct`.
@@ -274,7 +287,9 @@ def plan_correction(
     """
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
-    options = _options(stack, model, color_matrix, lateral, axial, residue, purple, learned)
+    options = _options(
+        stack, model, color_matrix, boldness, lateral, axial, residue, purple, learned
+    )
     plan = _measure(stack, srgb, options, resolve_workers(workers))[0]
     return replace(plan, extremes=extremes_of(stack))
 
@@ -347,6 +362,6 @@ def correct_purple(
     """
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
-    options = Options(lateral=False, axial=False, residue=False, learned=bool(learned), forced=True)
+    options = Options(lateral=False, axial=False, residue=False, learned=bool(learned), boldness=1)
     finish = Finish(stack, mask, strength, clip, workers)
     return finish(_correct_each(stack, srgb, options, workers, False)[0])

@@ -17,7 +17,7 @@ from .stages._lateral import Lateral
 from .stages._learned import Learned
 
 FORMAT = "chromab plan"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 2**20
 
 
@@ -39,6 +39,8 @@ def _stages_from(members: Any, version: int) -> tuple[Stage, ...]:
     if not isinstance(members, dict):
         raise ValueError("'stages' is not an object")
     members = _upgraded(members) if version == 1 else members
+    if version == 2 and isinstance(members.get("learned"), dict):
+        members["learned"]["caution"] = 0
     if unknown := members.keys() - {kind.name for kind in STAGES}:
         raise ValueError(f"the stage {reprlib.repr(min(unknown))} is unknown")
     return tuple(kind.from_members(members[kind.name]) for kind in STAGES if kind.name in members)

@@ -19,12 +19,12 @@ class Options:
 
     model: LensModel | None = None
     color_matrix: tuple[float, ...] | None = None
+    boldness: float = 0  # at 1, the user has seen a fringe, so it takes no proof
     lateral: bool = True
     axial: bool = True
     residue: bool = True
     purple: bool = True
     learned: bool = True
-    forced: bool = False  # the user has seen a fringe, so it takes no proof
 
 
 @dataclass

@@ -20,6 +20,7 @@ from .._stage import Stage, Survey, check_flag, graded
 from . import _learned_cy, _network
 
 _ODDS = 3.0, 4.5  # logarithmic, from where a region is left alone to where it is wholly corrected
+_CAUTION = 8.0  # further odds that the least boldness asks for
 _UNSURE_ODDS = 1.0  # with higher odds anywhere, the report does not say that there is no fringe
 _MAX_ODDS = 100.0
 _LUMA_SHARE = 0.5  # the true change in luma depends on a colour matrix that the network cannot see
@@ -88,7 +89,8 @@ class Learned(Stage):
     """The highest logarithmic `odds` of a fringe, and whether the `whole` frame was seen for that.
 
     Those are only for the report, since each region is judged when the stage is applied. It gets
-    at `least` this share of the network's answer. With `purple_only`, red and blue only fall.
+    at `least` this share of the network's answer, and needs `caution` higher odds for more. With
+    `purple_only`, red and blue only fall.
     """
 
     name = "learned"
@@ -97,16 +99,17 @@ class Learned(Stage):
     purple_only: bool = False
     odds: float = -_MAX_ODDS
     whole: bool = False
+    caution: float = 0.0
 
     def __post_init__(self) -> None:
-        self._check(least=(0, 1), odds=(-_MAX_ODDS, _MAX_ODDS))
+        self._check(least=(0, 1), caution=(0, _MAX_ODDS), odds=(-_MAX_ODDS, _MAX_ODDS))
         for name in ("purple_only", "whole"):
             check_flag(name, getattr(self, name))
 
     @property
     def share(self) -> float:
         """The largest that a region gets."""
-        return max(graded(self.odds, _ODDS), self.least)
+        return max(graded(self.odds - self.caution, _ODDS), self.least)
 
     @property
     def sure(self) -> bool:
@@ -124,12 +127,13 @@ class Learned(Stage):
         for draft in () if survey.applies else drafts:
             _look(draft)
         highest = max(-_MAX_ODDS, *(draft.odds for draft in drafts))
-        return cls(float(options.forced), purple_only, highest, survey.whole)
+        least, caution = max(options.boldness, 0), _CAUTION * max(-options.boldness, 0)
+        return cls(least, purple_only, highest, survey.whole, caution)
 
     def apply(self, draft: Draft) -> None:
         """Take the fringe that the network sees, as far as each region's odds go."""
         odds, values, *features = _look(draft)
-        share = np.clip((odds - _ODDS[0]) / (_ODDS[1] - _ODDS[0]), self.least, 1)
+        share = np.clip((odds - self.caution - _ODDS[0]) / (_ODDS[1] - _ODDS[0]), self.least, 1)
         if not share.any():
             return
         cut = draft.narrow()
