@@ -4,11 +4,14 @@ from ._methods import METHODS
 from ._progress import show_progress
 from .auto import Plan, Report, correct, correct_purple, plan_correction
 from .filters import (
+    Fringe,
     color_difference_regions,
     correct_color_difference,
     correct_fc,
     correct_poisson,
+    defringe,
     poisson_regions,
+    sample_fringes,
 )
 from .lens import ChannelModel, LensModel, apply_model
 from .mosaic import correct_mosaic, estimate_mosaic
@@ -31,6 +34,7 @@ __all__ = [
     "METHODS",
     "ChannelModel",
     "FileResult",
+    "Fringe",
     "LensModel",
     "Measurement",
     "Plan",
@@ -48,6 +52,7 @@ __all__ = [
     "correct_purple",
     "correct_radial",
     "data",
+    "defringe",
     "estimate",
     "estimate_from_points",
     "estimate_mosaic",
@@ -61,6 +66,7 @@ __all__ = [
     "plot",
     "poisson_regions",
     "profiles",
+    "sample_fringes",
     "show_config",
     "show_progress",
     "simulate",

@@ -17,6 +17,7 @@ kernels = {
   'auto/stages/_purple_cy': true,
   'auto/stages/_residue_cy': true,
   'filters/_color_difference_cy': true,
+  'filters/_defringe_cy': true,
   'filters/_false_color_cy': true,
   'filters/_grid_cy': true,
   'filters/_multigrid_cy': true,

@@ -48,6 +48,18 @@ def as_colors(names: Sequence[str]) -> tuple[str, ...]:
     return colors if len(colors) > 2 and {*colors} == {*COLORS[: len(colors)]} else ()
 
 
+def warn_unless_colors(image: Any, channel_axis: int) -> None:
+    """Warn if an xarray's labels show that a filter for photographs was given other channels."""
+    coords = image.coords.get(image.dims[channel_axis]) if is_labelled(image) else None
+    names = [] if coords is None else coords.values.tolist()
+    named = names and all(isinstance(name, str) for name in names)
+    if named and as_colors(names)[:3] != COLORS[:3]:
+        warn(
+            f"the channels are {names}, but this filter is for red, green and blue in that order. "
+            "It copies detail between them, so use apply_model on quantitative data."
+        )
+
+
 @dataclass(frozen=True)
 class Labelled:
     """An image with its rows before its columns, and what is known of it.

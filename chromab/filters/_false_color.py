@@ -10,6 +10,7 @@ from .._shared.chunks import map_frames
 from .._shared.containers import answers_dask
 from .._shared.finish import Finish
 from .._shared.images import Array, as_rgb
+from .._shared.labels import warn_unless_colors
 from .._shared.tiles import Tile
 from . import _false_color_cy
 
@@ -40,6 +41,9 @@ def correct_fc(
     edge is then averaged away along rows and columns, and the two results are blended by how
     much the neighbourhood looks like a grey edge [1]_ [2]_. The method needs no model of the
     lens, but it also washes out small details of true colour.
+
+    It is not for quantitative data, since it copies detail between channels and fades true colour.
+    Of scikit-image's Hubble stars, `chromab.metrics.color_kept` finds 0.68 left.
 
     Parameters
     ----------
@@ -127,6 +131,7 @@ def correct_fc(
     if low > high:
         raise ValueError(f"contrast_range must be (lower, upper), but got ({low:g}, {high:g}).")
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
+    warn_unless_colors(image, stack.channel_axis)
     finish = Finish(stack, mask, strength, clip, workers)
     white, bounds = stack.data_range, finish.hand_over_bounds()
 

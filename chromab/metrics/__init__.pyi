@@ -1,3 +1,4 @@
+from ._color import color_kept
 from ._differences import (
     color_difference_variance,
     patch_psnr,
@@ -9,6 +10,7 @@ from ._spectrum import spectrum_change
 
 __all__ = [
     "color_difference_variance",
+    "color_kept",
     "edge_profile",
     "fringe_score",
     "patch_psnr",
