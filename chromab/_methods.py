@@ -22,7 +22,10 @@ class Method(NamedTuple):
 
 # By the value of ``--method``.
 METHODS = {
-    "auto": Method("correct", "correct", ("encoding", "skip")),
+    "auto": Method("correct", "correct", ("encoding", "skip", "boldness", "plan", "save_plan")),
+    "defringe": Method(
+        "defringe", "defringe", ("samples", "purple", "green", "purple_hues", "green_hues", "width")
+    ),
     "fc": Method("correct_fc", "False colour (Eboli)", ("radius",)),
     "color-difference": Method("correct_color_difference", "Differences (Chung)", ("threshold",)),
     "poisson": Method(

@@ -15,7 +15,7 @@ from support import LAYOUTS, as_dtype, assert_same_bits, fringed_edges, white
 
 METHODS = {each.name: each.function for each in chromab.METHODS.values()}
 METHODS["correct_parametric"] = partial(chromab.correct_parametric, shift_only=True)
-KEEP_GREEN = [name for name in METHODS if name != "correct"]
+KEEP_GREEN = [name for name in METHODS if name not in ("correct", "defringe")]
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 
@@ -34,7 +34,7 @@ def image(method):
 def picture_for(method):
     """Return a small picture with a fault that the method treats."""
     board = simulate.checkerboard((150, 170), square_size=19, angle=20, dark=0.2, bright=0.9)
-    if method is chromab.correct_purple:
+    if method in (chromab.correct_purple, chromab.defringe):
         board = simulate.add_purple_bloom(simulate.backlit_aperture((150, 170), size=70, dark=0.2))
     else:
         board = simulate.add_axial_blur(simulate.add_lateral_shift(board), sigma=(0, 0, 0.8))

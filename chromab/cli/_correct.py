@@ -15,7 +15,10 @@ from ._help import GroupedCommand
 from ._messages import as_flags, complain, complain_of_file, describe, say
 
 _GROUPS = {
-    "Common options": "--output --recursive --overwrite --format --method --keep-times",
+    "Common options": "--output --recursive --overwrite --format --method --keep-times "
+    "--strength --mask",
+    "One correction for many frames": "--save-plan --plan",
+    "Finishing by hand": "--boldness --sample --purple --green --purple-hues --green-hues --width",
     "A known lens": "--model --profile --database --lensfun --lensfun-file --crop-factor --hugin "
     "--embedded --camera --lens --focal-length --aperture --focus-distance",
     "Tuning a method": "--skip --radius --threshold --tolerance --max-num-iter --order --decenter "
@@ -74,6 +77,26 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 @click.option("--force", is_flag=True, help="Also correct marked files, or apply an absurd model.")
 @click.option("--keep-times", is_flag=True, help="Give each output its input's modification time.")
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each file.")
+@click.option("--strength", type=click.FloatRange(0, 1), help="The share of the change to apply.")
+@click.option("--mask", type=_options.FILE, help="A picture that is black where not to correct.")
+@click.option("--save-plan", type=_options.FILE, help="Measure the first picture, and use that.")
+@click.option("--plan", type=_options.FILE, help="Apply a saved plan, and measure nothing.")
+@click.option(
+    "--boldness", type=click.FloatRange(-1, 1), help="auto: 1 acts wherever a fringe is plausible."
+)
+@click.option(
+    "--sample",
+    "samples",
+    type=(int, int),
+    multiple=True,
+    metavar="ROW COL",
+    help="defringe: a place that shows a fringe. Can be repeated.",
+)
+@click.option("--purple", type=click.FloatRange(0, 4), help="defringe: its amount.")
+@click.option("--green", type=click.FloatRange(0, 4), help="defringe: its amount.")
+@click.option("--purple-hues", type=(float, float), metavar="FROM TO", help="In degrees.")
+@click.option("--green-hues", type=(float, float), metavar="FROM TO", help="In degrees.")
+@click.option("--width", type=click.FloatRange(1, 64), help="defringe: of the fringes, in pixels.")
 @click.option("--model", type=_options.FILE, help="Apply this file from `chromab estimate`.")
 @click.option("--profile", is_flag=True, help="Apply the lens database's model.")
 @_options.database

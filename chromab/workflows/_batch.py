@@ -120,9 +120,13 @@ class Batch:
                     self._attempt(self._write, task)
             tell(task.result)
 
-        if (at_once := min(self._workers, len(jobs), _MAX_AT_ONCE)) == 1:
+        # The others must wait for the file that gives their plan.
+        most = 1 if self.corrector.awaits_plan else _MAX_AT_ONCE
+        if (at_once := min(self._workers, len(jobs), most)) == 1:
             for job in steps("Files", jobs, len(jobs)):
                 finish(self._work(job))
+            if self.corrector.awaits_plan:
+                raise ValueError("no picture was corrected, so there is no plan to save")
             return
         self._workers = -(-self._workers // at_once)
         running: deque[Future[_Task]] = deque()

@@ -29,11 +29,13 @@ def correct_file(source: AnyPath, destination: AnyPath, **options: Any) -> FileR
         folder. With `overwrite`, it may be `source` itself.
     **options
         The command's flags, with underscores for hyphens; ``chromab correct --help`` describes
-        each. `model` may also be a `LensModel`, and `skip` and `channel_names` are sequences.
+        each. `model` may also be a `LensModel` and `plan` a `Plan`. `skip`, `samples` and
+        `channel_names` are sequences.
 
         - The file: `format`, `overwrite`, `force`, `keep_times`.
-        - The method: `method`, `skip`, `radius`, `threshold`, `tolerance`, `max_num_iter`, `order`,
-          `decenter`, `shift_only`.
+        - The method: `method`, `strength`, `mask`, `skip`, `boldness`, `plan`, `save_plan`,
+          `radius`, `threshold`, `tolerance`, `max_num_iter`, `order`, `decenter`, `shift_only`.
+        - `defringe`: `samples`, `purple`, `green`, `purple_hues`, `green_hues`, `width`.
         - A known lens: `model`, `profile`, `database`, `lensfun`, `lensfun_file`, `crop_factor`,
           `hugin`, `embedded`, `camera`, `lens`, `focal_length`, `aperture`, `focus_distance`.
         - Microscopy: `reference`, `channel_names`, `channel_axis`, `flat`, `origin`, `binning`,

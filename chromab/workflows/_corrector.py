@@ -7,16 +7,18 @@ import numpy as np
 
 import chromab
 
+from .._files.output import Output
 from .._methods import METHODS
 from .._shared.errors import NotFoundError
 from .._shared.images import Array, default_range
 from .._shared.warn import warn
+from ..auto import Plan, Report
 from ..io import Mosaic, Picture
 from ..io.internal import Curve, curve_of, in_straight_light
 from ..lens import LensModel
 from ..lens.internal import absurdity, as_trusted, on_sensor
 from . import _channels
-from ._options import METHOD_OPTIONS, Options
+from ._options import METHOD_OPTIONS, Options, read_mask
 from ._result import FileResult, describe_shifts, note
 
 RAW_WHITE = 65535  # however dark the exposure is
@@ -28,6 +30,38 @@ class Corrector:
     def __init__(self, options: Options) -> None:
         self.options, (self.method, self.own) = options, options.settle_method()
         self.model = options.load_model()
+        self.own |= {"mask": read_mask(options.mask)} if options.mask else {}
+        plan, target = self.own.pop("plan", None), self.own.pop("save_plan", None)
+        self.plan = plan if plan is None or isinstance(plan, Plan) else Plan.load(plan)
+        self._target = target and Output(
+            target, options.overwrite, inputs=options.model_files(), text=True
+        )
+        if self._target:
+            self._target.check()
+
+    @property
+    def awaits_plan(self) -> bool:
+        """Whether the next picture is to give the plan for all."""
+        return bool(self._target and not self.plan)
+
+    def _auto(self, pixels: Array, keywords: dict[str, Any]) -> tuple[Array, Report]:
+        keywords |= dict.fromkeys(keywords.pop("skip", ()), False)
+        if self.awaits_plan:
+            own = {k: v for k, v in keywords.items() if k not in ("mask", "strength")}
+            plan = chromab.plan_correction(pixels, **own)
+            plan.save(self._target.path)
+            self.plan = plan
+        if not self.plan:
+            corrected, found = chromab.correct(pixels, return_report=True, **keywords)
+            return corrected, found[0] if isinstance(found, list) else found
+        if (encoding := keywords["encoding"]) != self.plan.encoding:
+            raise ValueError(
+                f"the plan is for {self.plan.encoding} values, but these are {encoding}"
+            )
+        own = {
+            k: keywords[k] for k in keywords.keys() & {"mask", "strength", "data_range", "workers"}
+        }
+        return self.plan.apply(pixels, **own), self.plan.report
 
     def find_model(self, picture: Picture | Mosaic) -> tuple[LensModel | None, str]:
         """Return the model that the options supply, if any, and where it is from."""
@@ -65,6 +99,8 @@ class Corrector:
                 f"`method` {self.method} is for colour photographs. Separate channels get only "
                 "`method` lateral, since copying detail across would invent colocalisation"
             )
+        if self.own.keys() & {"mask", "strength"} or self.plan or self._target:
+            raise ValueError("separate channels take no `mask`, `strength` or `plan`")
         return "lateral", {k: v for k, v in self.own.items() if k in METHOD_OPTIONS["lateral"]}
 
     def _run(
@@ -73,9 +109,7 @@ class Corrector:
         """Call the library, and note what it found."""
         model = keywords.pop("model")
         if result.method == "auto":
-            keywords |= dict.fromkeys(keywords.pop("skip", ()), False)
-            corrected, found = chromab.correct(pixels, model=model, return_report=True, **keywords)
-            result.report = found[0] if isinstance(found, list) else found
+            corrected, result.report = self._auto(pixels, keywords | {"model": model})
             model = result.report.model
             note(result, str(result.report))
         elif result.method == "lateral":

@@ -5,9 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from PIL import Image
-
 import chromab
 
 from ..io import Picture
@@ -16,7 +13,7 @@ from ..lens import LensModel
 from ..lens.internal import look_of
 from ..registration import Measurement
 from . import _channels
-from ._options import Options
+from ._options import Options, read_mask
 
 _MAX_PICTURES = 16  # more would not be sampled, and would only fill memory
 _CONTROLS = "kind", "field", "mask", "split", "pixel_size"
@@ -28,8 +25,7 @@ def split_controls(options: dict[str, Any]) -> tuple[Options, Controls]:
     """Separate the keywords that only `estimate` has. `mask` is a file, and is read here."""
     controls = {name: options[name] for name in _CONTROLS if options.get(name) is not None}
     if "mask" in controls:
-        with Image.open(controls["mask"]) as image:
-            controls["mask"] = np.asarray(image.convert("F")) > 0
+        controls["mask"] = read_mask(controls["mask"]) > 0
     return Options(**{k: v for k, v in options.items() if k not in _CONTROLS}), controls
 
 

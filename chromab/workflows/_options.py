@@ -9,10 +9,15 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from PIL import Image
+
 from .._methods import METHODS
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.encoding import Encoding
 from .._shared.errors import OptionError
+from .._shared.images import Array
+from ..auto import Plan
 from ..io import MAX_PIXELS, Mosaic, Picture
 from ..io.internal import WRITTEN, ZARR_VERSIONS, GreyError, open_lazily, read_grey
 from ..lens import LensModel
@@ -22,9 +27,22 @@ AnyPath = str | os.PathLike[str]
 
 # Undoing a model is a method here too, though not a function of the image alone.
 _LATERAL = "encoding", "order", "reference", "mode", "cval", "crop", "origin", "binning"
-METHOD_OPTIONS = {name: each.options for name, each in METHODS.items()} | {"lateral": _LATERAL}
+METHOD_OPTIONS = {name: (*each.options, "mask", "strength") for name, each in METHODS.items()}
+METHOD_OPTIONS["lateral"] = _LATERAL
 _MODEL_SOURCES = "model", "profile", "lensfun", "lensfun_file", "hugin", "embedded"
+_SETTLED_BY_A_PLAN = "skip", "boldness", "save_plan"
 _STAGES = "lateral", "axial", "residue", "purple", "learned"
+
+
+def read_mask(path: AnyPath) -> Array:
+    """Return a picture's greys as weights, from 0 for black to 1 for its brightest."""
+    with Image.open(path) as image:
+        weights = np.asarray(image.convert("F")).clip(0)
+        if "A" in image.getbands():  # as a brush leaves it on an empty layer
+            weights = weights * np.asarray(image.getchannel("A"))
+    if not weights.max() > 0:
+        raise ValueError(f"the mask {path} is black everywhere")
+    return np.asarray(weights / weights.max())
 
 
 @dataclass(kw_only=True)
@@ -50,6 +68,17 @@ class Options:
     aperture: float | None = None
     focus_distance: float | None = None
     skip: Sequence[str] = ()
+    boldness: float | None = None
+    plan: Plan | AnyPath | None = None
+    save_plan: AnyPath | None = None
+    strength: float | None = None
+    mask: AnyPath | None = None
+    samples: Sequence[tuple[int, int]] | None = None
+    purple: float | None = None
+    green: float | None = None
+    purple_hues: tuple[float, float] | None = None
+    green_hues: tuple[float, float] | None = None
+    width: float | None = None
     radius: int | None = None
     threshold: float | None = None
     tolerance: float | None = None
@@ -81,6 +110,7 @@ class Options:
             check_number("data_range", self.data_range, 1e-30, 1e30)
         skipped = [self.skip] if isinstance(self.skip, str) else self.skip
         self.skip = tuple(check_choice("skip", stage, _STAGES) for stage in skipped)
+        self.samples = self.samples if self.samples is not None and len(self.samples) else None
         self.order = int(self.order) if self.order in ("0", "1", "3") else self.order
         self.reference = None if self.reference is None else str(self.reference)
 
@@ -91,12 +121,15 @@ class Options:
         own = {k: v for k, v in given.items() if any(k in x for x in METHOD_OPTIONS.values())}
         sources = [name for name in _MODEL_SOURCES if name in given]
         geometric = sources or given.keys() & {"reference", "mode", "cval", "crop"}
-        method = self.method or ("lateral" if geometric else "auto")
+        manual = given.keys() & METHODS["defringe"].options
+        method = self.method or ("lateral" if geometric else "defringe" if manual else "auto")
         if len(sources) > 1:
             raise OptionError(f"give only one of `{'` and `'.join(sources)}`")
         unfit = own.keys() - METHOD_OPTIONS[method]
         if unfit := unfit if method in ("auto", "lateral") else unfit.union(sources):
             raise OptionError(f"`{min(unfit)}` does not apply to `method` {method}")
+        if "plan" in given and (settled := given.keys() & {*sources, *_SETTLED_BY_A_PLAN}):
+            raise OptionError(f"`{min(settled)}` does not apply to a `plan`, which has its own")
         if sources and "reference" in given:
             raise OptionError("`reference` does not apply to a model, which has its own")
         return method, own
@@ -108,7 +141,7 @@ class Options:
 
     def model_files(self) -> list[Path]:
         """Return the files that the options name."""
-        named = self.model, self.database, self.lensfun_file
+        named = self.model, self.database, self.lensfun_file, self.plan, self.mask
         return [Path(each) for each in named if isinstance(each, str | os.PathLike)]
 
     def shot_of(self, picture: Picture | Mosaic | None) -> Shot:

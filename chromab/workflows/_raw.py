@@ -3,9 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 import chromab
 
 from .._shared.errors import NotFoundError
+from .._shared.images import Array
 from .._shared.workers import resolve_workers
 from ..io import Mosaic, Picture
 from ..io.internal import change_as_seen
@@ -14,6 +17,7 @@ from ..lens.internal import absurdity, as_trusted
 from ..mosaic import as_mosaic, measure
 from ..registration import worth_applying
 from ._corrector import RAW_WHITE, Corrector
+from ._options import METHOD_OPTIONS
 from ._result import FileResult, note
 
 _NAMES = {0: "red", 2: "blue"}
@@ -57,6 +61,15 @@ def _choose_model(
     return model
 
 
+def _on_sensor(mask: Array | None, mosaic: Mosaic) -> Array | None:
+    """Widen a mask that was painted on the camera's crop."""
+    top, left, *size = mosaic.metadata.storage.crop or (0, 0, *mosaic.frame_shape)
+    if mask is None or mask.shape != tuple(size):
+        return mask
+    after = np.subtract(mosaic.frame_shape, size) - (top, left)
+    return np.pad(mask, np.column_stack([(top, left), after]), "edge")
+
+
 def correct_raw(
     mosaic: Mosaic, corrector: Corrector, result: FileResult, format: str, workers: int | None
 ) -> Mosaic | Picture:
@@ -67,12 +80,16 @@ def correct_raw(
     if format == "dng" and not (mosaic.pattern and lateral):
         need = "a lateral correction against green" if mosaic.pattern else "a Bayer sensor"
         raise ValueError(f"a DNG needs {need}; use `format` linear-dng, or write TIFF")
+    if format == "dng" and (corrector.plan or corrector.awaits_plan):
+        raise ValueError("a `plan` is for demosaicked pictures; give a DNG a `model`")
+    mask = _on_sensor(corrector.own.get("mask"), mosaic)
     if mosaic.pattern and lateral:
         model = _choose_model(mosaic, None, corrector, result, workers)
         levels: dict[str, Any] = {
             "black_level": mosaic.black_level,
             "white_level": mosaic.clipping_level,
         }
+        levels |= {"strength": corrector.own.get("strength", 1), "mask": mask}
         pixels = chromab.correct_mosaic(
             mosaic.pixels, pattern=mosaic.pattern, model=model, workers=workers, **levels
         )
@@ -83,19 +100,25 @@ def correct_raw(
     picture = chromab.io.demosaic(mosaic, brightness=options.brightness, clip=not linear)
     if lateral and not mosaic.pattern:
         model = _choose_model(mosaic, picture, corrector, result, workers)
-        own = {k: v for k, v in corrector.own.items() if k not in ("reference", "skip")}
+        own = {
+            k: v
+            for k, v in corrector.own.items()
+            if k in METHOD_OPTIONS["lateral"] and k != "reference"
+        }
         model = as_trusted(model)
         picture = replace(
             picture, pixels=chromab.apply_model(picture.pixels, model, workers=workers, **own)
         )
-    if method != "auto":
-        return picture if lateral else corrector(picture, result, workers)
+    whole = {} if mask is None else {"mask": mask}
+    if method not in ("auto", "defringe"):
+        return picture if lateral else corrector(picture, result, workers, **whole)
     later, matrix = replace(result, found=""), picture.metadata.storage.matrix
 
     def correct(shown: Picture) -> Picture:
         # The network knows finished pictures. The other stages undo the file's own matrix. A model
         # without channels moves nothing, and keeps `correct` from measuring one.
-        known = {"color_matrix": matrix, "model": LensModel(shown.frame_shape)}
+        known: dict[str, Any] = {"color_matrix": matrix, "model": LensModel(shown.frame_shape)}
+        known = (known if method == "auto" else {}) | (whole if linear else {})
         return corrector(shown, later, workers, data_range=RAW_WHITE, **known)
 
     if linear:
