@@ -4,7 +4,7 @@ from typing import Any
 
 import napari
 import numpy as np
-from magicgui.widgets import ComboBox, PushButton
+from magicgui.widgets import ComboBox, FloatSlider, PushButton
 
 import chromab
 
@@ -17,9 +17,10 @@ class CorrectPhotograph(Panel):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         super().__init__(viewer)
         self.layer = ComboBox(label="RGB layer", choices=lambda _: self.images(rgb=True))
+        self.boldness = FloatSlider(label="Boldness", min=-1, max=1, step=0.1, value=0)
         self.correct = PushButton(text="Correct")
         self.correct.clicked.connect(self._correct)
-        self.extend([self.layer, self.correct, self.status])
+        self.extend([self.layer, self.boldness, self.correct, self.status])
 
     def _correct(self) -> None:
         if (layer := self.layer.value) is None:
@@ -33,7 +34,11 @@ class CorrectPhotograph(Panel):
             )
             self.tell(*(report if isinstance(report, list) else [report])[:1])
 
+        boldness = self.boldness.value
+
         def work() -> Any:
-            return chromab.correct(np.asarray(pixels_of(layer)), return_report=True)
+            return chromab.correct(
+                np.asarray(pixels_of(layer)), boldness=boldness, return_report=True
+            )
 
         self.run("Correcting…", work, show)

@@ -1,4 +1,4 @@
-"""What both widgets share: work off the viewer's thread, and a line that reports it."""
+"""What the widgets share: work off the viewer's thread, and a line that reports it."""
 
 import warnings
 from collections.abc import Callable

@@ -8,7 +8,12 @@ contributions:
     - id: chromab.correct
       title: Correct a photograph
       python_name: chromab.napari._correct:CorrectPhotograph
+    - id: chromab.defringe
+      title: Defringe
+      python_name: chromab.napari._defringe:Defringe
   widgets:
+    - command: chromab.defringe
+      display_name: Defringe
     - command: chromab.align
       display_name: Align channels
     - command: chromab.correct

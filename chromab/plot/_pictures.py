@@ -11,12 +11,15 @@ from .._kernels import planes
 from .._methods import METHODS
 from .._shared.checks import check_each, check_integer
 from .._shared.images import WHITE, Array, as_rgb
+from ..metrics import color_kept, fringe_score
 from ._axes import one_axes, several_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Crop = tuple[int, int, int, int]
+
+_LEAST_SIDE = 16  # px, that the metrics need
 
 
 def one_frame(image: ArrayLike, channel_axis: int, data_range: float | None) -> tuple[Array, float]:
@@ -25,6 +28,16 @@ def one_frame(image: ArrayLike, channel_axis: int, data_range: float | None) -> 
     if stack.array.ndim != 3:
         raise ValueError(f"a figure shows one frame, but image has shape {stack.array.shape}.")
     return stack.channels_last()[..., :3], stack.data_range
+
+
+def figures_of(before: tuple[Array, float], after: tuple[Array, float], crop: Crop) -> str:
+    """Say how much of the crop's fringe is left, and how much true colour the frame has kept."""
+    if before[0].shape != after[0].shape or min(*crop[2:], *before[0].shape[:2]) < _LEAST_SIDE:
+        return ""
+    old, new = (pixels / np.float32(white) for pixels, white in (before, after))
+    first, last = (fringe_score(x[crop[0] :, crop[1] :][: crop[2], : crop[3]]) for x in (old, new))
+    left = f"Fringe left {last / first:.0%}, " if first else "No fringe, "
+    return f"{left}colour kept {color_kept(old, new, data_range=1):.0%}"
 
 
 def check_crop(crop: Crop, frame: Array) -> Crop:
@@ -104,6 +117,9 @@ def compare(
 ) -> "list[Axes]":
     """Show an enlarged crop of a picture beside the same crop of its corrections, as in [1]_.
 
+    Under each is what `chromab.metrics.fringe_score` finds left in the crop, and the whole
+    picture's `chromab.metrics.color_kept`.
+
     Parameters
     ----------
     image : array_like of shape (M, N, 3 or 4)
@@ -137,7 +153,7 @@ def compare(
     ['Input', 'Filter']
     """
     array, options = np.asarray(image), {"data_range": data_range, "channel_axis": channel_axis}
-    frame, _ = one_frame(array, channel_axis, data_range)
+    before = frame, _ = one_frame(array, channel_axis, data_range)
     crop = (
         find_crop(array, data_range=data_range, channel_axis=channel_axis) if crop is None else crop
     )
@@ -154,6 +170,17 @@ def compare(
             ax, pixels[top : top + rows, left : left + cols] / np.float32(white), (top, left, 0, 0)
         )
         ax.set_title(title, fontsize=11, parse_math=False)
+        if method is not array:
+            figures = figures_of(before, (pixels, white), (top, left, rows, cols))
+            ax.annotate(
+                figures,
+                (0.5, 0),
+                (0, -11),
+                "axes fraction",
+                "offset points",
+                ha="center",
+                fontsize=8,
+            )
     return result
 
 

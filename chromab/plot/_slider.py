@@ -18,7 +18,7 @@ from .._kernels import planes
 from .._shared import markup
 from .._shared.checks import check_integer
 from .._shared.images import WHITE, Array
-from ._pictures import Crop, best_crop, check_crop, find_crop, one_frame
+from ._pictures import Crop, best_crop, check_crop, figures_of, find_crop, one_frame
 
 Correction = Callable[[Array], ArrayLike] | ArrayLike
 
@@ -27,11 +27,15 @@ _PICTURE = "display:block;width:100%;max-width:none;margin:0;image-rendering:pix
 _LABEL = "position:absolute;top:4px;padding:0 5px;background:#000a;color:#fff;font:13px sans-serif"
 
 
+def as_url(colors: Array) -> str:
+    """Return a picture from 0 to 1 as a PNG inside its address."""
+    picture = Image.fromarray(np.rint(WHITE * colors.clip(0, 1)).astype(np.uint8))
+    picture.save(file := io.BytesIO(), "png")
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+
+
 def _image(colors: Array, name: str, style: str = "") -> str:
-    file = io.BytesIO()
-    Image.fromarray(np.rint(WHITE * colors.clip(0, 1)).astype(np.uint8)).save(file, "png")
-    data = base64.b64encode(file.getvalue()).decode()
-    return f'<img alt="{name}" style="{_PICTURE};{style}" src="data:image/png;base64,{data}">'
+    return f'<img alt="{name}" style="{_PICTURE};{style}" src="{as_url(colors)}">'
 
 
 def _panel(title: str, before: Array, after: Array) -> str:
@@ -156,7 +160,8 @@ def slider(
             crop = best_crop(change, size)
         crop = crop or find_crop(frame, size=size, data_range=white)
         part = np.s_[crop[0] : crop[0] + crop[2], crop[1] : crop[1] + crop[3]]
-        panels.append(_panel(str(name), frame[part] / white, after[0][part] / after[1]))
+        panel = _panel(str(name), frame[part] / white, after[0][part] / after[1])
+        panels.append(f"{panel}<small>{figures_of(before, after, crop)}</small>")
     if crop is None:
         raise ValueError("corrected is an empty mapping. It needs at least one correction.")
     heading = f"<h3>{escape(title)}</h3>" if title else ""

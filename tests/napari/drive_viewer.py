@@ -67,4 +67,25 @@ viewer.add_image(photo, name="photo", rgb=True)
 _, panel = viewer.window.add_plugin_dock_widget("chromab", "Correct a photograph")
 press(panel, panel.correct)
 np.testing.assert_array_equal(viewer.layers["photo corrected"].data, chromab.correct(photo))
+
+viewer.layers.clear()
+photo = np.full((300, 400, 3), (60, 110, 200), np.uint8)
+photo[:, 150:250], photo[:, 146:150], photo[:, 250:254] = 20, (120, 70, 210), (120, 70, 210)
+viewer.add_image(photo, name="photo", rgb=True)
+_, panel = viewer.window.add_plugin_dock_widget("chromab", "Defringe")
+panel.start.native.click()
+np.testing.assert_array_equal(panel.preview.data, chromab.defringe(photo))
+panel.points.add((100, 148))
+panel.sliders["strength"].value = 0.9
+panel.mask.brush_size = 150
+panel.mask.paint((150, 150), 1)
+QApplication.processEvents()
+assert "samples=[(100, 148)], strength=0.9, mask=mask)" in panel.status.value, panel.status.value
+expected = chromab.defringe(photo, samples=[(100, 148)], strength=0.9, mask=panel.mask.data)
+np.testing.assert_array_equal(panel.preview.data, expected)
+viewer.screenshot("defringe.png", canvas_only=False, flash=False)
+press(panel, panel.apply)
+np.testing.assert_array_equal(viewer.layers["photo defringed"].data, expected)
+panel.points.add((10, 10))
+assert "shows no fringe" in panel.status.value
 viewer.close()

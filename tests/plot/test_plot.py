@@ -22,7 +22,11 @@ def test_compare_shows_the_crop_of_every_method():
     axes = plot.compare(IMAGE, crop=(10, 20, 30, 40))
     titles = [ax.get_title() for ax in axes]
     names = {name for name in chromab.__all__ if name.startswith("correct")}
-    assert set(titles[1:]) == names - {"correct_mosaic", "correct_file", "correct_folder"}
+    assert set(titles[1:]) - {"defringe"} == names - {
+        "correct_mosaic",
+        "correct_file",
+        "correct_folder",
+    }
     shown = axes[titles.index("correct_fc")].images[0].get_array()
     np.testing.assert_allclose(shown, chromab.correct_fc(IMAGE)[10:40, 20:60].clip(0, 1))
 
