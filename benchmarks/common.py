@@ -18,7 +18,12 @@ from chromab import ChannelModel, LensModel, simulate
 
 Array = NDArray[Any]
 
-FUNCTIONS = (*(each.name for each in chromab.METHODS.values()), "estimate", "apply_model")
+FUNCTIONS = (
+    *(each.name for each in chromab.METHODS.values()),
+    "defringe",
+    "estimate",
+    "apply_model",
+)
 
 
 def load(file: Any) -> Array:

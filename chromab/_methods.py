@@ -1,4 +1,4 @@
-"""The one list of the corrections of a colour picture."""
+"""The list of the corrections of a colour picture."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -20,12 +20,9 @@ class Method(NamedTuple):
         return found
 
 
-# By the value of ``--method``.
+# Those that need no word from the user, by the value of ``--method``.
 METHODS = {
     "auto": Method("correct", "correct", ("encoding", "skip", "boldness", "plan", "save_plan")),
-    "defringe": Method(
-        "defringe", "defringe", ("samples", "purple", "green", "purple_hues", "green_hues", "width")
-    ),
     "fc": Method("correct_fc", "False colour (Eboli)", ("radius",)),
     "color-difference": Method("correct_color_difference", "Differences (Chung)", ("threshold",)),
     "poisson": Method(
@@ -36,4 +33,9 @@ METHODS = {
     "purple": Method("correct_purple", "correct_purple", ("encoding",)),
     "radial": Method("correct_radial", "Radial (Blueman)", ("encoding", "order", "decenter")),
     "parametric": Method("correct_parametric", "Parametric (Kang)", ("shift_only",)),
+}
+ALL_METHODS = METHODS | {
+    "defringe": Method(
+        "defringe", "defringe", ("samples", "purple", "green", "purple_hues", "green_hues", "width")
+    )
 }

@@ -11,13 +11,14 @@ from skimage import color, transform, util
 
 import chromab
 from chromab import ChannelModel, LensModel, io, simulate
+from chromab._methods import ALL_METHODS
 from chromab._shared import bounds
 
 from support import LAYOUTS, as_dtype, assert_same_bits, fringed_edges, rms
 
 da = pytest.importorskip("dask.array")
 
-METHODS = {each.name: each.function for each in chromab.METHODS.values()}
+METHODS = {each.name: each.function for each in ALL_METHODS.values()}
 SCENE = simulate.checkerboard((150, 170), square_size=19, angle=20, dark=0, bright=1)
 IMAGE = simulate.add_purple_bloom(simulate.add_lateral_shift(SCENE)).clip(0, 1)
 _rng = np.random.default_rng(0)

@@ -9,7 +9,7 @@ import chromab
 
 from .. import workflows
 from .._files.output import Output
-from .._methods import METHODS
+from .._methods import ALL_METHODS, METHODS
 from . import _options
 from ._messages import say
 
@@ -34,7 +34,7 @@ def _first_frame(source: Path, options: dict[str, Any]) -> Any:
     "--method",
     "methods",
     multiple=True,
-    type=click.Choice(list(METHODS)),
+    type=click.Choice(list(ALL_METHODS)),
     help="Can be repeated.  [default: all]",
 )
 @click.option(
@@ -51,7 +51,7 @@ def compare(
     """Save an enlarged crop of a picture beside the same crop after each method."""
     from ._figures import figure_file
 
-    functions = {name: METHODS[name].function for name in methods or METHODS}
+    functions = {name: ALL_METHODS[name].function for name in methods or METHODS}
     as_page = output.suffix.lower() in (".html", ".htm")
     (target := Output(output, options["overwrite"], inputs=[source], text=as_page)).check()
     if as_page:

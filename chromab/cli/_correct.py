@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from .. import workflows
-from .._methods import METHODS
+from .._methods import ALL_METHODS
 from ..io.internal import WRITTEN
 from . import _options
 from ._help import GroupedCommand
@@ -64,7 +64,7 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 )
 @click.option(
     "--method",
-    type=click.Choice([*METHODS, "lateral"]),
+    type=click.Choice([*ALL_METHODS, "lateral"]),
     help="[default: auto; but lateral with a model, and for separate channels]",
 )
 @click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too.")

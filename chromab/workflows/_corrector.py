@@ -8,7 +8,7 @@ import numpy as np
 import chromab
 
 from .._files.output import Output
-from .._methods import METHODS
+from .._methods import ALL_METHODS
 from .._shared.errors import NotFoundError
 from .._shared.images import Array, default_range
 from .._shared.warn import warn
@@ -124,7 +124,7 @@ class Corrector:
             shown = model if placed else model.resized(picture.frame_shape)
             note(result, ", ".join(describe_shifts(shown, picture)))
         else:
-            corrected = METHODS[str(result.method)].function(pixels, **keywords)
+            corrected = ALL_METHODS[str(result.method)].function(pixels, **keywords)
         result.model = model
         return corrected
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from .._methods import METHODS
+from .._methods import ALL_METHODS
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.encoding import Encoding
 from .._shared.errors import OptionError
@@ -27,7 +27,7 @@ AnyPath = str | os.PathLike[str]
 
 # Undoing a model is a method here too, though not a function of the image alone.
 _LATERAL = "encoding", "order", "reference", "mode", "cval", "crop", "origin", "binning"
-METHOD_OPTIONS = {name: (*each.options, "mask", "strength") for name, each in METHODS.items()}
+METHOD_OPTIONS = {name: (*each.options, "mask", "strength") for name, each in ALL_METHODS.items()}
 METHOD_OPTIONS["lateral"] = _LATERAL
 _MODEL_SOURCES = "model", "profile", "lensfun", "lensfun_file", "hugin", "embedded"
 _SETTLED_BY_A_PLAN = "skip", "boldness", "save_plan"
@@ -121,7 +121,7 @@ class Options:
         own = {k: v for k, v in given.items() if any(k in x for x in METHOD_OPTIONS.values())}
         sources = [name for name in _MODEL_SOURCES if name in given]
         geometric = sources or given.keys() & {"reference", "mode", "cval", "crop"}
-        manual = given.keys() & METHODS["defringe"].options
+        manual = given.keys() & ALL_METHODS["defringe"].options
         method = self.method or ("lateral" if geometric else "defringe" if manual else "auto")
         if len(sources) > 1:
             raise OptionError(f"give only one of `{'` and `'.join(sources)}`")
