@@ -1,14 +1,22 @@
 """Picture files with metadata, made by other libraries."""
 
+from importlib.util import find_spec
+
 import numpy as np
 import tifffile
 from PIL import Image, ImageCms, PngImagePlugin
 from PIL.TiffImagePlugin import IFDRational
 
 from chromab import simulate
+from chromab.io._table import FORMATS, WRITTEN
 
 from support import as_dtype
 
+SUFFIXES = [  # of the formats that can be written here from a plain picture
+    FORMATS[name].suffix
+    for name in WRITTEN
+    if not FORMATS[name].mosaic and (name != "exr" or find_spec("OpenEXR"))
+]
 FRINGED = as_dtype(
     simulate.add_lateral_shift(simulate.checkerboard((160, 200), square_size=21, angle=10)), "u1"
 )

@@ -67,7 +67,9 @@ def test_numbers_and_planes_are_matched_by_name():
 def test_each_formula_names_its_inputs_as_its_struct_does():
     checked = 0
     for path in resources.files("chromab").rglob("*.pyx"):
-        source = path.read_text()
+        source = path.read_text(encoding="utf-8")
+        for constant, value in re.findall(r"^    ([A-Z]+) = (\d+)\b", source, re.MULTILINE):
+            source = source.replace(f"[{constant}]", f"[{value}]")
         structs = dict(re.findall(r"^cdef struct (\w+):.*\n((?:    .*\n)+)", source, re.MULTILINE))
         parts = path.relative_to(resources.files("chromab")).with_suffix("").parts
         module = import_module(".".join(["chromab", *parts]))

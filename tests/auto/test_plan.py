@@ -111,7 +111,7 @@ def test_plan_of_format_1_opens_whole(image, tmp_path):
         "matrix": list(TYPICAL),
     }
     assert now["stages"].pop("learned")["least"] == learned["share"]
-    assert now == then | {"version": 2}
+    assert now == then | {"version": 3}
     truth = chroma(shot(data.astronaut(), LENS.achromatic()))
     assert rms(chroma(plan.apply(image)), truth) < 0.7 * rms(chroma(image), truth)
 

@@ -12,7 +12,7 @@ from PIL.PngImagePlugin import putchunk
 
 import chromab
 from chromab import io
-from chromab.io._table import FORMATS, WRITTEN, format_of_file
+from chromab.io._table import format_of_file
 
 import files
 from support import run_python
@@ -31,8 +31,8 @@ def card(run):
 
 
 def test_second_run_changes_no_byte(run):
-    for name in set(WRITTEN) - {"dng"}:
-        io.write(f"card/sub/b{FORMATS[name].suffix}", io.Picture(files.FRINGED))
+    for suffix in set(files.SUFFIXES):
+        io.write(f"card/sub/b{suffix}", io.Picture(files.FRINGED))
     files.save_dng("card/c.dng")
     shutil.copy(Path(__file__).parents[1] / "io/samples/turned.heic", "card/d.HEIC")
     before = contents()

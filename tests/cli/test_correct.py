@@ -75,5 +75,5 @@ def test_help_has_examples_and_then_the_common_options(run):
     ]
     assert examples.count("chromab correct ") == 3
     assert common.split()[:2] == ["-o,", "--output"]
-    assert len(groups) == 4
+    assert len(groups) == 6
     assert all(part.count("\n  -") <= 12 for part in (common, *groups, other))
