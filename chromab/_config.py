@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 
-from ._kernels import _threads_cy, cpu
+from ._kernels import _cpu_cy, _threads_cy, cpu
 from ._shared.workers import resolve_workers
 
 
@@ -25,7 +25,9 @@ def show_config() -> None:
     lines = {
         "chromab": version("chromab"),
         "instruction set": f"{cpu.active} (this CPU can run: {', '.join(cpu.AVAILABLE)})",
-        "OpenMP": f"yes (specification {openmp})" if openmp else "no",
+        "OpenMP": f"yes (specification {openmp})" if openmp else "no, plain threads",
         "workers": resolve_workers(None),
     }
+    if not _cpu_cy.has_vectors():
+        lines["instruction set"] = "baseline, without vectors; GCC, Clang or clang-cl gives them"
     print("\n".join(f"{name}: {value}" for name, value in lines.items()))  # noqa: T201

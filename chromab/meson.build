@@ -34,7 +34,7 @@ kernels = {
   'registration/papers/_radial_cy': true,
 }
 
-cython = meson.get_compiler('cython').cmd_array()
+cython = find_program('cython', native: true)
 cython_args = [
   '-3',
   '--depfile',
@@ -42,6 +42,7 @@ cython_args = [
   '--shared=chromab._kernels._cython_runtime',
   '-Xboundscheck=@0@'.format(get_option('boundscheck').to_string('True', 'False')),
   '-Xcdivision=True',
+  '-Xfreethreading_compatible=True',
   '-Xinitializedcheck=False',
   '-Xwraparound=False',
 ]
@@ -51,7 +52,7 @@ py.extension_module(
   '_cython_runtime',
   custom_target(
     output: '_cython_runtime.c',
-    command: [cython, '--generate-shared=@OUTPUT@'],
+    command: [cython, '-Xfreethreading_compatible=True', '--generate-shared=@OUTPUT@'],
   ),
   install: true,
   subdir: 'chromab/_kernels',
@@ -94,7 +95,8 @@ py.install_sources(
 
 folders = [
   '_files', '_kernels', '_shared', 'auto', 'cli', 'data', 'filters', 'io', 'lens',
-  'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'registration', 'simulate', 'workflows',
+  'metrics', 'mosaic', 'napari', 'plot', 'profiles', 'registration', 'simulate', 'testing',
+  'workflows',
 ]
 foreach folder : folders
   install_subdir(

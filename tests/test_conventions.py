@@ -10,10 +10,11 @@ from hypothesis.extra.numpy import arrays
 
 import chromab
 from chromab import simulate
+from chromab._methods import ALL_METHODS
 
 from support import LAYOUTS, as_dtype, assert_same_bits, fringed_edges, white
 
-METHODS = {each.name: each.function for each in chromab.METHODS.values()}
+METHODS = {each.name: each.function for each in ALL_METHODS.values()}
 METHODS["correct_parametric"] = partial(chromab.correct_parametric, shift_only=True)
 KEEP_GREEN = [name for name in METHODS if name not in ("correct", "defringe")]
 
@@ -180,7 +181,7 @@ def test_bad_image(method, bad, error, message):
     [
         *[("data_range", value) for value in (0, -1, np.nan, np.inf, "255")],
         *[("channel_axis", value) for value in (3, -4, 1.0)],
-        *[("workers", value) for value in (0, -1, 1.5, True, 10**6)],
+        *[("workers", value) for value in (0, -(10**6), 1.5, True, 10**6)],
     ],
 )
 def test_bad_common_parameter(method, image, name, value):

@@ -3,19 +3,32 @@
 cdef extern from *:
     """
     #ifdef CHROMAB_X86_BUILDS
-    /* The builtin also checks that the operating system saves the wide registers. */
-    #define HAS(feature) __builtin_cpu_supports(feature)
+    /* __builtin_cpu_supports would need a runtime library that clang-cl does not link. */
+    #include <cpuid.h>
+    #define HAS(word, bits) (((word) & (bits)) == (bits))
+    static int widest_build(void) {
+        unsigned a, b, c, d, saved;
+        if (!__get_cpuid(1, &a, &b, &c, &d) || !HAS(c, bit_OSXSAVE | bit_AVX | bit_FMA)) return 0;
+        __asm__("xgetbv" : "=a"(saved), "=d"(d) : "c"(0)); /* the registers that the system saves */
+        if (!__get_cpuid_count(7, 0, &a, &b, &c, &d) || !HAS(saved, 0x6) || !HAS(b, bit_AVX2))
+            return 0;
+        return 1 + (HAS(saved, 0xe6)
+                    && HAS(b, bit_AVX512F | bit_AVX512BW | bit_AVX512DQ | bit_AVX512VL));
+    }
     #else
-    #define HAS(feature) 0
+    #define widest_build() 0
     #endif
-    #define RUNS_AVX2 (HAS("avx2") && HAS("fma"))
-    #define RUNS_AVX512 \
-        (RUNS_AVX2 && HAS("avx512f") && HAS("avx512bw") && HAS("avx512dq") && HAS("avx512vl"))
     """
-    bint RUNS_AVX2, RUNS_AVX512
+    int widest_build()
+
+from chromab._kernels.vector cimport LANES
 
 
 def instruction_sets():
     """Return the builds that exist and that this CPU can run, slowest first."""
-    runs = {"baseline": True, "avx2": RUNS_AVX2, "avx512": RUNS_AVX512}
-    return tuple([name for name in runs if runs[name]])
+    return ("baseline", "avx2", "avx512")[:widest_build() + 1]
+
+
+def has_vectors():
+    """Tell whether the compiler gave the kernels vectors."""
+    return LANES > 1

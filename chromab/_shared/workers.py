@@ -15,7 +15,7 @@ _forked = False
 
 
 def _note_fork() -> None:
-    # libgomp waits for ever for its parent's threads. Another library may have started those,
+    # A pool waits for ever for its parent's threads. Another library may have started libgomp's,
     # so this holds even if chromab has run nothing yet.
     global _forked
     _forked = True
@@ -46,9 +46,12 @@ def _usable_cores() -> int:
 def resolve_workers(workers: int | None) -> int:
     """Return the number of threads to use for the argument `workers`."""
     if workers is not None:
-        workers = check_integer("workers", workers, 1, MAX_WORKERS)
-    elif os.environ.get("OMP_NUM_THREADS"):
-        workers = min(_threads_cy.max_threads(), MAX_WORKERS)
+        cores = _usable_cores()
+        workers = check_integer("workers", workers, -cores, MAX_WORKERS)
+        # As in SciPy, -1 means all cores, -2 all but one, and so on.
+        workers = check_integer("workers", workers + (cores + 1) * (workers < 0), 1, MAX_WORKERS)
     else:
-        workers = min(_threads_cy.max_threads(), _usable_cores())
-    return workers if _threads_cy.openmp_version() and not _forked else 1
+        wanted = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+        workers = int(wanted) if wanted.isdecimal() and int(wanted) else _usable_cores()
+        workers = min(workers, _threads_cy.max_threads(), MAX_WORKERS)
+    return 1 if _forked else workers

@@ -16,7 +16,9 @@ database = click.option(
     "--database", type=FILE, help="The lens database.  [default: in your data folder]"
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
-workers = click.option("--workers", type=click.IntRange(1, 1024), help="Number of threads.")
+workers = click.option(
+    "--workers", type=click.IntRange(-1024, 1024), help="Threads; -1 is all cores."
+)
 reference = click.option(
     "--reference",
     metavar="CHANNEL",

@@ -15,7 +15,6 @@ from support import assert_same_bits, run_python
 
 SHOW = "import chromab; chromab.show_config()"
 needs_openmp = pytest.mark.skipif(not _threads_cy.openmp_version(), reason="built without OpenMP")
-needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
 
 def test_dispatch_loads_the_active_build(instruction_set):
@@ -29,9 +28,17 @@ def test_environment_chooses_the_instruction_set():
     assert "CHROMAB_SIMD is 'mmx'" in run_python(SHOW, CHROMAB_SIMD="mmx").stderr
 
 
-@needs_openmp
-def test_thread_limits_are_honoured():
+def test_the_number_of_threads(monkeypatch):
     assert "workers: 3" in run_python(SHOW, OMP_NUM_THREADS="3").stdout
+    monkeypatch.setattr(workers, "_usable_cores", lambda: 6)
+    assert [workers.resolve_workers(n) for n in (-1, -2, -6, 9)] == [6, 5, 1, 9]
+    for wrong in 0, -7:
+        with pytest.raises(ValueError, match="workers must be"):
+            workers.resolve_workers(wrong)
+
+
+@needs_openmp
+def test_threadpoolctl_is_honoured():
     with threadpool_limits(1, user_api="openmp"):
         assert workers.resolve_workers(None) == 1
         assert workers.resolve_workers(5) == 5
@@ -53,7 +60,7 @@ def test_container_quota(tmp_path, files, cores):
     assert workers._container_quota(tmp_path) == cores
 
 
-@needs_posix
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_call_in_a_forked_child():
     result = run_python("""
         import os, signal, numpy as np, chromab
@@ -67,16 +74,15 @@ def test_call_in_a_forked_child():
     assert result.stdout == "0\n", result.stderr
 
 
-@needs_posix
 def test_ctrl_c_stops_a_kernel_part_way():
     result = run_python("""
-        import signal, numpy as np
+        import signal, threading, numpy as np
         from chromab.filters import _false_color_cy
         tile = np.random.default_rng(0).integers(1, 256, (1, 256, 3), dtype=np.uint8)
         image = np.broadcast_to(tile, (200_000, 256, 3))
         out = np.zeros(image.shape, np.uint8)
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
-        signal.alarm(1)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
         try:
             _false_color_cy.correct(
                 image, out, stage="false_color", radius=(100, 100), transient_weights=(0, 1, 0),

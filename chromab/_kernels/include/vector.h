@@ -10,13 +10,14 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) || defined(__clang__) /* clang-cl defines only the second */
+#define GNU_EXTENSIONS
 #define VINLINE static inline __attribute__((always_inline))
 #else
 #define VINLINE static inline
 #endif
 
-#if defined(CHROMAB_ONE_LANE) || !defined(__GNUC__) || !(defined(__SSE2__) || defined(__aarch64__))
+#if defined(CHROMAB_ONE_LANE) || !defined(GNU_EXTENSIONS) || !(defined(__SSE2__) || defined(__aarch64__))
 
 #define LANES 1
 typedef float vfloat;
@@ -172,7 +173,7 @@ VINLINE vfloat lane_numbers(void) {
     return load(numbers);
 }
 
-#if defined(__GNUC__)
+#if defined(GNU_EXTENSIONS)
 VINLINE int lowest_bit(uint64_t bits) { return __builtin_ctzll(bits); }
 VINLINE int highest_bit(uint64_t bits) { return 63 - __builtin_clzll(bits); }
 #else
@@ -182,14 +183,14 @@ VINLINE int lowest_bit(uint64_t bits) { return highest_bit(bits & (0 - bits)); }
 
 /* Keeps the compiler from loading a value again for each of its uses. */
 VINLINE vfloat in_register(vfloat a) {
-#if defined(__GNUC__) && defined(__SSE2__)
+#if defined(GNU_EXTENSIONS) && defined(__SSE2__)
     __asm__("" : "+v"(a));
 #endif
     return a;
 }
 
 VINLINE void prefetch(const float *source) {
-#if defined(__GNUC__)
+#if defined(GNU_EXTENSIONS)
     __builtin_prefetch(source);
 #endif
 }
