@@ -4,13 +4,12 @@ import itertools
 import math
 import uuid
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from .images import Array, Stack, check_finite, is_chunked
-from .progress import steps
+from .progress import quiet_pool, steps
 from .tiles import Tile
 from .workers import resolve_workers
 
@@ -90,7 +89,7 @@ def _fill(
         kernel(Tile(source[own], (starts[-2], starts[-1]), white, index), target[own], threads)
 
     if len(frames) >= workers > 1 and math.prod(source.shape[-1 - dimensions : -1]) <= _SMALL:
-        with ThreadPoolExecutor(workers) as pool:
+        with quiet_pool(workers) as pool:
             list(steps("Frames", pool.map(run, frames), len(frames)))
     else:
         for own in steps("Frames", frames, len(frames)):

@@ -1,6 +1,7 @@
 """Tell whoever listens how far a long call has come."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
@@ -17,6 +18,11 @@ class Listener:
 
 
 listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def quiet_pool(workers: int) -> ThreadPoolExecutor:
+    """Return threads that report to nobody. On free-threaded Python they inherit the listener."""
+    return ThreadPoolExecutor(workers, initializer=listener.set, initargs=(None,))
 
 
 def steps(label: str, items: Iterable[T], total: int) -> Iterator[T]:

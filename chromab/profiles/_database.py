@@ -88,11 +88,11 @@ class Database:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         place = self.path.absolute() if write or self.path.exists() else ":memory:"
         try:
-            with closing(sqlite3.connect(place, _WAIT, isolation_level=None)) as connection:
-                connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-                self._check_schema(connection)
-                yield connection
-                connection.execute("COMMIT")
+            with closing(sqlite3.connect(place, timeout=_WAIT, isolation_level=None)) as link:
+                link.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                self._check_schema(link)
+                yield link
+                link.execute("COMMIT")
         except sqlite3.Error as error:
             raise OSError(f"cannot use the lens database {self.path}: {error}") from None
 

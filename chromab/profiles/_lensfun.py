@@ -177,7 +177,7 @@ def from_lensfun(
     >>> from chromab import profiles
     >>> shot = profiles.Shot(camera="Box", lens="Plain 50mm", focal_length=50)
     >>> model = profiles.from_hugin("-r 0:0:0:1.002", (601, 801))
-    >>> _ = Path("lens.xml").write_text(profiles.to_lensfun(model, shot).text)
+    >>> _ = Path("lens.xml").write_text(profiles.to_lensfun(model, shot, crop_factor=1).text)
     >>> round(profiles.from_lensfun(shot, (601, 801), path="lens.xml").corner_shift(0), 3)
     1.0
     """

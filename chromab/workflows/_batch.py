@@ -4,14 +4,14 @@ import os
 import traceback
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
 
 from .._files.output import Output
-from .._shared.progress import steps
+from .._shared.progress import quiet_pool, steps
 from .._shared.warn import collect_warnings
 from .._shared.workers import resolve_workers
 from ..io import Mosaic, Picture, read_mosaic
@@ -131,7 +131,7 @@ class Batch:
         self._workers = -(-self._workers // at_once)
         running: deque[Future[_Task]] = deque()
         try:
-            with ThreadPoolExecutor(at_once) as pool:
+            with quiet_pool(at_once) as pool:
                 try:
                     running.extend(pool.submit(self._work, job) for job in jobs)
                     for _ in steps("Files", jobs, len(jobs)):

@@ -15,7 +15,7 @@ SHAPE = (400, 600)
 SHOT = Shot(camera="Acme One", lens='Ölux <&"> 35mm', focal_length=35)
 MODEL = lens(SHAPE, red=(1.5, -0.5, 1, 0))
 DOCTYPE = '<!DOCTYPE lensdatabase SYSTEM "lensfun-database.dtd">\n'
-XML = to_lensfun(MODEL, SHOT).text
+XML = to_lensfun(MODEL, SHOT, crop_factor=1).text
 
 
 def gap_to_lensfunpy(model, camera, glass, focal_length):
@@ -105,7 +105,9 @@ def test_any_damage_is_explained(tmp_path, start, length, junk):
 
 
 def test_control_characters_stay_out_of_xml(tmp_path):
-    (tmp_path / "a.xml").write_text(to_lensfun(MODEL, replace(SHOT, lens="a\x1b[2J")).text)
+    (tmp_path / "a.xml").write_text(
+        to_lensfun(MODEL, replace(SHOT, lens="a\x1b[2J"), crop_factor=1).text
+    )
     assert from_lensfun(Shot(), SHAPE, path=tmp_path / "a.xml").shape == SHAPE
 
 

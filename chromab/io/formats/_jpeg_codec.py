@@ -1,11 +1,11 @@
 """JPEG's compressed data: decode it strictly, and encode it again with the least loss."""
 
 import functools
+import importlib.util
 import io
 
 import imagecodecs
 import numpy as np
-import simplejpeg
 from PIL import Image, JpegImagePlugin
 
 from ..._shared.images import Array
@@ -19,7 +19,9 @@ _JUNK = bytes(range(1, 255))  # as compressed data, this is anything but flat
 
 def decode(stream: bytes, bits: int) -> Array:
     """Return the pixels. A lenient decoder would paint grey where the data stop."""
-    if bits == 8:
+    if bits == 8 and importlib.util.find_spec("simplejpeg"):  # no free-threaded wheel has it
+        import simplejpeg
+
         try:
             return np.asarray(simplejpeg.decode_jpeg(stream, strict=True))
         except ValueError as error:
