@@ -104,7 +104,10 @@ def test_shading_crop_and_exposure_are_honoured():
 
 
 def test_twelve_bits_without_a_white_level(run):
-    save("a.dng", GREY, white=None)
+    try:
+        save("a.dng", GREY, white=None)
+    except NotImplementedError:
+        pytest.skip("this imagecodecs cannot pack 12 bits")
     assert run("correct", "a.dng", "-o", "b.dng").code == 0
     assert [light_of(x).mean() for x in ("a.dng", "b.dng")] == pytest.approx([0.2] * 2, 0.01)
 

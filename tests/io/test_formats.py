@@ -13,12 +13,11 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, features
 from PIL.PngImagePlugin import putchunk
 
 from chromab import io
 from chromab._shared.encoding import to_linear
-from chromab.io._table import FORMATS, WRITTEN
 from chromab.io.color import _curves
 
 import files
@@ -26,7 +25,8 @@ from support import as_dtype, assert_same_bits, rms, run_python
 
 pytestmark = pytest.mark.usefixtures("empty_folder")
 SAMPLES = Path(__file__).with_name("samples")
-SUFFIXES = [FORMATS[name].suffix for name in WRITTEN if not FORMATS[name].mosaic]
+needs_exr = pytest.mark.skipif(".exr" not in files.SUFFIXES, reason="needs OpenEXR")
+needs_avif = pytest.mark.skipif("avif" not in features.modules, reason="needs Pillow's AVIF")
 SMOOTH = np.dstack([*np.indices((40, 60)) / 70, np.full((40, 60), 0.5), np.full((40, 60), 0.8)])
 METADATA = io.Metadata(exif=files.exif(6).tobytes()[6:], icc=files.ICC, xmp=files.XMP)
 
@@ -38,7 +38,7 @@ def quietly_write(path, picture, **options):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
 def test_short_write_replaces_nothing():
-    for suffix in SUFFIXES:
+    for suffix in files.SUFFIXES:
         quietly_write(f"a{suffix}", io.Picture(files.FRINGED, METADATA))
     code = """
         import pathlib, resource, signal, warnings, dataclasses, functools, chromab
@@ -69,7 +69,7 @@ def test_short_write_replaces_nothing():
                 resource.setrlimit(resource.RLIMIT_FSIZE, (-1, -1))
     """
     done = run_python(code)
-    assert (done.stderr, done.stdout.count("kept")) == ("", 4 * (3 + 2 * len(SUFFIXES)))
+    assert (done.stderr, done.stdout.count("kept")) == ("", 4 * (3 + 2 * len(files.SUFFIXES)))
     assert not list(Path().glob(".chromab*"))
 
 
@@ -80,7 +80,9 @@ def test_read_only_file_is_not_replaced():
         io.write("a.jpg", io.read("a.jpg"), overwrite=True)
 
 
-@pytest.mark.parametrize("name", ["a.jpg", "a.webp", "a.avif", "a.jxl", "a.png", "a.tif"])
+@pytest.mark.parametrize(
+    "name", ["a.jpg", "a.webp", pytest.param("a.avif", marks=needs_avif), "a.jxl", "a.png", "a.tif"]
+)
 def test_unchanged_pixels_keep_their_compressed_data(name):
     if name == "a.jxl":
         Path(name).write_bytes(imagecodecs.jpegxl_encode(files.FRINGED, 80))
@@ -107,7 +109,7 @@ def test_unchanged_pixels_keep_their_compressed_data(name):
         ("avif", "u2", 1 / 255),
         ("bmp", "u1", 0),
         *[("jxl", dtype, 0) for dtype in ("u1", "u2", "f2", "f4")],
-        *[("exr", dtype, 0) for dtype in ("f2", "f4")],
+        *[pytest.param("exr", dtype, 0, marks=needs_exr) for dtype in ("f2", "f4")],
     ],
 )
 @pytest.mark.parametrize("samples", [3, 4])
@@ -122,6 +124,7 @@ def test_depth_alpha_and_metadata_survive(suffix, dtype, error, samples):
     assert picture.metadata.exif == (None if suffix == "bmp" else METADATA.exif)
 
 
+@needs_avif
 @pytest.mark.parametrize("orientation", range(1, 9))
 def test_avif_orientation_agrees_with_pillow(orientation):
     files.save("a.avif", tags=files.exif(orientation), quality=100, subsampling="4:4:4")
@@ -176,6 +179,7 @@ def test_exr_keeps_its_other_channels_and_attributes():
     assert (file.header()["owner"], file.channels()["RGB"].pixels[0, 0, 2]) == ("me", 5)
 
 
+@needs_exr
 def test_exr_gets_linear_light():
     io.write("a.exr", io.Picture(files.FRINGED))
     np.testing.assert_allclose(io.read("a.exr").pixels, to_linear(files.FRINGED / 255), rtol=1e-3)
@@ -213,7 +217,9 @@ def test_jpeg_of_12_bits():
     assert rms(io.read("b.jpg").pixels[::-1] / 65535, SMOOTH[..., :3]) < 0.002
 
 
-@pytest.mark.parametrize("suffix", [".avif", ".jxl", ".exr", ".bmp", ".heic"])
+@pytest.mark.parametrize(
+    "suffix", [".avif", ".jxl", pytest.param(".exr", marks=needs_exr), ".bmp", ".heic"]
+)
 def test_damage_and_size_are_value_errors(suffix):
     path = Path(f"a{suffix}")
     if suffix == ".heic":

@@ -30,9 +30,10 @@ def changed(path):
     return replace(picture, pixels=picture.pixels[::-1])
 
 
-def avif(*properties, **options):
+def avif(*properties, codes=(2, 2)):
     """Write a.avif, with these properties in place of its own of the same kind."""
-    container = _heif.parse(bytes(imagecodecs.avif_encode(PIXELS.copy(), 90, speed=10, **options)))
+    container = _heif.parse(bytes(imagecodecs.avif_encode(PIXELS.copy(), 90, speed=10)))
+    _heif.set_code_points(container, codes)
     main, kinds = container.items[container.primary], {kind for kind, _ in properties} - {b"colr"}
     main.properties = [each for each in main.properties if each[0][0] not in kinds]
     main.properties += [(each, each[0] == b"clap") for each in properties]
@@ -43,10 +44,10 @@ def avif(*properties, **options):
     ("codes", "icc"), [((2, 16), 0), ((12, 2), 0), ((2, 2), 0), ((9, 16), 1), ((12, 13), 1)]
 )
 def test_avif_keeps_its_code_points(codes, icc):
-    avif(*[(b"colr", b"prof" + files.ICC)] * icc, primaries=codes[0], transfer=codes[1])
+    avif(*[(b"colr", b"prof" + files.ICC)] * icc, codes=codes)
     io.write("b.avif", changed("a.avif"))
     after = io.read("b.avif").metadata
-    assert _heif.code_points(after.storage) == codes
+    assert b"colrnclx" + bytes([0, codes[0], 0, codes[1]]) in Path("b.avif").read_bytes()
     assert after.icc == (files.ICC if icc else None)
     if codes[1] == _curves.PQ:
         assert _curves.curve_of(after, np.dtype("u1"))[-1] == pytest.approx(10000 / 203)

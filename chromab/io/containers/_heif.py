@@ -218,6 +218,14 @@ def color_box(container: Container, kinds: bytes | tuple[bytes, ...]) -> bytes:
     return next(filter(None, (each.find(b"colr", kinds) for each in owners)), b"")[4:]
 
 
+def set_code_points(container: Container, codes: tuple[int, int]) -> None:
+    """State the primaries and the curve, which holds where the coded picture leaves them open."""
+    properties = container.items[container.primary].properties
+    for at, ((kind, data), essential) in enumerate(properties):
+        if kind == b"colr" and data.startswith(b"nclx"):
+            properties[at] = (kind, b"nclx" + struct.pack(">2H", *codes) + data[8:]), essential
+
+
 def code_points(container: Container) -> tuple[int, int]:
     """Return those for the primaries and the transfer curve."""
     nclx = color_box(container, b"nclx")

@@ -90,19 +90,16 @@ def _encode(picture: Picture, lose: Losses) -> Container:
     old = metadata.storage.items[metadata.storage.primary] if metadata.storage else Item(b"")
     nclx = _heif.color_box(metadata.storage, b"nclx") if metadata.storage else b""
     lossless, default = nclx[4:6] == _IDENTITY, (2, 2) if metadata.icc else SRGB_CICP
-    primaries, transfer = metadata.cicp or (
-        _heif.code_points(metadata.storage) if nclx else default
-    )
+    codes = metadata.cicp or (_heif.code_points(metadata.storage) if nclx else default)
     content = imagecodecs.avif_encode(
         narrowed(pixels, bits),
         _LOSSLESS if lossless else _QUALITY,
         speed=_SPEED,
         bitspersample=bits,
         pixelformat="yuv444",
-        primaries=primaries,
-        transfer=transfer,
     )
     container = _heif.parse(bytes(content))
+    _heif.set_code_points(container, codes)
     same_size = metadata.storage and _heif.size_of(metadata.storage) == picture.frame_shape
     carried = (*_CARRIED, b"clap") if same_size else _CARRIED
     container.items[container.primary].properties += [

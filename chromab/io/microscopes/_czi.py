@@ -2,9 +2,11 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -18,12 +20,41 @@ from .._reading import check_size
 from ._ome import describe
 from ._series import joined
 
-_ZSTD, _ZSTD_WITH_HEADER = 5, 6  # which czifile does not decode
+_ZSTD, _ZSTD_WITH_HEADER = 5, 6  # which czifile 2019 does not decode
 
 
 def recognises(head: bytes, path: Path) -> bool:
     """Tell a CZI file."""
     return head.startswith(b"ZISRAWFILE")
+
+
+class _Block(NamedTuple):
+    """A part of a picture, whichever release of czifile has listed it."""
+
+    axes: str  # ending with S, the samples
+    start: tuple[int, ...]
+    shape: tuple[int, ...]
+    dtype: Any
+    scene: int
+    tile: int | None
+    decode: Callable[[], Array]
+
+
+def _blocks(file: Any) -> Iterator[_Block]:
+    for entry in file.filtered_subblock_directory:
+        if math.prod(entry.stored_shape) < math.prod(entry.shape):  # a level of a pyramid
+            continue
+        if hasattr(entry, "dims"):
+            axes, scene, decode = (
+                "".join(entry.dims),
+                entry.scene_index,
+                entry.read_segment_data(file).data,
+            )
+        else:  # before 2026, the scene is an axis
+            scene = dict(zip(entry.axes, entry.start, strict=True)).get("S", 0)
+            axes, decode = entry.axes.replace("S", "Q")[:-1] + "S", partial(_decode, entry)
+        dtype = np.dtype(entry.dtype).base
+        yield _Block(axes, entry.start, entry.shape, dtype, scene, entry.mosaic_index, decode)
 
 
 def _decode(entry: Any) -> Array:
@@ -52,19 +83,19 @@ def _description(xml: str | None) -> dict[str, Any]:
     return describe([channel.get("Name", "") for channel in channels], sizes, binning)
 
 
-def _scene(entries: list[Any], metadata: Metadata, max_pixels: int) -> Picture:
+def _scene(entries: list[_Block], metadata: Metadata, max_pixels: int) -> Picture:
     """Lay the tiles side by side, as the stage placed them."""
     starts = np.array([entry.start for entry in entries])
     starts -= starts.min(axis=0)
     shape = np.max(starts + [entry.shape for entry in entries], axis=0).tolist()
     check_size(math.prod(shape[:-1]), 1, max_pixels)
-    pixels = np.zeros(shape, np.result_type(*{np.dtype(entry.dtype).base for entry in entries}))
+    pixels = np.zeros(shape, np.result_type(*{entry.dtype for entry in entries}))
     for entry, start in zip(entries, starts, strict=True):
-        pixels[tuple(map(slice, start, start + entry.shape))] = _decode(entry)
+        pixels[tuple(map(slice, start, start + entry.shape))] = entry.decode()
     kept = [
         (axis, n) for axis, n in zip(entries[0].axes, shape, strict=True) if n > 1 or axis in "YX"
     ]
-    axes = "".join("S" if axis == "0" else axis for axis, _ in kept)
+    axes = "".join(axis for axis, _ in kept)
     return Picture(pixels.reshape([n for _, n in kept]), metadata, axes)
 
 
@@ -72,13 +103,11 @@ def read(path: Path, max_pixels: int, tiles: bool = False) -> Picture:
     """Read every scene at full resolution; with `tiles`, each tile as a picture of its own."""
     with require("czifile", "microscopy").CziFile(str(path)) as file:
         metadata, scenes = Metadata("czi", **_description(file.metadata())), defaultdict(list)
-        corners: dict[tuple[int, int | None], tuple[int, int]] = {}
-        for entry in file.filtered_subblock_directory:
-            if math.prod(entry.stored_shape) >= math.prod(entry.shape):  # the rest is a pyramid
-                starts = dict(zip(entry.axes, entry.start, strict=True))
-                index = entry.mosaic_index if tiles else None
-                corner = corners.setdefault((starts.get("S", 0), index), (starts["Y"], starts["X"]))
-                scenes[starts.get("S", 0), corner].append(entry)
+        corners: dict[tuple[int, int | None], tuple[int, ...]] = {}
+        for block in _blocks(file):
+            own = tuple(block.start[block.axes.index(axis)] for axis in "YX")
+            corner = corners.setdefault((block.scene, block.tile if tiles else None), own)
+            scenes[block.scene, corner].append(block)
         limit = max_pixels // max(len(scenes), 1)
         pictures, size = [], metadata.pixel_size
         scan = size and len(scenes) > len({scene for scene, _ in scenes})
