@@ -1,4 +1,4 @@
-from . import data, io, metrics, plot, profiles, simulate
+from . import data, io, metrics, plot, profiles, simulate, testing
 from ._config import show_config
 from ._methods import METHODS
 from ._progress import show_progress
@@ -70,4 +70,5 @@ __all__ = [
     "show_config",
     "show_progress",
     "simulate",
+    "testing",
 ]

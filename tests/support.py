@@ -11,7 +11,7 @@ import pytest
 from hypothesis import strategies as st
 from PIL import Image
 
-from chromab import simulate
+from chromab import testing
 
 DATA = Path(folder) if (folder := os.environ.get("CHROMAB_TEST_DATA")) else None
 REAL_PHOTOS = [
@@ -32,6 +32,12 @@ def data_file(name):
     if DATA is None or not (DATA / name).exists():
         pytest.skip("needs the public sample pictures; set CHROMAB_TEST_DATA to their folder")
     return DATA / name
+
+
+def import_distributed():
+    if sys.platform == "win32" and "WINEPREFIX" in os.environ:
+        pytest.skip("distributed never finishes calibrating Wine's clock")
+    return pytest.importorskip("distributed")
 
 
 def photo(name):
@@ -102,17 +108,9 @@ LAYOUTS = {
 @st.composite
 def fringed_edges(draw, min_size=1, max_size=150, min_contrast=0.0, min_shift=0.0):
     """A grey edge with shifted and blurred red and blue, in any dtype and layout."""
-    shape = draw(st.tuples(*[st.integers(min_size, max_size)] * 2))
-    angle = draw(st.floats(0, 360))
-    contrast = draw(st.floats(min_contrast, 0.9))
-    dark = draw(st.floats(0.1, 1)) * (1 - contrast)
-    image = simulate.edge(
-        shape, angle=angle, dark=dark, bright=dark + contrast, blur=draw(st.floats(0, 1.5))
-    )
-    # A far centre on the edge's normal moves the whole edge across itself.
-    center = 1e5 * np.array([np.sin(np.deg2rad(angle)), -np.cos(np.deg2rad(angle))])
-    shift = [draw(st.floats(min_shift, 3)) * draw(st.sampled_from([-1, 1])) for _ in range(2)]
-    image = simulate.add_lateral_shift(image, shift=shift, center=center)
-    image = simulate.add_axial_blur(image, sigma=(draw(st.floats(0, 2)), 0, draw(st.floats(0, 2))))
+    sizes = {"min_size": min_size, "max_size": max_size}
+    image = draw(
+        testing.fringed_edges(**sizes, min_contrast=min_contrast, min_shift=min_shift)
+    ).image
     image = as_dtype(image, draw(st.sampled_from(["u1", "u2", "i2", "u4", "f2", "f4", "f8"])))
     return LAYOUTS[draw(st.sampled_from(sorted(LAYOUTS)))](image)

@@ -34,6 +34,7 @@ from . import _parametric_cy
 from ._edges import CELL, MARGIN, EdgeCells, estimate_sharpening, sample_edge_cells
 from ._verify import MIN_OFFSET, verified
 
+_RUNAWAY = 5.0  # as a radial term; one edge leaves the search free to go where no lens is
 _REACH = 7  # px of a patch's margin that the search may use
 _CONTEXT = 9  # px more, for the sharpening
 _MAX_PIXELS = 4096
@@ -174,6 +175,8 @@ def _fit_channel(error: _EdgeError, shift_only: bool, offset: bool) -> ChannelMo
         axes = np.vstack([axes, defocus])
         x = _simplex(error, x, axes)
     x = _simplex(error, x, axes / 2)  # a fresh simplex gets out of a stall
+    if np.abs(error.field(x).radial).max() > _RUNAWAY:
+        return ChannelModel(trusted=False)
     return channel_of(error.field(x), defocus=error.defocus(x))
 
 
@@ -191,7 +194,8 @@ def estimate_parametric(
 
     The sharpening is the one whose inverse leaves the least ringing at strong edges that all
     channels share. With it undone, Nelder-Mead fits nine numbers for each of red and blue, so that
-    those edges match green's.
+    those edges match green's. The paper drops edge pixels that share no side with another, so edges
+    within a few degrees of a diagonal give little evidence.
 
     Parameters
     ----------
