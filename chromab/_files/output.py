@@ -40,6 +40,11 @@ def _state_of(path: Path) -> object:
     return path.exists() and (stamp_of(path), path.stat().st_ctime_ns)
 
 
+def _is_device(path: Path) -> bool:
+    """Stand in for ``os.path.isreserved``, which came with Python 3.13."""
+    return any(Path(part).is_reserved() for part in path.parts)
+
+
 def _is_text(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(_HEAD)
@@ -77,6 +82,8 @@ class Output:
     def check(self) -> None:
         """Raise if something is in the way. Call this early, to spare the work."""
         path, lost = self.path, list(self.lost)
+        if os.name == "nt" and getattr(os.path, "isreserved", _is_device)(path):
+            raise ValueError(f"Windows does not allow the name {path}. Write to another.")
         if not os.path.lexists(path):
             return
         if not self.overwrite:
@@ -105,7 +112,9 @@ class Output:
             self._publish(temporary, target)
         except OSError as error:
             if error.errno and str(error.filename or temporary).startswith(str(temporary)):
-                raise type(error)(error.errno, error.strerror, str(self.path)) from None
+                held = os.name == "nt" and isinstance(error, PermissionError) and target.exists()
+                cause = "it is protected, or open in another program" if held else error.strerror
+                raise type(error)(error.errno, cause, str(self.path)) from None
             raise
         finally:
             _discard(temporary)

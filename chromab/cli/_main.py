@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -31,9 +32,11 @@ def chromab() -> None:
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     """Run a command. Exit with 0, 1 if it failed, 2 for wrong usage or 130 if interrupted."""
-    if args is None:  # the process is ours, and searching its modules for garbage only takes time
-        gc.set_threshold(_GARBAGE)
+    if args is None:  # the process is ours
+        gc.set_threshold(_GARBAGE)  # searching its modules for garbage only takes time
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows has a small code page
+            sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with one_line_warnings():
             code = chromab.main(args, "chromab", standalone_mode=False) or 0

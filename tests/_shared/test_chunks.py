@@ -9,7 +9,7 @@ from chromab import simulate
 from chromab._shared import tiles
 
 from optics import lens
-from support import assert_same_bits, rms
+from support import assert_same_bits, import_distributed, rms
 
 da = pytest.importorskip("dask.array")
 
@@ -75,7 +75,7 @@ def test_nan_is_found_when_its_chunk_is_computed():
 
 
 def test_cluster_of_two_processes():
-    distributed = pytest.importorskip("distributed")
+    distributed = import_distributed()
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,

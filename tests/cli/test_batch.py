@@ -23,7 +23,7 @@ FC = "--method", "fc"
 
 def listing(folder):
     return sorted(
-        str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file()
+        path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file()
     )
 
 
@@ -64,7 +64,7 @@ class TestFolder:
     def test_output_of_another_picture_is_not_taken_for_done(self, run):
         run("correct", "in", "-o", "out", *FC)
         files.save("in/a.jpg", files.FRINGED[::-1])
-        assert "out/a.jpg exists" in run("correct", "in", "-o", "out", *FC).err
+        assert f"{Path('out/a.jpg')} exists" in run("correct", "in", "-o", "out", *FC).err
 
     def test_in_place_needs_overwrite(self, run):
         before = Path("in/a.jpg").read_bytes()
@@ -94,7 +94,7 @@ class TestFolder:
         assert listing("out") == ["a.jpg", "b.PNG"]
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.skipif(os.name != "posix", reason="needs to send a signal to another process")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_signal_leaves_only_whole_pictures(run, how):
     Path("in").mkdir()

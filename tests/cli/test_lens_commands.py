@@ -11,7 +11,7 @@ from chromab.io.formats import _tiff_stream
 
 import files
 from optics import beads, grey_scene, lens, through
-from support import assert_same_bits, chroma, rms
+from support import assert_same_bits, chroma, import_distributed, rms
 
 
 def photograph(name, focal_length, **tags):
@@ -115,7 +115,7 @@ def test_streaming(run, monkeypatch, source, target):
 
 
 def test_scheduler(run):
-    zarr, distributed = pytest.importorskip("zarr"), pytest.importorskip("distributed")
+    zarr, distributed = pytest.importorskip("zarr"), import_distributed()
     zarr.create_array("a.zarr", data=files.FRINGED, chunks=(50, 70, 3))
     options = {"n_workers": 1, "host": "127.0.0.1", "protocol": "tcp"}
     options["dashboard_address"] = "127.0.0.1:0"  # None takes a port that another test may hold

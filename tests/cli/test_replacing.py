@@ -3,7 +3,6 @@
 import errno
 import os
 import signal
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -174,7 +173,7 @@ def test_failure_amid_small_chunks_is_not_hidden(run, zarr, monkeypatch, fault):
     async def failing(self, key, value):
         writes.append(key)
         if len(writes) == 50 and fault == "interrupt":
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
         elif len(writes) == 50:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         await store(self, key, value)

@@ -2,6 +2,7 @@ import contextlib
 import errno
 import os
 import struct
+import sys
 import warnings
 import zlib
 from dataclasses import replace
@@ -203,7 +204,9 @@ def test_truncated(tmp_path, suffix, share):
         io.read(path)
 
 
-@pytest.mark.skipif(os.name != "posix" or "LD_PRELOAD" in os.environ, reason="needs a memory cap")
+@pytest.mark.skipif(
+    sys.platform != "linux" or "LD_PRELOAD" in os.environ, reason="needs a memory cap"
+)
 def test_pixel_limit_under_a_memory_cap(tmp_path):
     for suffix in SUFFIXES:
         io.write(f"a.{suffix}", io.Picture(files.FRINGED))

@@ -13,7 +13,7 @@ import pytest
 from chromab import ChannelModel, LensModel, Plan, io, profiles
 
 from released import interface
-from support import rms
+from support import import_distributed, rms
 
 HERE = Path(__file__).parent
 RELEASES = ["0_1", "05ecc3d"]
@@ -68,9 +68,11 @@ def test_the_programs_use_every_name_and_flag(release):
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_program_runs(release, tmp_path):
-    for module in "distributed", "lensfunpy", "matplotlib", "rawpy", "zarr":
+    for module in "dask", "lensfunpy", "matplotlib", "rawpy", "zarr":
         pytest.importorskip(module)
     program = HERE / f"program_{release}.py"
+    if b"distributed" in program.read_bytes():
+        import_distributed()
     done = subprocess.run(
         [sys.executable, "-P", program], cwd=tmp_path, capture_output=True, text=True, timeout=240
     )

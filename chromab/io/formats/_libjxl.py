@@ -1,11 +1,13 @@
-"""Call the libjxl that imagecodecs ships, whose own wrapper passes no profile or orientation."""
+"""Call libjxl's public interface. No wrapper passes a profile, an orientation and every depth."""
 
 import ctypes
+import ctypes.util
 import functools
-import importlib
+import importlib.util
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from ctypes import byref, c_double, c_float, c_int, c_size_t, c_uint32, c_void_p
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..._shared.images import Array
 from ..._shared.workers import resolve_workers
 from .._reading import DamagedFileError
 
+_LIBRARIES = "jxl", "jxl_threads", "jxl_cms"
 _TYPES = {"f4": 0, "u1": 2, "u2": 3, "f2": 5}
 _SUCCESS, _MORE_OUTPUT, _NEED_BUFFER = 0, 2, 5
 _BASIC_INFO, _COLOR_ENCODING, _FULL_IMAGE = 0x40, 0x100, 0x1000
@@ -53,12 +56,34 @@ class _Cms(ctypes.Structure):
     _fields_ = (("functions", c_void_p * 8),)
 
 
+class _Functions:
+    """Those of several libraries."""
+
+    def __init__(self, paths: list[str | None]) -> None:
+        self._libraries = [ctypes.CDLL(path) for path in paths if path]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(next((x for x in self._libraries if hasattr(x, name)), None), name)
+
+
+def _copies() -> Iterator[list[str | None]]:
+    """Yield the files of each copy that there may be. On Windows, imagecodecs hides its own."""
+    codec, carrier = map(importlib.util.find_spec, ("imagecodecs._jpegxl", "OpenImageIO"))
+    yield [codec and codec.origin]
+    if carrier and carrier.origin:
+        yield [str(Path(carrier.origin).parent / "bin" / f"{name}.dll") for name in _LIBRARIES]
+    yield list(map(ctypes.util.find_library, _LIBRARIES))
+
+
 @functools.cache
 def _library() -> Any:
-    library = ctypes.CDLL(importlib.import_module("imagecodecs._jpegxl").__file__)
-    if not hasattr(library, "JxlGetDefaultCms"):
-        raise ImportError("JPEG XL needs an imagecodecs that links libjxl 0.9 or newer dynamically")
-    return library
+    for paths in _copies():
+        with suppress(OSError):
+            if hasattr(library := _Functions(paths), "JxlGetDefaultCms"):
+                return library
+    raise ImportError(
+        "JPEG XL needs libjxl 0.9 or newer. Install that, or on Windows: pip install 'chromab[jxl]'"
+    )
 
 
 def _handle(function: str, *arguments: object) -> c_void_p:
