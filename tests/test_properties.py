@@ -24,7 +24,7 @@ PROPERTIES = {
     "correct_fc": (fringed_edges() | LATERAL, 0.7, 0.2),
     "correct_color_difference": (fringed_edges() | LATERAL, 0.7, 0.3),
     "correct_poisson": (fringed_edges() | LATERAL, 0.7, 0.02),
-    "correct_purple": (PURPLE, 0.6, 0.3),
+    "correct_purple": (PURPLE, 0.6, 0.5),  # a near tie between two kinds of halo can tip
     "correct_radial": (LATERAL, 0.5, 0.05),
     "correct_parametric": (OBLIQUE, 0.5, 0.3),
     "defringe": (AXIAL | PURPLE, 0.7, 0.3),

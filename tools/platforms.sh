@@ -67,19 +67,11 @@ oldest() {
   check "$prefix/bin/python" tests/io tests/cli -W ignore::DeprecationWarning
 }
 
-# cross_wheel PLATFORM SUFFIX HEADERS LIBRARY: build with $prefix/../cross.ini, into $prefix/../wheel.
+# cross_wheel PLATFORM [MESON OPTION...]: build with $prefix/../cross.ini, into $prefix/../wheel.
 cross_wheel() {
   local folder=${prefix%/*}
-  # Meson cannot ask a Python that does not run here, so it gets this description (PEP 739).
-  cat >"$folder/python.json" <<END
-{"schema_version": "1.0", "base_prefix": "$prefix", "platform": "$1",
- "language": {"version": "3.11"}, "implementation": {"name": "cpython"},
- "abi": {"flags": [], "extension_suffix": "$2", "stable_abi_suffix": "$2"},
- "libpython": {"dynamic": "$4", "link_extensions": $([ -n "$4" ] && echo true || echo false)},
- "c_api": {"headers": "$prefix/$3"}}
-END
-  [ -d "$folder/objects" ] || meson setup "$folder/objects" --cross-file "$folder/cross.ini" \
-    -Dpython.build_config="$folder/python.json" -Dopenmp=disabled -Db_ndebug=if-release \
+  [ -e "$folder/objects/build.ninja" ] || meson setup "$folder/objects" --cross-file "$folder/cross.ini" \
+    "${@:2}" -Dopenmp=disabled -Db_ndebug=if-release \
     -Dpython.platlibdir="$folder/site" -Dpython.purelibdir="$folder/site" -Dpython.bytecompile=-1 \
     >"$folder/setup.log" || fail "$(tail "$folder/setup.log")"
   rm -rf "$folder/site" "$folder/wheel"
@@ -94,18 +86,28 @@ END
 
 # Nothing here can run the result.
 macos() {
+  need pkg-config pkgconf
   conda_environment macos --platform osx-arm64 python=3.11
   python -m pip install --quiet wheel ziglang
+  # Meson takes no written description for macOS, so our Python answers with the other's settings.
+  cp "$prefix"/lib/python3.11/_sysconfigdata__darwin_darwin.py "$prefix/../settings.py"
+  cat >"$prefix/../described" <<END
+#!/bin/sh
+_PYTHON_SYSCONFIGDATA_NAME=settings PYTHONPATH="$prefix/.." exec "$venv/bin/python" "\$@"
+END
+  chmod +x "$prefix/../described"
   cat >"$prefix/../cross.ini" <<END
 [binaries]
 c = ['$venv/bin/python', '-m', 'ziglang', 'cc', '-target', 'aarch64-macos.11.0']
+pkg-config = 'pkg-config'
+python = '$prefix/../described'
 [host_machine]
 system = 'darwin'
 cpu_family = 'aarch64'
 cpu = 'aarch64'
 endian = 'little'
 END
-  cross_wheel macosx-11.0-arm64 .cpython-311-darwin.so include/python3.11 ""
+  cross_wheel macosx-11.0-arm64
 }
 
 # Python does not start under Wine with its output sent to a file, so this has a pipe.
@@ -135,7 +137,15 @@ cpu_family = 'x86_64'
 cpu = 'x86_64'
 endian = 'little'
 END
-  cross_wheel win-amd64 .cp311-win_amd64.pyd include "$prefix/python311.dll"
+  # Meson cannot ask a Python that does not run here, so it gets this description (PEP 739).
+  cat >"$prefix/../python.json" <<END
+{"schema_version": "1.0", "base_prefix": "$prefix", "platform": "win-amd64",
+ "language": {"version": "3.11"}, "implementation": {"name": "cpython"},
+ "abi": {"flags": [], "extension_suffix": ".cp311-win_amd64.pyd", "stable_abi_suffix": ".pyd"},
+ "libpython": {"dynamic": "$prefix/python311.dll", "link_extensions": true},
+ "c_api": {"headers": "$prefix/include"}}
+END
+  cross_wheel win-amd64 -Dpython.build_config="$prefix/../python.json"
   local pip=(python -m pip install --quiet --no-compile --platform win_amd64 --only-binary=:all:
     --target "$prefix/Lib/site-packages")
   # pip judges the markers by this system, and so misses the last three.
