@@ -18,6 +18,7 @@ from . import _chroma_cy
 
 _MIN_COUNT = 50  # pixels at each of the 16 phases
 _MIN_ALTERNATION = 0.06  # in the logarithm of energy, at three phases in four
+_MAX_ROUNDING = 3.8  # likewise; JPEG files have 2.4 to 3.4, and a regular pattern mostly more
 _PERIOD = 16  # px, as in the kernel
 _BAND, _BANDS = 32, 16  # rows of a strip that is searched, and how many strips at most
 
@@ -33,7 +34,8 @@ def is_subsampled(parts: Sequence[list[Array]], axis: int) -> bool:
     alternation = (level - np.roll(level, 1)) * np.resize([1, -1], len(level))
     # Quartiles pass over the steps at the borders of JPEG's blocks.
     low, high = np.quantile(alternation, (0.25, 0.75))
-    return bool(max(low, -high) > _MIN_ALTERNATION)
+    quiet = min(np.median(level[::2]), np.median(level[1::2]))
+    return bool(max(low, -high) > _MIN_ALTERNATION and quiet < _MAX_ROUNDING)
 
 
 def smooth_luma(levels: list[Array], down: bool, across: bool, workers: int) -> Array:

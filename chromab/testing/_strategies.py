@@ -124,6 +124,8 @@ def fringed_edges(
 
 
 def _chart(fault: str, size: Any, shape: Any, **pattern: Any) -> Any:
+    if fault == "purple":
+        pattern["bright"] = 1.0
     truth = simulate.checkerboard(shape, **pattern)
     if fault == "axial":
         return {
@@ -131,7 +133,6 @@ def _chart(fault: str, size: Any, shape: Any, **pattern: Any) -> Any:
             "truth": truth,
         }
     if fault == "purple":
-        truth = simulate.checkerboard(shape, **pattern | {"bright": 1.0})
         return {"image": simulate.add_purple_bloom(truth, sigma=size).clip(0, 1), "truth": truth}
     red, blue = (ChannelModel(radial=(1 + x / radius_of(shape), 0, 0, 0)) for x in size)
     image = simulate.add_lateral_shift(truth, shift=size)

@@ -69,7 +69,7 @@ class _Functions:
 def _copies() -> Iterator[list[str | None]]:
     """Yield the files of each copy that there may be. On Windows, imagecodecs hides its own."""
     codec, carrier = map(importlib.util.find_spec, ("imagecodecs._jpegxl", "OpenImageIO"))
-    yield [codec and codec.origin]
+    yield [codec.origin if codec else None]
     if carrier and carrier.origin:
         yield [str(Path(carrier.origin).parent / "bin" / f"{name}.dll") for name in _LIBRARIES]
     yield list(map(ctypes.util.find_library, _LIBRARIES))
