@@ -85,6 +85,13 @@ class TestZarr:
         assert [level.scale["x"] for level in levels] == pytest.approx([0.1, 0.2, 0.4], rel=0.01)
         assert levels[1].data[1, 0, 3, 5] == np.rint(large[0, 1, 6:8, 10:12].mean())
 
+    def test_a_name_is_not_a_path(self):
+        pytest.importorskip("ngff_zarr")
+        named = replace(PICTURE, metadata=replace(PICTURE.metadata, name="../A1: 5/8?"))
+        io.write("a.ome.zarr", named)
+        assert io.read("a.ome.zarr").metadata.name == "../A1: 5/8?"
+        assert not list(Path().rglob("*A1*"))
+
     @pytest.mark.parametrize("format", ["ome-zarr", "ome-zarr-0.4"])
     def test_series_labels_and_attributes_stay(self, format, zarr):
         pytest.importorskip("ngff_zarr")

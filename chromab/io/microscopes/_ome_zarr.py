@@ -104,7 +104,7 @@ def _describe_image(picture: Picture, target: Path, version: str) -> list[str]:
         require("dask.array", "dask").empty_like(picture.pixels),
         dims=tuple(dims),
         scale={axis: known[axis] or 1 for axis in dims if axis in known},
-        name=own.name or "image",
+        name="image",  # it becomes a folder's name
         axes_units={axis: "micrometer" for axis in dims if known.get(axis)},
     )
     count = max(math.ceil(math.log2(max(picture.frame_shape) / _SMALLEST_LEVEL)), 0)
@@ -119,6 +119,7 @@ def _describe_image(picture: Picture, target: Path, version: str) -> list[str]:
         chunks={axis: _CHUNK.get(axis.upper(), 1) for axis in dims},
         cache=False,
     )
+    pyramid.metadata.name = own.name or "image"
     if own.channel_names:
         top = 1 if picture.pixels.dtype.kind == "f" else int(np.iinfo(picture.pixels.dtype).max)
         window = ngff.OmeroWindow(0, top, 0, top)
