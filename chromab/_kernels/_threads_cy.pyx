@@ -4,7 +4,6 @@ It uses OpenMP. A build without that keeps helper threads of its own.
 """
 
 from cpython.pythread cimport (
-    NOWAIT_LOCK,
     WAIT_LOCK,
     PyThread_acquire_lock,
     PyThread_allocate_lock,
@@ -24,38 +23,59 @@ cdef extern from *:
     #define OPENMP_VERSION 0
     #define omp_get_max_threads() INT_MAX
     #endif
+    #if defined(__GNUC__) || defined(__clang__)
+    #define take_next(counter) __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED)
+    #else
+    #include <intrin.h>
+    #define take_next(counter) _InterlockedExchangeAdd64(counter, 1)
+    #endif
+    #if defined(__x86_64__)
+    #define relax() __builtin_ia32_pause()
+    #elif defined(__aarch64__)
+    #define relax() __asm__ volatile("isb")
+    #else
+    #define relax()
+    #endif
     #define start_thread(function, argument) \
         (PyThread_start_new_thread(function, argument) != PYTHREAD_INVALID_THREAD_ID)
     """
     int OPENMP_VERSION
     int omp_get_max_threads()
+    long long take_next(long long* counter) nogil
+    void relax() nogil
     bint start_thread(void (*function)(void*) noexcept nogil, void* argument)
     # Declared without `except`, so that the exception stays pending until the loop has ended.
     int PyErr_CheckSignals()
 
 cdef enum:
     CACHE_LINE = 64
+    SPINS = 20000  # about 0.3 ms; the next loop often comes sooner than a thread wakes
 
 cdef double SECONDS_BETWEEN_SIGNAL_CHECKS = 0.1
-cdef double SECONDS_OF_SPINNING = 2e-4  # the next loop often comes sooner than a thread wakes
 
 
 cdef struct Loop:
     Task task
     const void* job
-    Py_ssize_t count, next
+    Py_ssize_t count
+    long long next
     double next_check
     bint interrupted
 
 
+cdef struct Signal:
+    PyThread_type_lock lock  # is released to send it
+    volatile int sent  # only a hint, which is cheaper to watch than the lock
+
+
 cdef struct Helper:
-    PyThread_type_lock start, done  # each is released to say so
+    Signal start, done
     Loop* loop
     float* scratch
     Helper* next
 
 
-cdef PyThread_type_lock shared_lock = PyThread_allocate_lock()  # of `idle`, and of each loop's next
+cdef PyThread_type_lock idle_lock = PyThread_allocate_lock()
 cdef Helper* idle = NULL
 
 
@@ -82,49 +102,50 @@ cdef inline void run_one(Loop* loop, Py_ssize_t index, float* scratch, bint call
         loop.next_check = monotonic() + SECONDS_BETWEEN_SIGNAL_CHECKS
 
 
-cdef void acquire(PyThread_type_lock lock) noexcept nogil:
-    cdef double deadline = 0
-    while not PyThread_acquire_lock(lock, NOWAIT_LOCK):
-        deadline = deadline or monotonic() + SECONDS_OF_SPINNING
-        if monotonic() > deadline:
-            PyThread_acquire_lock(lock, WAIT_LOCK)
-            return
+cdef void send(Signal* signal) noexcept nogil:
+    PyThread_release_lock(signal.lock)
+    signal.sent = True
+
+
+cdef void wait(Signal* signal) noexcept nogil:
+    cdef int spins = 0
+    while not signal.sent and spins < SPINS:
+        relax()
+        spins += 1
+    PyThread_acquire_lock(signal.lock, WAIT_LOCK)
+    signal.sent = False
 
 
 cdef void take_tasks(Loop* loop, float* scratch, bint calling) noexcept nogil:
-    cdef Py_ssize_t index
-    while True:
-        acquire(shared_lock)
-        index, loop.next = loop.next, loop.next + 1
-        PyThread_release_lock(shared_lock)
-        if index >= loop.count:
-            return
+    cdef Py_ssize_t index = take_next(&loop.next)
+    while index < loop.count:
         run_one(loop, index, scratch, calling)
+        index = take_next(&loop.next)
 
 
 cdef void serve(void* own) noexcept nogil:
     cdef Helper* helper = <Helper*>own
     while True:
-        acquire(helper.start)
+        wait(&helper.start)
         take_tasks(helper.loop, helper.scratch, False)
-        PyThread_release_lock(helper.done)
+        send(&helper.done)
 
 
 cdef Helper* hire() noexcept:
     """Return an idle helper or a new one, or NULL if the system gives no more threads."""
     global idle
-    acquire(shared_lock)
+    PyThread_acquire_lock(idle_lock, WAIT_LOCK)
     cdef Helper* helper = idle
     idle = helper.next if helper else NULL
-    PyThread_release_lock(shared_lock)
+    PyThread_release_lock(idle_lock)
     if helper:
         return helper
     helper = <Helper*>calloc(1, sizeof(Helper))
     if helper:
-        helper.start, helper.done = PyThread_allocate_lock(), PyThread_allocate_lock()
-    if helper and helper.start and helper.done:
-        acquire(helper.start)
-        acquire(helper.done)
+        helper.start.lock, helper.done.lock = PyThread_allocate_lock(), PyThread_allocate_lock()
+    if helper and helper.start.lock and helper.done.lock:
+        PyThread_acquire_lock(helper.start.lock, WAIT_LOCK)
+        PyThread_acquire_lock(helper.done.lock, WAIT_LOCK)
         if start_thread(serve, helper):
             return helper
     free(helper)
@@ -145,16 +166,16 @@ cdef void run_with_helpers(Loop* loop, char** blocks, int workers) noexcept:
         if helper:
             helper.loop, helper.scratch, helper.next = loop, aligned(blocks[i]), team
             team = helper
-            PyThread_release_lock(helper.start)
+            send(&helper.start)
     with nogil:
         take_tasks(loop, aligned(blocks[0]), True)
         while team:
             helper = team
             team = helper.next
-            acquire(helper.done)
-            acquire(shared_lock)
+            wait(&helper.done)
+            PyThread_acquire_lock(idle_lock, WAIT_LOCK)
             helper.next, idle = idle, helper
-            PyThread_release_lock(shared_lock)
+            PyThread_release_lock(idle_lock)
 
 
 cdef int run_tasks(
