@@ -8,6 +8,7 @@ import importlib.util
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -55,16 +56,20 @@ def main() -> None:
         for name in args.functions:
             print(f"| `{name}` | {small_cost(name, image)} |", flush=True)
         return
+    images = image, image / np.float32(255)
     print("| Function |", *(f"{s} uint8 | float32 |" for s in args.simd), "Unit, ms |")
     for name in args.functions:
-        calls = [on(s, bind(name, x)) for s in args.simd for x in (image, image / np.float32(255))]
+        calls = [on(s, bind(name, x)) for s in args.simd for x in images]
         *times, blur = best_times(*calls, unit(image), rounds=ROUNDS)
         print(f"| `{name}` |", *(f"{t / blur:.2f} |" for t in times), f"{1000 * blur:.0f} |")
         if name == "apply_model" and importlib.util.find_spec("cv2"):
-            peers = [opencv_remap(x, 3) for x in (image, image / np.float32(255))]
-            *ours, as_bytes, as_floats = best_times(*calls, *peers, rounds=ROUNDS)
-            ratios = np.reshape(ours, (-1, 2)) / (as_bytes, as_floats)
-            print("| over OpenCV's cubic remap |", *(f"{ratio:.2f} |" for ratio in ratios.flat))
+            for order, kind in (3, "cubic"), (1, "bilinear"):
+                ours = [partial(bind(name, x), order=order) for x in images]
+                calls = [on(s, call) for s in args.simd for call in ours]
+                peers = [opencv_remap(x, order) for x in images]
+                *times, as_bytes, as_floats = best_times(*calls, *peers, rounds=ROUNDS)
+                ratios = np.reshape(times, (-1, 2)) / (as_bytes, as_floats)
+                print(f"| over OpenCV's {kind} remap |", *(f"{x:.2f} |" for x in ratios.flat))
 
 
 if __name__ == "__main__":
