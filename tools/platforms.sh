@@ -123,6 +123,9 @@ windows() {
   need x86_64-w64-mingw32-gcc gcc-mingw-w64-x86-64-posix
   conda_environment windows --platform win-64 python=3.11
   python -m pip install --quiet wheel
+  # A native build copies memory with Microsoft's functions, and not with Wine's.
+  printf '%s\n' "LIBRARY vcruntime140.dll" EXPORTS mem{cpy,move,set} >"$prefix/../copying.def"
+  x86_64-w64-mingw32-dlltool -d "$prefix/../copying.def" -l "$prefix/../copying.a"
   # GCC misaligns the stack for AVX on Windows (its bug 54412).
   cat >"$prefix/../cross.ini" <<END
 [binaries]
@@ -130,7 +133,7 @@ c = ['clang', '--target=x86_64-w64-mingw32']
 strip = 'x86_64-w64-mingw32-strip'
 [built-in options]
 c_args = ['-DMS_WIN64']
-c_link_args = ['-static', '-L$(dirname "$(x86_64-w64-mingw32-gcc -print-libgcc-file-name)")']
+c_link_args = ['-static', '$prefix/../copying.a', '-L$(dirname "$(x86_64-w64-mingw32-gcc -print-libgcc-file-name)")']
 [host_machine]
 system = 'windows'
 cpu_family = 'x86_64'

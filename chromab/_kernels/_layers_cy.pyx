@@ -1,6 +1,7 @@
 # cython: infer_types=True
 """The layers of a convolutional network, on tensors of (channel, row, column)."""
 
+from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 from chromab._kernels._threads_cy cimport run_tasks
@@ -8,6 +9,8 @@ from chromab._kernels.formula cimport formula, positive
 from chromab._kernels.vector cimport (
     LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vabs, vfloat, vfma, vmax
 )
+
+from chromab._kernels.memory import empty
 
 cdef enum:
     # Twelve sums, three inputs and a weight fill AVX2's sixteen registers.
@@ -174,18 +177,17 @@ def convolve(
 
     If they have four times the source's channels, each 2 x 2 square of it counts as one pixel.
     """
-    import numpy as np
     cdef Py_ssize_t inputs = weights.shape[3], stride = 1 if inputs == source.shape[0] else 2
     cdef Py_ssize_t rows = source.shape[1] // stride, cols = source.shape[2] // stride
     assert inputs == source.shape[0] * stride * stride
     assert (rows * stride, cols * stride) == (source.shape[1], source.shape[2])
     assert (weights.shape[1], weights.shape[2]) in ((1, 1), (POINTS, 3))
     assert weights.shape[4] == GROUP and bias.shape[0] == weights.shape[0] * GROUP
-    result = np.empty((bias.shape[0], rows, cols), np.float32)
+    result = empty((bias.shape[0], rows, cols))
     cdef float[:, :, ::1] target = result
     cdef Job job = Job(
         &source[0, 0, 0], &weights[0, 0, 0, 0, 0], &bias[0], &target[0, 0, 0], inputs,
-        bias.shape[0], rows, cols, stride, 0 if rectify else -np.inf,
+        bias.shape[0], rows, cols, stride, 0 if rectify else -INFINITY,
     )
     run_tasks(
         point_band if weights.shape[1] == 1 else square_band, &job, ceil_div(rows, BAND),
@@ -196,9 +198,8 @@ def convolve(
 
 def interleave(const float[:, :, ::1] phases):
     """Make one plane, of twice the size, from each four channels."""
-    import numpy as np
     cdef Py_ssize_t c, row, col, rows = phases.shape[1], cols = phases.shape[2]
-    result = np.empty((phases.shape[0] // 4, 2 * rows, 2 * cols), np.float32)
+    result = empty((phases.shape[0] // 4, 2 * rows, 2 * cols))
     cdef float[:, :, ::1] out = result
     with nogil:
         for c in range(out.shape[0]):

@@ -8,6 +8,8 @@ from chromab._kernels.frame cimport Frame, frame_of
 from chromab._kernels.transfer cimport from_linear, to_linear
 from chromab._kernels.vector cimport ceil_div, vfloat
 
+from chromab._kernels.memory import empty
+
 cdef enum:
     BAND = 16  # rows in a task
 
@@ -59,8 +61,7 @@ cdef void write_channel_band(const void* shared, Py_ssize_t band, float* line) n
 
 def read_channel(values, double data_range, bint srgb, int workers):
     """Return a 2-D array in levels, as float32."""
-    import numpy as np
-    result = np.empty(values.shape, np.float32)
+    result = empty(values.shape)
     cdef float[:, ::1] plane = result
     cdef Job job
     job.source, job.planes[0] = frame_of(values[..., None], data_range), &plane[0, 0]
@@ -80,8 +81,7 @@ def write_channel(const float[:, ::1] plane, out, double data_range, bint srgb, 
 
 def read(frame, double data_range, int workers):
     """Return red, green and blue in levels, as float32 of (channel, row, column)."""
-    import numpy as np
-    result = np.empty((3, *frame.shape[:2]), np.float32)
+    result = empty((3, *frame.shape[:2]))
     cdef float[:, :, ::1] planes = result
     cdef Job job
     job.source, job.planes[0] = frame_of(frame, data_range), &planes[0, 0, 0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from . import Array, _formula_cy
 from .cpu import dispatch
+from .memory import empty
 
 # A plane, with the rows down and columns across of the neighbour to read.
 Neighbour = tuple[Array, int, int]
@@ -60,7 +61,7 @@ def evaluate(
         shape = tuple(map(max, zip(*shapes, strict=True)))
     if out is None:
         small = shape[0] // shrink, shape[1] // shrink
-        out = [np.empty(small, np.float32) for _ in range(formula.outputs)]
+        out = [empty(small) for _ in range(formula.outputs)]
     assert len(out) == formula.outputs
     dispatch(_formula_cy).evaluate(formula.function, values, out, shape, shrink, workers)
     return list(out)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from . import WHITE, Array, _planes_cy, _window_cy
 from .cpu import dispatch
 from .formulas import evaluate
+from .memory import empty
 
 _LEAST_COARSE_SIGMA = 1.5  # px of the smaller plane; a narrower blur would show its grid
 
@@ -54,7 +55,7 @@ def _filter(
     *batch, rows, cols = planes.shape
     source = np.ascontiguousarray(planes, np.float32).reshape(-1, rows, cols)
     shape = len(source), -(-rows // step), -(-cols // step)
-    out = np.empty(shape, np.float32) if out is None else out.reshape(shape)
+    out = empty(shape) if out is None else out.reshape(shape)
     taps = np.asarray(taps, np.float32)
     dispatch(_window_cy).apply(source, out, rule, taps, step, *weights, workers)
     return out.reshape(*batch, *out.shape[1:])

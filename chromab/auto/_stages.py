@@ -3,8 +3,7 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
+from .._kernels.memory import recycling
 from .._shared.images import Array
 from .._shared.progress import steps
 from .._shared.tiles import Area, Tile, grown, overlap, shape_of, split, within
@@ -22,10 +21,9 @@ STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Lear
 
 BLOCK = 1_200_000  # pixels with its margins; a larger frame is cut up, to bound the memory
 # Once it has freed a block this large, glibc keeps twice as much for reuse; see mallopt(3).
-# Otherwise each draft gets its memory from the system again, which takes a seventh of the time.
-_KEPT = 2**25 - 2**13  # bytes
 
 
+@recycling()
 def measure(drafts: Sequence[Draft], survey: Survey, finish: bool) -> tuple[Stage, ...]:
     """Measure each stage on what the stages before it leave.
 
@@ -62,6 +60,7 @@ def _blocks(area: Area, margin: int) -> list[Area]:
         side = max(min(side - ALIGN, 2 * math.isqrt(BLOCK)), 2 * margin)
 
 
+@recycling()
 def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: int) -> float:
     """Correct a tile, store it in `out`, and return the highest of `Draft.odds`."""
     odds = -math.inf
@@ -70,7 +69,6 @@ def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: 
         return odds
     margin = ALIGN * math.ceil(reach / ALIGN)
     areas = _blocks(tile.area, margin)
-    np.empty(_KEPT * (len(areas) > 1), np.uint8)
     for area in steps("Blocks", areas, len(areas)):
         draft = Draft(tile.cut(grown(area, margin)), srgb, workers, area)
         for stage in stages:

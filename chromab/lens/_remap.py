@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .._kernels.cpu import dispatch
+from .._kernels.memory import empty
 from .._shared.images import WHITE, Array
 from .._shared.tiles import Shape
 from . import _remap_cy
@@ -64,7 +65,12 @@ def remap(
 
     The origins place the two arrays in the field's frame; by default they coincide.
     """
-    out = np.empty(source.shape, source.dtype) if out is None else out
+    if out is None:
+        out = (
+            empty(source.shape)
+            if source.dtype == np.float32
+            else np.empty(source.shape, source.dtype)
+        )
     source_origin = origin if source_origin is None else source_origin
     squares = [as_square(terms) for terms in field.polynomial]
     dispatch(_remap_cy).remap(

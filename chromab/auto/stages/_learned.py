@@ -14,6 +14,7 @@ import numpy as np
 from ..._kernels import _layers_cy, planes
 from ..._kernels.cpu import dispatch
 from ..._kernels.formulas import neighbours
+from ..._kernels.memory import empty
 from ..._shared.images import Array
 from .._draft import Draft
 from .._stage import Stage, Survey, check_flag, graded
@@ -35,8 +36,8 @@ _ODD, _SHAPES, _INPUTS = np.s_[6:10], np.s_[10:], np.s_[:14]
 def _planes(draft: Draft) -> Array:
     """Return luma and chroma, what was taken of them, odd colour, and the shapes of a fringe."""
     kernel, halves = dispatch(_learned_cy), draft.halves()
-    values = np.empty((17, *halves[0].shape), np.float32)
-    light = np.empty_like(halves[0])
+    values = empty((17, *halves[0].shape))
+    light = empty(halves[0].shape)
     draft.evaluate(
         kernel.scaled, halves=halves, original=draft.original_halves, out=[*values[:6], light]
     )

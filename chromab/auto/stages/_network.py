@@ -9,6 +9,7 @@ import numpy as np
 from ..._kernels import _layers_cy, planes
 from ..._kernels.cpu import dispatch
 from ..._kernels.formulas import evaluate
+from ..._kernels.memory import empty
 from ..._shared.images import Array
 
 _GROUP = 4  # output channels that the kernel computes together
@@ -50,7 +51,7 @@ def _run(values: Array, names: str, workers: int, rectify: bool = True) -> Array
 
 def _join(skip: Array, control: Array, workers: int) -> Array:
     """Let coarser features scale and shift finer ones."""
-    result = skip if skip.flags.c_contiguous else np.empty(skip.shape, np.float32)
+    result = skip if skip.flags.c_contiguous else empty(skip.shape)
     groups = (np.split(x, len(skip) // _JOINED) for x in (result, skip, *np.split(control, 2)))
     for out, own, gain, shift in zip(*groups, strict=True):
         evaluate(dispatch(_layers_cy).join, workers, skip=own, gain=gain, shift=shift, out=out)

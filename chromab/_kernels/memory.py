@@ -1,0 +1,70 @@
+"""Reuse the memory of large planes.
+
+The system takes back each large block that is freed, and every page of the next one faults anew.
+That costs most on Windows.
+"""
+
+import math
+import sys
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property
+
+import numpy as np
+
+from . import Array
+
+_LEAST = 2**15  # floats; allocators keep smaller blocks themselves
+# In floats. All planes of a block fit in the larger. Other systems keep freed memory beside it, so
+# there that would raise the peak.
+_ROOM = (24 if sys.platform == "win32" else 12) * 2**20
+_LINE = 16  # floats in a cache line
+
+
+class _Arena:
+    """One block, of which a plane gets the first gap that fits."""
+
+    def __init__(self) -> None:
+        self.taken: list[tuple[int, int, weakref.ref[Array]]] = []
+
+    @cached_property
+    def block(self) -> Array:
+        block = np.empty(_ROOM + _LINE, np.float32)
+        return block[-block.ctypes.data // block.itemsize % _LINE :]
+
+    def take(self, size: int) -> Array:
+        self.taken = [each for each in self.taken if each[2]() is not None]
+        start = place = 0
+        for first, stop, _ in self.taken:
+            if first - start >= size:
+                break
+            start, place = stop + -stop % _LINE, place + 1
+        if start + size > _ROOM:
+            return np.empty(size, np.float32)
+        # Through a memoryview, so that every view of the plane keeps `owner` alive.
+        owner = np.frombuffer(self.block[start : start + size].data, np.float32)
+        self.taken.insert(place, (start, start + size, weakref.ref(owner)))
+        return owner
+
+
+_arena: ContextVar[_Arena | None] = ContextVar("arena", default=None)
+
+
+@contextmanager
+def recycling() -> Iterator[None]:
+    """Let `empty` hand out the memory of dead planes again, in this thread."""
+    token = _arena.set(_Arena())
+    try:
+        yield
+    finally:
+        _arena.reset(token)
+
+
+def empty(shape: Sequence[int]) -> Array:
+    """Return float32 planes with any content."""
+    arena, size = _arena.get(), math.prod(shape)
+    if arena is None or size < _LEAST:
+        return np.empty(shape, np.float32)
+    return arena.take(size).reshape(shape)
