@@ -31,6 +31,7 @@ def card(run):
 
 
 def test_second_run_changes_no_byte(run):
+    pytest.importorskip("rawpy")
     for suffix in set(files.SUFFIXES):
         io.write(f"card/sub/b{suffix}", io.Picture(files.FRINGED))
     files.save_dng("card/c.dng")
