@@ -20,7 +20,6 @@ from .stages._residue import Residue
 STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Guard)
 
 BLOCK = 1_200_000  # pixels with its margins; a larger frame is cut up, to bound the memory
-# Once it has freed a block this large, glibc keeps twice as much for reuse; see mallopt(3).
 
 
 @recycling()
