@@ -48,21 +48,27 @@ def _departure(window: _Window) -> tuple[Array, float]:
     return values[1:] - surface, float(np.ptp(luma))
 
 
+def _range_round(hue: float) -> tuple[float, float]:
+    return (hue - _HALF_RANGE) % 360, (hue + _HALF_RANGE) % 360
+
+
+def _removed(window: _Window, fringe: Fringe) -> float:
+    """Return how much of its hue goes at the place."""
+    out = np.empty_like(window.levels)
+    remove([fringe], None, Tile(window.levels, (0, 0), 255), out, 1)
+    change = (window.levels - out)[window.round_place(1)].mean(axis=(0, 1))
+    return float(_TO_PLANES[1:] @ change @ direction_of(fringe))
+
+
 def _sized(window: _Window, hue: float, height: float) -> Fringe | None:
     """Try each width, and return the narrowest fringe that removes most of what the widest does."""
-    hues, removed = ((hue - _HALF_RANGE) % 360, (hue + _HALF_RANGE) % 360), []
-    for width in _WIDTHS:
-        fringe, out = Fringe(hues, width, MAX_AMOUNT), np.empty_like(window.levels)
-        remove([fringe], None, Tile(window.levels, (0, 0), 255), out, 1)
-        change = (window.levels - out)[window.round_place(1)].mean(axis=(0, 1))
-        removed.append(_TO_PLANES[1:] @ change @ direction_of(fringe))
+    hues = _range_round(hue)
+    removed = [_removed(window, Fringe(hues, width, MAX_AMOUNT)) for width in _WIDTHS]
     if max(removed) < max(_FAINT / 2, 0.2 * height):
         return None
     index = int(np.argmax(np.array(removed) >= _MOST * min(max(removed), height)))
     fringe = Fringe(hues, min(_SPARE * _WIDTHS[index], MAX_WIDTH))
-    remove([fringe], None, Tile(window.levels, (0, 0), 255), out, 1)
-    change = (window.levels - out)[window.round_place(1)].mean(axis=(0, 1))
-    plain = max(_TO_PLANES[1:] @ change @ direction_of(fringe), 1e-3)
+    plain = max(_removed(window, fringe), 1e-3)
     return replace(fringe, amount=round(float(np.clip(removed[index] / plain, 1, MAX_AMOUNT)), 1))
 
 
@@ -107,7 +113,7 @@ def _merged(fringes: list[Fringe]) -> list[Fringe]:
         first, second = fringes[i], fringes.pop(j)
         hue = round(np.degrees(np.arctan2(*(hues[i] + hues[j])[::-1])))
         fringes[i] = Fringe(
-            ((hue - _HALF_RANGE) % 360, (hue + _HALF_RANGE) % 360),
+            _range_round(hue),
             max(first.width, second.width),
             max(first.amount, second.amount),
         )
