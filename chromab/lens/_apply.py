@@ -119,7 +119,7 @@ def apply_model(
     """Bring every channel into register with the reference, by undoing a lens model.
 
     Each channel is resampled once. Where the model has defocus or sharpening, those are undone
-    too, as in Eqs. 15 and 16 of [1]_.
+    too, as in Eqs. 15 and 16 of [1]_. Where it has a `chroma_blur`, finer detail stays in place.
 
     Parameters
     ----------

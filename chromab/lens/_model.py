@@ -29,6 +29,7 @@ from ._field import Field, as_square
 from ._names import check_names, index_of
 
 MAX_SHARPENING_SIGMA = 50
+MAX_BLUR = 32  # px, of chroma; cameras have up to 8
 NEAR = 0.1  # half diagonals; so near a measurement, the frame counts as covered
 _STILL = ChannelModel()
 _NANOMETRES = 1000  # in a micrometre
@@ -74,6 +75,9 @@ class LensModel:
         The channel that the others are measured against.
     sharpening : (float, float), optional
         The camera's unsharp mask: its Gaussian's sigma in pixels, and its amount.
+    chroma_blur : float, optional
+        The Gaussian sigma in pixels by which the camera smoothed colour. Finer detail is then in
+        register whatever the lens did, so `apply_model` moves only what is coarser.
     calibration : bool, optional
         Whether it calibrates an instrument, such as a microscope. `apply_model` then keeps the
         summed intensity of spots, and never takes a frame of another size for a resized one.
@@ -112,6 +116,7 @@ class LensModel:
     _: KW_ONLY
     reference: int = 1
     sharpening: Pair | None = None
+    chroma_blur: float | None = None
     calibration: bool = False
     channel_names: tuple[str, ...] = ()
     pixel_size: Pair | None = None
@@ -131,8 +136,8 @@ class LensModel:
                 f"channels must map indices to ChannelModel, but got {reprlib.repr(self.channels)}."
             )
         channels = {
-            check_integer("a channel's index", index, 0, MAX_CHANNELS - 1): replace(
-                channel, center=channel.center or middle_of((rows, cols))
+            check_integer("a channel's index", index, 0, MAX_CHANNELS - 1): (
+                channel if channel.center else replace(channel, center=middle_of((rows, cols)))
             )
             for index, channel in self.channels.items()
         }
@@ -144,6 +149,8 @@ class LensModel:
             check_number("sharpening's sigma", sigma, 0.01, MAX_SHARPENING_SIGMA)
             check_number("sharpening's amount", amount, 0, 2)
             settle(self, sharpening=(sigma, amount))
+        if self.chroma_blur is not None:
+            settle(self, chroma_blur=check_number("chroma_blur", self.chroma_blur, 0, MAX_BLUR))
         self._check_instrument()
 
     def _check_instrument(self) -> None:
@@ -338,6 +345,7 @@ class LensModel:
             shape=shape,
             channels=channels,
             sharpening=sharpening,
+            chroma_blur=self.chroma_blur and min(zoom * self.chroma_blur, MAX_BLUR),
             pixel_size=self.pixel_size and tuple(self.pixel_size / zooms),
             sensor_origin=None,
             binning=None,
@@ -370,6 +378,8 @@ class LensModel:
         caption += f", against {look_of(self, self.reference)[0]}"
         if self.sharpening:
             caption += ", with sharpening of sigma {:.2f} px by {:.2f}".format(*self.sharpening)
+        if self.chroma_blur:
+            caption += f", with chroma blurred by {self.chroma_blur:.1f} px"
         header = "Channel", "At the corner", "Residual", "Uncertainty", "Trusted"
         return markup.side_by_side(markup.table(caption, header, rows), field_picture(self))
 
@@ -389,6 +399,8 @@ class LensModel:
             lines.append(line if channel.trusted else f"{line}, not trusted")
         if self.sharpening:
             lines.append("  sharpening: sigma {:.2f} px, amount {:.2f}".format(*self.sharpening))
+        if self.chroma_blur:
+            lines.append(f"  chroma blur: sigma {self.chroma_blur:.1f} px")
         return "\n".join(lines) + ">"
 
 

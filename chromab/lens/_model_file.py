@@ -12,7 +12,7 @@ from .._files.output import Output
 from ._channel_model import ChannelModel
 
 FORMAT = "chromab lens model"
-VERSION = 3
+VERSION = 4
 MAX_BYTES = 2**20
 
 Model = TypeVar("Model")
@@ -22,11 +22,13 @@ _KEYS = (
     ["shape", "reference", "sharpening", "channels"],
     ["calibration", "channel_names", "pixel_size", "z_step", "sensor_origin", "binning"],
     ["split"],
+    ["chroma_blur"],
 )
-_CHANNEL_KEYS = (
+_CHANNEL_KEYS: tuple[list[str], ...] = (
     ["radial", "center", "affine", "defocus", "residual", "uncertainty", "trusted"],
     ["polynomial", "z_shift", "z_residual", "residual_map"],
     ["error_map", "coverage"],
+    [],
 )
 
 

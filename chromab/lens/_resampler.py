@@ -104,6 +104,14 @@ class Resampler:
         )
 
     def _move(self, source: Array, out: Array) -> None:
+        if not (sigma := self.settings.model.chroma_blur):
+            return self._move_all(source, out)
+        self._move_all(source, change := np.empty(source.shape, np.float32))
+        change -= (values := planes.read_plane(source, self.workers))
+        values += planes.blur(change, sigma, self.workers)
+        return planes.write_plane(values, out, self.workers)
+
+    def _move_all(self, source: Array, out: Array) -> None:
         own = self.settings
         if needs_restoring(own.model, self.channel):
             at = self.corner

@@ -47,7 +47,8 @@ def reach_of(model: LensModel) -> int:
     grid = grid_over(model.shape, 33)
     shift = max((np.abs(model.displacement(c, grid)).max() for c in model.channels), default=0)
     refocus = any(any(channel.defocus) for channel in model.channels.values())
-    return math.ceil(shift) + 1 + REACH + 3 * _sharpening_reach(model) + refocus * _REFOCUS_REACH
+    blurs = 3 * _sharpening_reach(model) + math.ceil(3 * (model.chroma_blur or 0))
+    return math.ceil(shift) + 1 + REACH + blurs + refocus * _REFOCUS_REACH
 
 
 def _defocus_indices(

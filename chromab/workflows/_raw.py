@@ -43,7 +43,7 @@ def _choose_model(
 ) -> LensModel:
     """Measure the mosaic, or else its picture, unless the options give a model."""
     model, origin = corrector.find_model(mosaic)
-    measured = model
+    model = measured = model and replace(model, chroma_blur=None)  # which only JPEGs have
     if model is None:
         if picture:
             measured = chromab.measure(picture.pixels, kind="photograph", workers=workers).model

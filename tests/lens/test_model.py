@@ -71,7 +71,7 @@ def test_version_1_however_it_was_saved(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 4', "newer format version 4.*Upgrade"),
+        ('"version": 1', '"version": 5', "newer format version 5.*Upgrade"),
         ('"version": 1', '"version": "1"', "not a positive integer"),
         ("lens model", "other", "'format' is not"),
         ("1.001", "NaN", "radial must be a number"),
