@@ -27,7 +27,7 @@ kernels = {
   'lens/_remap_cy': true,
   'mosaic/_sites_cy': true,
   'registration/_blocks_cy': true,
-  'registration/_chroma_cy': true,
+  'registration/codec/_chroma_cy': true,
   'registration/_fit_cy': true,
   'registration/calibration/_artefacts_cy': true,
   'registration/papers/_parametric_cy': true,

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import textwrap
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -114,3 +115,10 @@ def fringed_edges(draw, min_size=1, max_size=150, min_contrast=0.0, min_shift=0.
     ).image
     image = as_dtype(image, draw(st.sampled_from(["u1", "u2", "i2", "u4", "f2", "f4", "f8"])))
     return LAYOUTS[draw(st.sampled_from(sorted(LAYOUTS)))](image)
+
+
+def as_jpeg(image, subsampling, quality=92):
+    """Return floats as they come back from a JPEG file."""
+    picture = Image.fromarray(np.rint(255 * image.clip(0, 1)).astype(np.uint8))
+    picture.save(file := BytesIO(), "JPEG", quality=quality, subsampling=subsampling)
+    return np.array(Image.open(file))

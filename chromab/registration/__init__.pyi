@@ -1,9 +1,9 @@
-from ._chroma import is_subsampled, smooth_luma
 from ._estimate import estimate, measure
 from ._fit import fit_radial, fit_vectors
 from ._measurement import Measurement
 from ._photograph import estimate_tiles, justified_share, warn_if_untrusted, worth_applying
 from ._points import estimate_from_points
+from .codec._chroma import is_subsampled, smooth_luma
 from .papers._edges import parametric_regions
 from .papers._parametric import correct_parametric, estimate_parametric
 from .papers._radial import correct_radial, estimate_radial

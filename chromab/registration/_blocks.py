@@ -14,15 +14,19 @@ from .._shared.tiles import Shape, Tile
 from ..lens.internal import Field, remap
 from . import _blocks_cy
 from ._evidence import Evidence
+from .codec._traces import Codec
 
 _SIDE, _RIM = 16, 2  # of the blocks, as in the kernel
 _PRODUCTS = 15
 _MAX_LEVELS = 5
 _FAINT = 1e-3  # levels
-_MAX_MEASUREMENTS = 3000, 600  # at the finest level, and at those that only lead there
-_LOST, _LOST_SHARE = 1.0, 0.03  # RMS levels that a codec may drop; of the strongest blocks' energy
-_LOSSY_VARIANCE = 0.1  # px²; fainter blocks would all vote for no shift
-_STRONG = 0.8  # the quantile of the edges that a fit mostly rests on
+_MAX_MEASUREMENTS = 3000, 600  # at the last level, and at those that only lead there
+# The least error of a block, as a share of the strong blocks' energy: for any picture, and beside a
+# codec's own. Without it, faint blocks that lost their colour would seem in perfect register.
+_FLOOR = 0.003, 0.001
+_ROUNDING = 0.8  # a codec's RMS error, in dead zones
+_TONE_CURVE = 0.4  # px, by which it moves an edge whose contrast differs between the channels by e
+_STRONG = 0.05  # the share of the edges that show a shift soonest
 _GENTLE = 0.1  # px between neighbouring blocks' shifts, up to which each may move as a whole
 
 
@@ -37,7 +41,7 @@ class Pyramid:
     gain: float  # from levels to the bands' values
     # These are the reference's to say.
     allows: Callable[[Array, float], Array] | None = None  # as `Request.allows` does
-    lossy: bool = False  # whether faint detail may have lost its colour
+    codec: Codec | None = None  # that may have dropped faint colour
 
 
 class Shifts(NamedTuple):
@@ -46,7 +50,7 @@ class Shifts(NamedTuple):
     evidence: Evidence
     likeness: float  # of the channels as the field aligns them, from 0 to 1
     matches: int  # blocks in which they then look the same
-    slope: float  # of the stronger edges that were measured, in levels per pixel
+    hidden: Array  # for each measurement, the shift in px that a codec could have dropped unseen
 
 
 def _pyramid(origin: Shape, plane: Array, levels: int, workers: int) -> Pyramid:
@@ -115,48 +119,59 @@ def _best_spread(variances: Array, most: int) -> Array:
     return np.asarray(runs.argmin(axis=1) + run * np.arange(len(runs)))
 
 
+def _before_codec(known: Array, slopes: Array, left: Array, zones: Array) -> tuple[Array, Array]:
+    """Return the share of each shift that a codec kept, and the shift that it may have dropped.
+
+    It keeps more where there is more chroma. That is taken from the `known` shift, since the
+    measured one would bias it, and a shift too small for even the strong edges is always possible.
+    """
+    faintest = zones / np.sqrt(slopes)
+    chroma = (known**2 + np.quantile(faintest, _STRONG) ** 2) * slopes + left
+    kept = chroma / (chroma + zones**2)
+    return kept, (1 - kept) * faintest
+
+
 def measure_blocks(
     references: Sequence[Pyramid],
     channels: Sequence[Pyramid],
     level: int,
     field: Field,
     workers: int,
+    last: bool = True,
 ) -> Shifts:
     """Warp the channel by `field`, and fit ``gain * shifted, blurred reference`` to each block."""
     sums, coords, shifts, inside = _block_sums(references, channels, level, field, workers)
     clipped = np.zeros_like(inside)
-    for tiles in () if level else (references, channels):
-        clipped |= np.ravel([tile.clipped for tile in tiles])
+    for own in () if level else (references, channels):
+        clipped |= np.ravel([tile.clipped for tile in own])
     if allows := references[0].allows:
         inside &= allows(coords, (_SIDE - 1) / 2 * 2**level)
     ours, shared, theirs = sums[:, 0], sums[:, 10], sums[:, 14]
     # Both planes span 1, so this is far below 8-bit rounding, and above float rounding.
     blocks = np.flatnonzero(inside & (ours > 1e-7) & (theirs > 1e-7) & (shared > 0))
     likeness = shared[blocks] ** 2 / (ours[blocks] * theirs[blocks])
-    # JPEG drops the colour of faint detail, which then seems to be in perfect register.
-    floor = 0.003 * float(np.quantile(theirs[blocks], 0.95)) if len(blocks) else 0
-    if lossy := references[0].lossy and len(blocks):
-        lost = (_LOST * _SIDE * min(tile.gain for tile in channels)) ** 2
-        floor = max(floor, min(lost, _LOST_SHARE * float(np.quantile(theirs[blocks], 0.995))))
+    codec, gains = references[0].codec, np.array([tile.gain for tile in channels])
+    zones = gains * (codec.dead_zone(level) if codec else 0)
+    strong = float(np.quantile(theirs[blocks], 0.95)) if len(blocks) else 0
+    floor = _FLOOR[codec is not None] * strong + (_ROUNDING * _SIDE * zones.min()) ** 2
     found = dispatch(_blocks_cy).solve(sums, blocks, clipped, floor)
-    most = (
-        min(max(_LOSSY_VARIANCE, 10 * np.quantile(found[:, 3].clip(0, 1), 0.01)), 1) if lossy else 1
-    )
-    usable = np.flatnonzero(found[:, 3] < most)
-    best = usable[_best_spread(found[usable, 3], _MAX_MEASUREMENTS[level > 0])]
-    blocks, found = blocks[best // 2], found[best]
-    directions = found[:, :2]
-    evidence = Evidence(
-        coords[blocks],
-        directions,
-        2**level * found[:, 2] + np.einsum("nk,nk->n", directions, shifts[blocks]),
-        4**level * found[:, 3],
-        blocks * len(channels) // max(len(sums), 1),
-    )
-    energy = np.quantile(sums[blocks, 5] + sums[blocks, 9], _STRONG) if len(blocks) else 0
+    usable = np.flatnonzero(found[:, 3] < 1)
+    best = usable[_best_spread(found[usable, 3], _MAX_MEASUREMENTS[not last])]
+    blocks, directions, pixel = blocks[best // 2], found[best, :2], 2**level
+    steps, variances, slopes, left = found[best, 2:].T
+    tiles = blocks * len(channels) // max(len(sums), 1)
+    known = np.einsum("nk,nk->n", directions, shifts[blocks])
+    values, variances, hidden = pixel * steps + known, pixel**2 * variances, np.zeros_like(known)
+    if codec and len(blocks):
+        kept, hidden = _before_codec(known, slopes / pixel**2, left, zones[tiles])
+        # Without a trace of the codec, the loss is only a doubt.
+        values = values / kept if codec.certain else values
+        scales = np.divide([tile.gain for tile in references], gains)[tiles]
+        contrasts = np.log(scales * shared[blocks] / ours[blocks])
+        variances = variances / kept**2 + (_TONE_CURVE * contrasts) ** 2
     return Shifts(
-        evidence,
+        Evidence(coords[blocks], directions, values, variances, tiles),
         float(np.sum(likeness**2) / max(np.count_nonzero(inside), 1)),
         int(np.count_nonzero(likeness > 0.7)),
-        float(np.sqrt(energy) / (_SIDE * 2**level * min(tile.gain for tile in references))),
+        hidden,
     )

@@ -17,6 +17,7 @@ cdef enum:
     WINDOW = SIDE + TAPS - 1
     AREA = SIDE * SIDE
     AHEAD = 3  # blocks
+    COLUMNS = 6  # of a measurement
 
 cdef double FREEDOM = 20  # independent values in a band-passed block
 cdef double NOISE_SLOPE = 0.35  # band-passed noise's squared slope along one axis, over its square
@@ -169,19 +170,24 @@ cdef void solve_block(const float* sums, double floor, bint clipped, double* out
         # Noise has slope in every direction, but says nothing about a shift.
         signal = energy[k] - min(NOISE_SLOPE * left / (gain * gain), 0.98 * energy[1])
         step = -rhs[k] / (gain * energy[k])
-        out[4 * k], out[4 * k + 1] = (-sin, cos) if k else (cos, sin)
-        out[4 * k + 2] = step
+        out[0], out[1] = (-sin, cos) if k else (cos, sin)
+        out[2] = step
         step *= 0.3 * step  # a large step is past what a slope can tell
-        out[4 * k + 3] = (
+        out[3] = (
             left / (FREEDOM * gain * gain * signal) + CLIPPED_ERROR * CLIPPED_ERROR * clipped
             + step * step
         ) if alike else INFINITY
+        out[4], out[5] = gain * gain * signal / AREA, (left - floor) / AREA
+        out += COLUMNS
 
 
 def solve(const float[:, ::1] sums, const Py_ssize_t[::1] blocks, clipped, double floor):
-    """Return two measurements for each of `blocks`: direction (2), step and variance."""
+    """Return two measurements for each of `blocks`: direction (2), step and variance.
+
+    The last two columns are mean squares: of the channel's slope that way, and of what is left.
+    """
     import numpy as np
-    result = np.empty((2 * blocks.shape[0], 4))
+    result = np.empty((2 * blocks.shape[0], COLUMNS))
     cdef double[:, ::1] out = result
     cdef const unsigned char[::1] flags = clipped.view(np.uint8)
     cdef Py_ssize_t i

@@ -69,6 +69,7 @@ class Fit(NamedTuple):
     axial: Evidence | None = None
     dissent: tuple["Fit", ...] = ()  # those of single frames that disagree with it
     of_spots: bool = False
+    chroma_blur: float = 0  # px
 
     def distrusted(self) -> "Fit":
         """Return it as one that cannot be relied on."""

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._kernels.cpu import dispatch
 from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
@@ -14,6 +15,7 @@ from ..lens.internal import Field
 from . import _fit_cy
 from ._evidence import Evidence, Function
 
+_CELLS = 6  # along each side, which the jackknife leaves out in turn
 _LEAST_SCATTER = 0.004  # px; no block is measured better
 _FARTHEST_CENTER = 4  # half diagonals
 _FIRST_STEP, _DELTA = 0.7, 1e-5  # likewise: of the search for the centre, and of its derivatives
@@ -27,6 +29,8 @@ class FieldFit(NamedTuple):
     residual: float
     uncertainty: float  # as RMS over the frame
     error: Function
+    covariance: Array  # of the terms
+    weights: Array  # of the measurements
 
 
 def _as_field(terms: Array, center: Array, radius: float) -> Field:
@@ -41,10 +45,19 @@ def _as_field(terms: Array, center: Array, radius: float) -> Field:
     )
 
 
+def _basis(coords: Array, center: ArrayLike, radius: float) -> Array:
+    return np.asarray(dispatch(_fit_cy).basis(np.ascontiguousarray((coords - center) / radius)))
+
+
+def _error(field: Field, covariance: Array, coords: Array) -> Array:
+    basis = _basis(coords, field.center, field.radius)
+    return np.asarray(np.sqrt(np.abs(np.sum(basis @ covariance * basis, axis=(1, 2)))))
+
+
 def fit_field(shifts: Evidence, shape: Shape, start: Field, pixel: float = 1) -> FieldFit:
     """Refine `start` by reweighted least squares. `pixel` is the size of one at this level."""
     middle, radius, kernel = np.array(middle_of(shape)), radius_of(shape), dispatch(_fit_cy)
-    terms, residual, covariance = kernel.refine(
+    terms, residual, covariance, weights = kernel.refine(
         np.ascontiguousarray((shifts.coords - middle) / radius),
         shifts.directions,
         shifts.values,
@@ -52,13 +65,26 @@ def fit_field(shifts: Evidence, shape: Shape, start: Field, pixel: float = 1) ->
         shifts.errors(start),
         _LEAST_SCATTER * pixel,
     )
-
-    def error(coords: Array) -> Array:
-        basis = kernel.basis(np.ascontiguousarray((coords - middle) / radius))
-        return np.asarray(np.sqrt(np.abs(np.sum(basis @ covariance * basis, axis=(1, 2)))))
-
+    field = _as_field(np.array(terms), middle, radius)
+    error = partial(_error, field, covariance)
     uncertainty = float(np.sqrt(np.mean(error(grid_over(shape, 7)) ** 2)))
-    return FieldFit(_as_field(np.array(terms), middle, radius), residual, uncertainty, error)
+    return FieldFit(field, residual, uncertainty, error, covariance, weights)
+
+
+def jackknife(fit: FieldFit, shifts: Evidence) -> Function:
+    """Return the standard error that shows when each part of the evidence is left out in turn.
+
+    Unlike the fit's own, it sees the error that all the blocks of one object share.
+    """
+    basis = _basis(shifts.coords, fit.field.center, fit.field.radius)
+    design, errors = np.einsum("nkt,nk->nt", basis, shifts.directions), shifts.errors(fit.field)
+    unit = (shifts.coords - shifts.coords.min(axis=0)) / (np.ptp(shifts.coords, axis=0) + 1e-6)
+    cells, weighted = (unit * _CELLS).astype(int) @ (_CELLS, 1), design.T * fit.weights
+    members = [cells == cell for cell in np.unique(cells)]
+    normals = np.linalg.inv(fit.covariance) - [weighted[:, own] @ design[own] for own in members]
+    pulls = np.array([weighted[:, own] @ errors[own] for own in members])
+    changes = np.linalg.solve(normals, pulls[..., None])[..., 0]
+    return partial(_error, fit.field, changes.T @ changes)
 
 
 def _least_squares(errors: Callable[[Array], Array], point: Array) -> Array:
@@ -103,7 +129,7 @@ def recentered(field: Field, shape: Shape) -> Field:
 def fit_vectors(coords: Array, vectors: Array, shape: Shape) -> Field:
     """Return the field that comes closest to exact displacements."""
     middle, radius = np.array(middle_of(shape)), radius_of(shape)
-    design = dispatch(_fit_cy).basis(np.ascontiguousarray((coords - middle) / radius))
+    design = _basis(coords, middle, radius)
     terms = np.linalg.lstsq(design.reshape(vectors.size, -1), vectors.ravel())[0]
     return recentered(_as_field(np.where(np.abs(terms) < 1e-9, 0, terms), middle, radius), shape)
 

@@ -155,12 +155,12 @@ def refine(
 ):
     """Reweight from the `errors` of a first guess.
 
-    Return the terms, the scatter round them, and their covariance.
+    Return the terms, the scatter round them, their covariance, and the measurements' weights.
     """
     import numpy as np
     cdef Py_ssize_t count = values.shape[0], turn, n, i
     cdef double[:, ::1] rows = np.empty((count, TERMS + 1))
-    cdef double[::1] spare = np.array(variances)
+    cdef double[::1] spare = np.array(variances), weights = np.empty(count)
     cdef double[TERMS] down, across, priors, terms
     cdef System sums, covariance
     cdef double limit, scatter, variance, outlying
@@ -181,8 +181,8 @@ def refine(
             for n in range(count):
                 variance = variances[n] + scatter * scatter
                 outlying = 1 + errors[n] * errors[n] / (6 * variance)
-                spare[n] = worth / (variance * outlying * outlying)
-            add_up(&rows[0, 0], &spare[0], count, sums)
+                weights[n] = worth / (variance * outlying * outlying)
+            add_up(&rows[0, 0], &weights[0], count, sums)
             if turn in (TURNS // 2, TURNS - 1):
                 weigh_evidence(sums, priors)
             solve(sums, priors, covariance, terms)
@@ -195,7 +195,8 @@ def refine(
             # A term that was dropped for want of evidence may still be there.
             priors[i] = WIDE_PRIOR if i < BASIC else max(priors[i], 0.1 * 0.1)
         solve(sums, priors, covariance, down)
-    return terms, scatter, np.array(<double[:TERMS, :TERMS + 1]>&covariance[0][0])[:, :TERMS]
+    square = np.array(<double[:TERMS, :TERMS + 1]>&covariance[0][0])[:, :TERMS]
+    return terms, scatter, square, weights.base
 
 
 def describe(const double[:, ::1] positions, const double[:, ::1] wanted, double y, double x):

@@ -18,6 +18,7 @@ from ._blocks import Pyramid, Shifts, measure_blocks, pyramids
 from ._fit import FieldFit, fit_field, recentered
 
 _MIN_BLOCKS = 8
+_MAX_STEPS = 8  # at one level
 _ALIKE, _MANY_BLOCKS = 0.5, 2000  # a field that brings so much into register has no rival
 _CORRELATED = 2**17  # pixels of a tile, and a quarter of those of all tiles, in the coarse search
 MAX_UNCERTAINTY = 0.2  # px
@@ -53,6 +54,31 @@ def is_enough(shifts: Shifts) -> bool:
     return len(shifts.evidence.values) >= _MIN_BLOCKS
 
 
+def converge(
+    references: Sequence[Pyramid],
+    channels: Sequence[Pyramid],
+    shape: Shape,
+    workers: int,
+    level: int,
+    field: Field,
+    shifts: Shifts,
+    last: bool = True,
+) -> tuple[FieldFit | None, Shifts]:
+    """Fit and measure in turn, from the `shifts` that were measured round `field`."""
+    grid, pixel = grid_over(shape, 5), 2**level
+    for remaining in reversed(range(_MAX_STEPS)):
+        if not is_enough(shifts):
+            return None, shifts
+        fit = fit_field(shifts.evidence, shape, field, pixel)
+        change, field = rms_length(fit.field(grid) - field(grid)), fit.field
+        # A step leaves about a third of itself to do.
+        enough = max(0.02, min(2.5 * fit.uncertainty, 0.25)) if last else 0.4 * pixel
+        if change < enough or not remaining:
+            break
+        shifts = measure_blocks(references, channels, level, field, workers, last)
+    return fit, shifts
+
+
 def align(
     references: Sequence[Pyramid],
     channels: Sequence[Pyramid],
@@ -65,27 +91,18 @@ def align(
     field = still = Field(middle_of(shape), radius_of(shape))
     rivals = [still, still.offset_by(*_offset(references, channels))]
     for level in reversed(range(finest, len(references[0].bands))):
-        pixel, fit = 2**level, None
-        shifts = measure_blocks(references, channels, level, field, workers)
+        last = level == finest
+        shifts = measure_blocks(references, channels, level, field, workers, last)
         if shifts.likeness > _ALIKE and shifts.matches > _MANY_BLOCKS:
             rivals = []
         # A coarser level may have seen nothing but a pattern's aliases, or too little.
         for rival in rivals:
-            if rms_length(rival(grid) - field(grid)) > 1.5 * pixel:
-                other = measure_blocks(references, channels, level, rival, workers)
+            if rms_length(rival(grid) - field(grid)) > 1.5 * 2**level:
+                other = measure_blocks(references, channels, level, rival, workers, last)
                 if other.likeness > 1.05 * shifts.likeness:
                     field, shifts = rival, other
-        for remaining in reversed(range(8)):
-            if not is_enough(shifts):
-                fit = None
-                break
-            fit = fit_field(shifts.evidence, shape, field, pixel)
-            change, field = rms_length(fit.field(grid) - field(grid)), fit.field
-            # A step leaves about a third of itself to do.
-            enough = 0.4 * pixel if level > finest else max(0.02, min(2.5 * fit.uncertainty, 0.25))
-            if change < enough or not remaining:
-                break
-            shifts = measure_blocks(references, channels, level, field, workers)
+        fit, shifts = converge(references, channels, shape, workers, level, field, shifts, last)
+        field = fit.field if fit else field
     return fit, shifts
 
 

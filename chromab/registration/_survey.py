@@ -18,7 +18,6 @@ from .._shared.warn import warn
 from .._shared.workers import resolve_workers
 from ..lens import LensModel
 from ..lens.internal import are_distinct, as_strings, check_model, index_of, place
-from ._chroma import subsampling_of
 from ._evidence import FIELD_KINDS, Fit, Request
 from ._fields import as_kind
 from ._inputs import alike, as_list, choose_reference, in_standard_order
@@ -27,10 +26,13 @@ from ._pool import checked
 from .calibration._artefacts import has_margin
 from .calibration._calibrate import calibrate
 from .calibration._volumes import sample_volumes
+from .codec._traces import codec_of, with_usual_white
 
 Kind = Literal["photograph", "calibration"] | None
 
 _FAR = 4.0  # px; no loss of colour feigns or hides so large a shift
+_FINE_STEP = 4  # chroma's, up to which a calibration loses under 0.03 px: about quality 88
+_LEAST_BLUR = 1.5  # px, of chroma; under less, moving all detail does as well
 _SPOT = 8  # px; a spot's radius is smaller
 _THUMBNAIL = 128  # rows and columns that tell a dark ground
 _DARK_GROUND = 0.1  # of the way from the darkest values to the brightest, where most others lie
@@ -67,12 +69,20 @@ def _as_photograph(tiles: list[Tile], request: Request) -> Outcome:
     return checked(fits, tiles, lambda x: fit_photograph(x, request), request.shape, True), tiles
 
 
+def _has_lost_color(volume: Tile) -> bool:
+    """Tell a JPEG that hides more of a shift than a calibration's error would state."""
+    if len(volume.pixels) > 1:
+        return False
+    codec = codec_of(with_usual_white([replace(volume, pixels=np.asarray(volume.pixels[0]))]), 1)
+    return bool(codec and (codec.subsampled or codec.step > _FINE_STEP))
+
+
 def _as_calibration(stacks: Sequence[Stack], z_axes: Any, request: Request) -> Outcome:
     tiles = sample_volumes(stacks, z_axes)
     fits = checked(
         calibrate(tiles, request), tiles, lambda x: calibrate(x, request), request.shape, False
     )
-    if z_axes is None and any(subsampling_of([replace(tiles[0], pixels=tiles[0].pixels[0])], 1)):
+    if _has_lost_color(tiles[0]):
         fits = {channel: fit.distrusted() for channel, fit in fits.items()}
     return fits, tiles
 
@@ -95,6 +105,12 @@ def _as_either(stacks: Sequence[Stack], request: Request) -> tuple[Outcome, bool
     other = _as_calibration(stacks, None, request)
     better = (_is_beyond_blocks(fit) if shown else fit.model.trusted for fit in other[0].values())
     return (lens, False) if lens and not all(better) else (other, not shown)
+
+
+def _chroma_blur(fits: dict[int, Fit]) -> float | None:
+    """Return the most that a trusted channel shows, since a small shift shows none."""
+    most = max((fit.chroma_blur for fit in fits.values() if fit.model.trusted), default=0)
+    return round(most, 1) if most >= _LEAST_BLUR else None
 
 
 def _read_labels(image: Any, **given: Any) -> list[Labelled]:
@@ -158,6 +174,7 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
         shape,
         {channel: each.model for channel, each in fits.items()},
         reference=reference,
+        chroma_blur=_chroma_blur(fits),
         calibration=calibration,
         channel_names=names if are_distinct(names) and not colors else (),
         pixel_size=own.pixel_size,
@@ -166,6 +183,11 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
         binning=own.binning,
         split=split,
     )
+    if calibration and not fit.trusted and _has_lost_color(tiles[0]):
+        warn(
+            "a codec such as JPEG has dropped some of this picture's colour, so a calibration "
+            "cannot be trusted. Use a lossless file, or kind='photograph', which allows for that."
+        )
     sources = np.array([tile.index[0] for tile in tiles])
     if odd := {sources[x.evidence.tiles[0]] for each in fits.values() for x in each.dissent}:
         warn(

@@ -55,7 +55,9 @@ def test_estimate_reads_a_bounded_sample(monkeypatch):
     )
     chromab.correct_fc(lazy)
     assert sum(seen) == 0
-    assert chromab.estimate(lazy) == chromab.estimate(IMAGE)
+    fit = chromab.measure(lazy, kind="photograph").fit
+    assert fit == chromab.measure(IMAGE, kind="photograph").fit
+    assert fit.corner_shift(0) == pytest.approx(2, abs=0.3)
     assert 0 < sum(seen) < IMAGE.size / 3
 
 

@@ -16,6 +16,8 @@ from chromab import (
     simulate,
 )
 from chromab._shared import tiles
+from chromab._shared.tiles import Tile
+from chromab.registration import estimate_tiles
 
 from optics import field_error, grey_scene, grid, lens, through
 from support import assert_same_bits, photo, rms
@@ -151,14 +153,21 @@ def test_workers_and_instruction_set_change_nothing(instruction_set):
 
 @pytest.mark.parametrize("name", ["lateral_bridge.jpg", "lateral_facade.jpg"])
 def test_estimators_agree_on_photographs(name):
-    # Halved, since the papers' estimators miss what JPEG took from the finest chroma.
+    # Halved, since the finest band misses what JPEG took from the finest chroma.
     image = np.array(Image.fromarray(photo(f"real/{name}")).reduce(2))
-    models = [ESTIMATORS[key](image) for key in ("estimate", "radial", "parametric")]
-    coords = grid(image.shape[:2], 32).reshape(-1, 2)
+    finest = estimate_tiles([Tile(image, (0, 0), 255)], image.shape[:2], 1, False, 1)
+    models = [finest, *(ESTIMATORS[key](image) for key in ("radial", "parametric"))]
+    coords, whole = grid(image.shape[:2], 32).reshape(-1, 2), chromab.estimate(image)
     for model, other in zip(models, models[1:] + models[:1], strict=True):
         for channel in (0, 2):
             gap = model.displacement(channel, coords) - other.displacement(channel, coords)
             assert np.sqrt(2) * rms(gap) < 0.15
+    # `estimate` adds what even that band has lost, and so is larger but of the same form.
+    for channel in (0, 2):
+        ours, theirs = (x.displacement(channel, coords) for x in (whole, finest))
+        assert 0.99 < (gain := rms(ours) / rms(theirs)) < 1.35
+        assert np.sqrt(2) * rms(ours / gain, theirs) < 0.15
+    for model in whole, *models:
         assert np.all(metrics.plane_difference_reduction(image, apply_model(image, model)) > 0)
 
 

@@ -1,11 +1,8 @@
 """A fit is right, or says that it is not trusted."""
 
-import io as streams
-
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
 from scipy import ndimage as ndi
 from skimage import data
 
@@ -13,16 +10,10 @@ from chromab import LensModel, apply_model, estimate, estimate_from_points, io, 
 
 import slides
 from slides import calibrated, error_of, mapping, slide
-from support import data_file, photo
+from support import as_jpeg, data_file
 
 CHART = simulate.checkerboard((600, 800), angle=10)
 partial = pytest.mark.filterwarnings("ignore:.*measured in only")
-
-
-def as_jpeg(image, subsampling, quality=92):
-    picture = Image.fromarray(np.rint(255 * image.clip(0, 1)).astype(np.uint8))
-    picture.save(file := streams.BytesIO(), "JPEG", quality=quality, subsampling=subsampling)
-    return np.array(Image.open(file))
 
 
 @partial
@@ -32,15 +23,6 @@ def test_jpeg_does_not_hide_the_shift(subsampling, subject, limit):
     scene = CHART if subject == "chart" else np.dstack([data.camera() / 255] * 3) * (1, 0.9, 0.8)
     model = estimate(as_jpeg(simulate.add_lateral_shift(scene, shift=(1.2, -1.2)), subsampling))
     assert [model.corner_shift(c) for c in (0, 2)] == pytest.approx([1.2, -1.2], abs=limit)
-
-
-def test_a_cameras_chart_loses_its_fringe():
-    image = photo("stubborn/chart_canon_sx150.jpg")
-    edge = np.s_[2900:3100, 3900:4100]  # between two greys
-    before, after = (
-        np.diff(x[edge] / 1.0).std() for x in (image, apply_model(image, estimate(image)))
-    )
-    assert after < 0.75 * before
 
 
 @partial

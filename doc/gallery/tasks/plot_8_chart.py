@@ -23,7 +23,8 @@ print(f"{measurement.table['used'].sum()} of {len(measurement)} blocks were used
 print(measurement.model)
 
 # %%
-# The model removes the fringe from this picture, and from others through the same lens.
+# The model removes the fringe from this picture, and from the camera's other JPEGs. It has a chroma
+# blur, because the camera smoothed the colour after the lens had shifted it.
 corrected = chromab.apply_model(image, measurement.model, encoding="srgb")
 chromab.plot.compare(image, {"Corrected": corrected}, crop=crop)
 

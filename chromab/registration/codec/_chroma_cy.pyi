@@ -1,5 +1,5 @@
-from .._kernels.formulas import Formula
-from .._shared.images import Array
+from ..._kernels.formulas import Formula
+from ..._shared.images import Array
 
 luma: Formula
 smooth: Formula

@@ -9,15 +9,16 @@ cdef enum:
     PERIOD = 16  # px, of JPEG's blocks where chroma is subsampled
 
 
-cdef inline vfloat chroma_energy(const vfloat* rgb) noexcept nogil:
-    cdef vfloat luma = luma_of(rgb[0], rgb[1], rgb[2])
-    return square(rgb[0] - luma) + square(rgb[2] - luma)
+cdef float MOST_ENERGY = 400  # levels²; a few hard edges must not outweigh the rest
 
 
 def phase_energies(levels, bint across):
-    """Return chroma's squared third differences, and their count, by row and column modulo 16."""
+    """Return the squared third differences of chroma and of luma, and their count.
+
+    Each is summed by row and column modulo 16.
+    """
     import numpy as np
-    result = np.zeros((2, PERIOD, PERIOD), np.float32)
+    result = np.zeros((3, PERIOD, PERIOD), np.float32)
     cdef float[:, :, ::1] sums = result
     cdef const float[:, ::1] plane
     cdef const float* planes[3]
@@ -25,8 +26,8 @@ def phase_energies(levels, bint across):
     cdef Py_ssize_t step = 1 if across else cols
     cdef const float* at
     cdef float* target
-    cdef vfloat[3] third, first
-    cdef vfloat near, far, room, use
+    cdef vfloat[3] third, terms
+    cdef vfloat near, far, room, luma
     assert cols % PERIOD == 0
     for c in range(3):
         plane = levels[c]
@@ -39,16 +40,16 @@ def phase_energies(levels, bint across):
                 for c in range(3):
                     at = planes[c] + row * cols + col
                     near, far = load(at + step), load(at + 2 * step)
-                    first[c] = load(at + 3 * step) - load(at)
-                    third[c] = first[c] - splat(3) * (far - near)
+                    third[c] = load(at + 3 * step) - load(at) - splat(3) * (far - near)
                     room = vmin(room, vmin(vmin(near, far), splat(WHITE) - vmax(near, far)))
-                # Rounding hides the pattern in smooth colour, and clipping breaks it.
-                use = keep(less(splat(0), room), splat(1))
-                use = keep(less(splat(25), chroma_energy(first)), use)
-                target = &sums[0, row % PERIOD, col % PERIOD]
-                store(target, load(target) + use * vmin(chroma_energy(third), splat(400)))
-                target += PERIOD * PERIOD
-                store(target, load(target) + use)
+                luma = luma_of(third[0], third[1], third[2])
+                terms[0] = square(third[0] - luma) + square(third[2] - luma)
+                terms[1], terms[2] = square(luma), splat(1)
+                for c in range(3):
+                    target = &sums[c, row % PERIOD, col % PERIOD]
+                    # Clipping breaks the pattern.
+                    terms[c] = keep(less(splat(0), room), vmin(terms[c], splat(MOST_ENERGY)))
+                    store(target, load(target) + terms[c])
                 col += LANES
     return result
 
