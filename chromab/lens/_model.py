@@ -300,10 +300,7 @@ class LensModel:
     def corner_shift(self, channel: int | str) -> float:
         """Return a channel's largest shift at any corner in pixels; negative if it is inward."""
         field, corners = field_of(self, channel), grid_over(self.shape, 2)
-        shifts = field(corners)
-        worst = np.hypot(*shifts.T).argmax()
-        inward = shifts[worst] @ (corners[worst] - field.center) < 0
-        return float(np.hypot(*shifts[worst]) * (-1 if inward else 1))
+        return _signed_shift(field, corners[np.hypot(*field(corners).T).argmax()], self.shape)
 
     def resized(self, shape: Shape) -> "LensModel":
         """Return the model for the same frame, resampled to (rows, columns) of `shape`."""
@@ -435,6 +432,12 @@ def as_trusted(model: LensModel) -> LensModel:
     return replace(model, channels={c: _STILL for c in (0, 2) if is_rgb(model)} | channels)
 
 
+def _signed_shift(field: Field, place: Array, shape: Shape) -> float:
+    """Inward is toward the frame's middle, since a fit's centre may trade off against an offset."""
+    shift = field(place)
+    return float(np.hypot(*shift) * (-1 if shift @ (place - middle_of(shape)) < 0 else 1))
+
+
 def stated_shift(model: LensModel, channel: int) -> tuple[float, float | None, str]:
     """Return the largest shift that was seen, its standard error, and where that is in words."""
     own, corners = model.channels[channel], grid_over(model.shape, 2)
@@ -444,8 +447,7 @@ def stated_shift(model: LensModel, channel: int) -> tuple[float, float | None, s
         worst = np.array(own.coverage)[np.hypot(*field(np.array(own.coverage)).T).argmax()]
         height = math.dist(worst, middle_of(model.shape)) / radius_of(model.shape)
         where = f"at {height:.0%} of the way to the corner, which was not measured"
-    shift = field(worst)
-    size = float(np.hypot(*shift) * (-1 if shift @ (worst - field.center) < 0 else 1))
+    size = _signed_shift(field, worst, model.shape)
     return size, float(model.error(channel, worst)) if own.error_map else None, where
 
 

@@ -44,6 +44,16 @@ def test_displacement_and_its_inverse():
         MODEL.displacement(0, np.zeros((2, 4)))
 
 
+def test_the_shifts_sign_does_not_depend_on_how_the_field_is_written():
+    # A magnification about the middle, written about a centre far above it.
+    red = ChannelModel(
+        radial=(1.002, 0, 0, 0), center=(-600, 300), affine=((0, 0, -2.01), (0, 0, 0))
+    )
+    model = LensModel((801, 601), {0: red})
+    assert model.corner_shift(0) == pytest.approx(1, abs=0.01)
+    assert "+1.01 px at the corner" in repr(model)
+
+
 def test_value_semantics():
     with pytest.raises(FrozenInstanceError):
         MODEL.reference = 0
