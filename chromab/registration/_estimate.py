@@ -33,10 +33,11 @@ def estimate(
     """Measure how far each channel is displaced from the reference channel.
 
     In a photograph, shifts are measured in small blocks from coarse to fine [1]_, and a lens's
-    radial and affine terms are fitted to them. Any other image is taken for a calibration: spots
-    are matched by their constellation [2]_, or blocks are measured if it has none. A translation,
-    an affine map or a smooth field is then chosen by cross-validation. The channels may be turned,
-    mirrored or far apart.
+    radial and affine terms are fitted to them. What JPEG or a camera's denoising took from the
+    shift is allowed for. Any other image is taken for a calibration: spots are matched by their
+    constellation [2]_, or blocks are measured if it has none. A translation, an affine map or a
+    smooth field is then chosen by cross-validation. The channels may be turned, mirrored or far
+    apart.
 
     Parameters
     ----------
@@ -66,7 +67,8 @@ def estimate(
         The axis of a volume's planes, along which the shift is then measured too. False
         takes a labelled Z axis for a stack of frames.
     encoding : {"srgb", "linear", None}, optional
-        With "srgb", measure in linear light. Otherwise use the values as they are stored.
+        With "srgb", measure in linear light. Otherwise, and in a photograph that shows the traces
+        of JPEG, use the values as they are stored.
     data_range : float, optional
         The value of white, which only "srgb" needs. By default the dtype's maximum, or 1.
     channel_axis : int or str, optional

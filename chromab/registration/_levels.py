@@ -85,7 +85,9 @@ def fit_photograph(tiles: Sequence[Tile], request: Request) -> dict[int, Fit]:
     tiles = tiles if request.srgb else with_usual_white(tiles)
     if (codec := codec_of(tiles, workers)) and codec.subsampled:
         tiles = [with_smooth_luma(tile, codec.down, codec.across, workers) for tile in tiles]
-    bands = partial(pyramids, tiles, srgb=request.srgb, workers=workers)
+    # A codec rounded the values as they are stored, so its loss is known only for those.
+    srgb = request.srgb and not (codec and codec.certain)
+    bands = partial(pyramids, tiles, srgb=srgb, workers=workers)
     ours = [replace(x, allows=request.allows, codec=codec) for x in bands(request.reference)]
     fits = {}
     for index in sorted(set(range(count)) - {request.reference}):

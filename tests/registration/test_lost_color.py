@@ -51,6 +51,11 @@ def test_a_jpeg_in_another_dtype_is_still_a_jpeg(cast):
     assert corners(estimate(cast(image))) == pytest.approx(corners(estimate(image)), abs=0.02)
 
 
+def test_a_jpeg_is_measured_as_it_was_stored():
+    image = as_jpeg(shifted(CAMERA), "4:2:0", 85)
+    assert estimate(image, encoding="srgb") == estimate(image)
+
+
 def test_a_cameras_denoising_is_seen_and_its_fine_detail_stays():
     seen = shifted(simulate.checkerboard((900, 1200), square_size=90, angle=10))
     luma = (seen @ LUMA)[..., None]
