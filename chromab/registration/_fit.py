@@ -49,9 +49,11 @@ def _basis(coords: Array, center: ArrayLike, radius: float) -> Array:
     return np.asarray(dispatch(_fit_cy).basis(np.ascontiguousarray((coords - center) / radius)))
 
 
-def _error(field: Field, covariance: Array, coords: Array) -> Array:
-    basis = _basis(coords, field.center, field.radius)
-    return np.asarray(np.sqrt(np.abs(np.sum(basis @ covariance * basis, axis=(1, 2)))))
+def standard_error(field: Field, covariance: Array, coords: Array) -> Array:
+    """Return that of a fitted field by position, from the covariance of its terms."""
+    rows = _basis(coords, field.center, field.radius).reshape(-1, len(covariance))
+    squares = np.einsum("nt,nt->n", rows @ covariance, rows)
+    return np.asarray(np.sqrt(np.abs(squares[::2] + squares[1::2])))
 
 
 def fit_field(shifts: Evidence, shape: Shape, start: Field, pixel: float = 1) -> FieldFit:
@@ -66,25 +68,25 @@ def fit_field(shifts: Evidence, shape: Shape, start: Field, pixel: float = 1) ->
         _LEAST_SCATTER * pixel,
     )
     field = _as_field(np.array(terms), middle, radius)
-    error = partial(_error, field, covariance)
+    error = partial(standard_error, field, covariance)
     uncertainty = float(np.sqrt(np.mean(error(grid_over(shape, 7)) ** 2)))
     return FieldFit(field, residual, uncertainty, error, covariance, weights)
 
 
-def jackknife(fit: FieldFit, shifts: Evidence) -> Function:
-    """Return the standard error that shows when each part of the evidence is left out in turn.
+def jackknife(fit: FieldFit, shifts: Evidence) -> Array:
+    """Return the covariance that shows when each part of the evidence is left out in turn.
 
-    Unlike the fit's own, it sees the error that all the blocks of one object share.
+    Unlike the fit's own, it has the error that all the blocks of one object share.
     """
-    basis = _basis(shifts.coords, fit.field.center, fit.field.radius)
-    design, errors = np.einsum("nkt,nk->nt", basis, shifts.directions), shifts.errors(fit.field)
     unit = (shifts.coords - shifts.coords.min(axis=0)) / (np.ptp(shifts.coords, axis=0) + 1e-6)
-    cells, weighted = (unit * _CELLS).astype(int) @ (_CELLS, 1), design.T * fit.weights
-    members = [cells == cell for cell in np.unique(cells)]
-    normals = np.linalg.inv(fit.covariance) - [weighted[:, own] @ design[own] for own in members]
-    pulls = np.array([weighted[:, own] @ errors[own] for own in members])
-    changes = np.linalg.solve(normals, pulls[..., None])[..., 0]
-    return partial(_error, fit.field, changes.T @ changes)
+    cells = (unit * _CELLS).astype(int) @ (_CELLS, 1)
+    basis = _basis(shifts.coords, fit.field.center, fit.field.radius)
+    design = np.einsum("nkt,nk->nt", basis, shifts.directions)
+    rows = np.column_stack([design, shifts.errors(fit.field)]) * np.sqrt(fit.weights)[:, None]
+    parts = np.split(rows[cells.argsort(kind="stable")], np.bincount(cells).cumsum()[:-1])
+    sums = np.array([own[:, :-1].T @ own for own in parts])
+    changes = np.linalg.solve(np.linalg.inv(fit.covariance) - sums[..., :-1], sums[..., -1:])
+    return np.asarray(changes[..., 0].T @ changes[..., 0])
 
 
 def _least_squares(errors: Callable[[Array], Array], point: Array) -> Array:

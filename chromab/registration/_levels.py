@@ -15,7 +15,7 @@ from ._bands import Band, surviving_band
 from ._blocks import Pyramid, pyramids
 from ._evidence import Fit, Function, Request
 from ._fields import solve
-from ._fit import FieldFit, jackknife
+from ._fit import FieldFit, jackknife, standard_error
 from ._photograph import has_detail
 from .codec._chroma import with_smooth_luma
 from .codec._traces import codec_of, with_usual_white
@@ -35,14 +35,15 @@ _SMALL = 0.1  # px; so small a shift says nothing of where more is missing
 def _error_of(band: Band, fit: FieldFit) -> Function:
     """Return the standard error by position, with all that the blocks' scatter does not show."""
     evidence, coarse = band.shifts.evidence, band.level > 0
-    shared, typical = jackknife(fit, evidence), rms_length(fit.field(evidence.coords))
+    covariance = _OWN[coarse] ** 2 * fit.covariance
+    covariance += _JACKKNIFE[coarse] ** 2 * jackknife(fit, evidence)
+    typical = rms_length(fit.field(evidence.coords))
     floor = np.hypot(_FLOOR[coarse], _HIDDEN * np.average(band.shifts.hidden, weights=fit.weights))
 
     def error(coords: Array) -> Array:
         sizes = np.hypot(*fit.field(coords).T)
         parts = (
-            _OWN[coarse] * fit.error(coords),
-            _JACKKNIFE[coarse] * shared(coords),
+            standard_error(fit.field, covariance, coords),
             _BIAS[coarse] * np.minimum(sizes, _BIASED),
             band.lack * (sizes + _SMALL) / (typical + _SMALL),
         )
