@@ -50,7 +50,7 @@ def main() -> None:
     parser.add_argument("--simd", nargs="+", default=cpu.AVAILABLE[1:] or cpu.AVAILABLE)
     parser.add_argument("--small", action="store_true", help=f"time crops of {SMALL} px instead")
     args = parser.parse_args()
-    warnings.filterwarnings("ignore", "too little evidence")  # as in a crop of sky
+    warnings.filterwarnings("ignore", "too little evidence|.*measured in only")  # as in a crop
     image = load(args.image) if args.image else workload()
     if args.small:
         for name in args.functions:

@@ -26,12 +26,13 @@ _LINE = 16  # floats in a cache line
 class _Arena:
     """One block, of which a plane gets the first gap that fits."""
 
-    def __init__(self) -> None:
+    def __init__(self, room: int) -> None:
+        self.room = room
         self.taken: list[tuple[int, int, weakref.ref[Array]]] = []
 
     @cached_property
     def block(self) -> Array:
-        block = np.empty(_ROOM + _LINE, np.float32)
+        block = np.empty(self.room + _LINE, np.float32)
         return block[-block.ctypes.data // block.itemsize % _LINE :]
 
     def take(self, size: int) -> Array:
@@ -41,7 +42,7 @@ class _Arena:
             if first - start >= size:
                 break
             start, place = stop + -stop % _LINE, place + 1
-        if start + size > _ROOM:
+        if start + size > self.room:
             return np.empty(size, np.float32)
         # Through a memoryview, so that every view of the plane keeps `owner` alive.
         owner = np.frombuffer(self.block[start : start + size].data, np.float32)
@@ -53,9 +54,9 @@ _arena: ContextVar[_Arena | None] = ContextVar("arena", default=None)
 
 
 @contextmanager
-def recycling() -> Iterator[None]:
-    """Let `empty` hand out the memory of dead planes again, in this thread."""
-    token = _arena.set(_Arena())
+def recycling(room: int = _ROOM) -> Iterator[None]:
+    """Let `empty` hand out the memory of dead planes again, in this thread, up to `room` floats."""
+    token = _arena.set(_Arena(room))
     try:
         yield
     finally:

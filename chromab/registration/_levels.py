@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._kernels.blas import one_blas_thread
+from .._kernels.memory import recycling
 from .._shared.geometry import is_within, outline_of, radius_of, rms_length
 from .._shared.images import Array
 from .._shared.tiles import Shape, Tile
@@ -29,6 +30,7 @@ _MIN_SHARE, _MIN_MATCHES = 0.2, 8  # of the blocks, that must be covered; and th
 _OWN, _JACKKNIFE, _HIDDEN = (0.9, 0.7), (1.0, 1.3), 0.8
 _BIAS, _BIASED = (0.02, 0.04), 2.5  # as a share of the shift, up to one of so many px
 _FLOOR = 0.01, 0.02  # px
+_PLANES = 4  # that two pyramids and a blurred plane fit in
 _SMALL = 0.1  # px; so small a shift says nothing of where more is missing
 
 
@@ -89,11 +91,12 @@ def fit_photograph(tiles: Sequence[Tile], request: Request) -> dict[int, Fit]:
     # A codec rounded the values as they are stored, so its loss is known only for those.
     srgb = request.srgb and not (codec and codec.certain)
     bands = partial(pyramids, tiles, srgb=srgb, workers=workers)
-    ours = [replace(x, allows=request.allows, codec=codec) for x in bands(request.reference)]
     fits = {}
-    for index in sorted(set(range(count)) - {request.reference}):
-        theirs = bands(index)
-        if has_detail(theirs) or not has_detail(ours):
-            fits[index] = _fit(ours, theirs, request)
-        del theirs
+    with recycling(_PLANES * sum(tile.pixels[..., 0].size for tile in tiles)):
+        ours = [replace(x, allows=request.allows, codec=codec) for x in bands(request.reference)]
+        for index in sorted(set(range(count)) - {request.reference}):
+            theirs = bands(index)
+            if has_detail(theirs) or not has_detail(ours):
+                fits[index] = _fit(ours, theirs, request)
+            del theirs
     return fits
