@@ -1,6 +1,6 @@
 """How often the errors that `estimate` states hold, on pictures with a known shift.
 
-python -P benchmarks/error_bars.py [--photos FOLDER] [--cases 300] [--seed 0]
+python -P benchmarks/error_bars.py [--photos FOLDER] [--cases 300] [--seed 0] [--others]
 """
 
 import argparse
@@ -24,6 +24,8 @@ from benchmarks.compare import row
 
 SUBJECTS = "Photograph", "Chart", "Small subject"
 FORMATS = "PNG", "4:2:2", "4:2:0"
+OTHERS = "4:4:4", "4:2:0, coarse", "4:2:2, denoised"
+LUMA = 0.299, 0.587, 0.114
 GAMMA = 2.2
 
 
@@ -57,6 +59,14 @@ def lens(shape: tuple[int, int], offset: float, rng: np.random.Generator) -> Len
     return LensModel(shape, channels)
 
 
+def denoised(picture: Array, rng: np.random.Generator) -> Array:
+    """Drop chroma's fine detail where it is faint, as a camera does."""
+    chroma = picture - (picture @ LUMA)[..., None]
+    detail = chroma - ndi.gaussian_filter(chroma, rng.uniform(1, 3), axes=(0, 1))
+    dropped = 1 / (1 + np.sum(detail**2, axis=-1, keepdims=True) / rng.uniform(2, 12) ** 2)
+    return np.rint(picture - dropped * detail).clip(0, 255).astype(np.uint8)
+
+
 def shoot(light: Array, truth: LensModel, kind: str, rng: np.random.Generator) -> Array:
     """Shift the channels with SciPy, add noise, and save in that format."""
     light, places = light.copy(), np.moveaxis(np.indices(truth.shape), 0, -1)
@@ -67,21 +77,23 @@ def shoot(light: Array, truth: LensModel, kind: str, rng: np.random.Generator) -
     picture = np.rint(255 * light.clip(0, 1) ** (1 / GAMMA) + noise).clip(0, 255).astype(np.uint8)
     if kind == "PNG":
         return picture
-    quality = int(rng.integers(80, 97))
+    kind, _, history = kind.partition(", ")
+    quality = int(rng.integers(*{"": (80, 97), "coarse": (55, 80), "denoised": (92, 98)}[history]))
+    picture = denoised(picture, rng) if history == "denoised" else picture
     Image.fromarray(picture).save(file := io.BytesIO(), "JPEG", quality=quality, subsampling=kind)
     return np.array(Image.open(file))
 
 
 def judge(model: LensModel, truth: LensModel, seen: Array, channel: int) -> tuple[float, ...]:
-    """Return the share within two stated errors, and the RMS and largest error, where covered."""
+    """Return the share covered, and there the share within two errors, the RMS and the largest."""
     if not model.channels[channel].trusted:
-        return (np.nan,) * 3
+        return (np.nan,) * 4
     places = np.argwhere(seen)[::199]
-    places = places[model.covers(channel, places)]
+    places = places[covered := model.covers(channel, places)]
     gaps = model.displacement(channel, places) - truth.displacement(channel, places)
     errors = np.hypot(*gaps.T)
     within = np.mean(errors < 2 * model.error(channel, places))
-    return float(within), float(np.sqrt(np.mean(errors**2))), float(errors.max())
+    return covered.mean(), within, np.sqrt(np.mean(errors**2)), errors.max()
 
 
 def main() -> None:
@@ -89,8 +101,9 @@ def main() -> None:
     parser.add_argument("--photos", type=Path, help="clean photographs; by default scikit-image's")
     parser.add_argument("--cases", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--others", action="store_true", help="other kinds of JPEG")
     args = parser.parse_args()
-    warnings.filterwarnings("ignore", ".*(too little evidence|not trusted|measured in only)")
+    warnings.filterwarnings("ignore", ".*(too little evidence|trusted|measured in only)")
     bundled = data.astronaut, data.coffee, data.chelsea, data.rocket
     photos = [load(x) for x in sorted(args.photos.iterdir())] if args.photos else []
     # A photograph's own small shift would count as an error, so it is undone first.
@@ -99,16 +112,16 @@ def main() -> None:
     results = defaultdict(list)
     for case in range(args.cases):
         rng = np.random.default_rng([args.seed, case])
-        subject, kind = SUBJECTS[case % 3], FORMATS[case // 3 % 3]
+        subject, kind = SUBJECTS[case % 3], (OTHERS if args.others else FORMATS)[case // 3 % 3]
         light, seen = scene(subject, photos, rng)
         truth = lens(seen.shape, subject == "Small subject", rng)
         model = chromab.estimate(shoot(light, truth, kind, rng))
         results[f"{subject}, {kind}"] += [judge(model, truth, seen, c) for c in truth.channels]
-    row("", "Trusted", "Within two errors", "Median error", "Largest error")
-    print("|---" * 5 + "|")
+    row("", "Trusted", "Covered", "Within two errors", "Median error", "Largest error")
+    print("|---" * 6 + "|")
     for title, own in [*sorted(results.items()), ("All", np.vstack(list(results.values())))]:
-        within, typical, largest = np.transpose(own)
-        shares = f"{np.mean(np.isfinite(within)):.0%}", f"{np.nanmean(within):.0%}"
+        covered, within, typical, largest = np.transpose(own)
+        shares = (f"{np.nanmean(x):.0%}" for x in (np.isfinite(within), covered, within))
         row(title, *shares, f"{np.nanmedian(typical):.3f}", f"{np.nanmax(largest):.2f}")
 
 
