@@ -39,6 +39,12 @@ def rms_length(vectors: Array) -> float:
     return math.sqrt(2 * np.square(vectors).sum() / vectors.size)
 
 
+def cells_of(coords: Array, side: int) -> Array:
+    """Return each position's (row, column) in a grid of so many cells a side over all of them."""
+    unit = (coords - coords.min(axis=0)) / (np.ptp(coords, axis=0) + 1e-6)
+    return np.asarray((unit * side).astype(int))
+
+
 def outline_of(points: Array) -> Array:
     """Return the points that reach farthest in some directions, which outline their convex hull."""
     extremes = (points @ _DIRECTIONS).argmax(axis=0) if len(points) else np.zeros(0, int)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.cpu import dispatch
-from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
+from .._shared.geometry import cells_of, grid_over, middle_of, radius_of, rms_length
 from .._shared.images import Array
 from .._shared.tiles import Shape
 from ..lens.internal import Field
@@ -78,8 +78,7 @@ def jackknife(fit: FieldFit, shifts: Evidence) -> Array:
 
     Unlike the fit's own, it has the error that all the blocks of one object share.
     """
-    unit = (shifts.coords - shifts.coords.min(axis=0)) / (np.ptp(shifts.coords, axis=0) + 1e-6)
-    cells = (unit * _CELLS).astype(int) @ (_CELLS, 1)
+    cells = cells_of(shifts.coords, _CELLS) @ (_CELLS, 1)
     basis = _basis(shifts.coords, fit.field.center, fit.field.radius)
     design = np.einsum("nkt,nk->nt", basis, shifts.directions)
     rows = np.column_stack([design, shifts.errors(fit.field)]) * np.sqrt(fit.weights)[:, None]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg
 
-from .._shared.geometry import grid_over, middle_of, radius_of
+from .._shared.geometry import cells_of, grid_over, middle_of, radius_of
 from .._shared.images import Array
 from .._shared.tiles import Shape
 from ..lens.internal import MAX_DEGREE, MAX_TERMS, powers_of
@@ -134,8 +134,7 @@ class _Problem:
 def _cells(coords: Array) -> tuple[Array, Array]:
     """Return each measurement's cell and fold."""
     side = int(np.clip(np.sqrt(len(coords) / _IN_CELL), 4, _MAX_CELLS))
-    unit = (coords - coords.min(axis=0)) / (np.ptp(coords, axis=0) + 1e-6)
-    row, col = (unit * side).astype(int).T
+    row, col = cells_of(coords, side).T
     return np.unique(row * side + col, return_inverse=True)[1], (3 * row + col) % _FOLDS
 
 
