@@ -17,6 +17,7 @@ from skimage import data
 
 import chromab
 from chromab import ChannelModel, LensModel
+from chromab._shared.encoding import LUMA
 
 sys.path.append(str(Path(__file__).parents[1]))  # last, so that the built chromab wins
 from benchmarks.common import Array, load
@@ -25,7 +26,6 @@ from benchmarks.compare import row
 SUBJECTS = "Photograph", "Chart", "Small subject"
 FORMATS = "PNG", "4:2:2", "4:2:0"
 OTHERS = "4:4:4", "4:2:0, coarse", "4:2:2, denoised"
-LUMA = 0.299, 0.587, 0.114
 GAMMA = 2.2
 
 
