@@ -29,7 +29,7 @@ from ._field import Field, as_square
 from ._names import check_names, index_of
 
 MAX_SHARPENING_SIGMA = 50
-MAX_BLUR = 32  # px, of chroma; cameras have up to 8
+MAX_BLUR = 32  # px, of chroma; far over the 2 to 4 of cameras, and it bounds a chunk's margin
 NEAR = 0.1  # half diagonals; so near a measurement, the frame counts as covered
 _STILL = ChannelModel()
 _NANOMETRES = 1000  # in a micrometre

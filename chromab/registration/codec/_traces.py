@@ -12,7 +12,7 @@ from ._chroma import PERIOD, is_subsampled
 from ._quantization import luma_step
 
 _BAND, _SAMPLE = 32, 400_000  # rows of a strip that is searched, and about the pixels of all
-_WHITES, _OVERSHOOT = (1, 255, 65535), 1.5
+_WHITES, _OVERSHOOT = (1, 255, 65535), 1.5  # resampling may leave values a little over white
 _WHOLE = 1e-3  # levels; so near a whole number, a value has had 8 bits
 _CHROMA_OVER_LUMA = 1.55  # of the lowest frequencies' steps, in the JPEG standard's tables
 _USUAL_STEP = 3.5  # chroma's, where none shows: that of JPEG's quality 90
