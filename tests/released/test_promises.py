@@ -16,8 +16,8 @@ from released import interface
 from support import import_distributed, rms
 
 HERE = Path(__file__).parent
-RELEASES = ["0_1", "05ecc3d"]
-STORED, STORED_LATER = (HERE / f"stored_{release}" for release in RELEASES)
+RELEASES = ["0_1", "05ecc3d", "bdce91d"]
+STORED, STORED_LATER, STORED_LAST = (HERE / f"stored_{release}" for release in RELEASES)
 # A crop factor of 1 overrode the camera's own, which made the export wrong.
 WRONG_DEFAULTS = [("profiles.to_lensfun", "crop_factor")]
 SHOT = profiles.Shot(camera="Maker One", lens="Zoom", focal_length=18, aperture=4, focus_distance=2)
@@ -44,7 +44,7 @@ def test_names_arguments_and_defaults_stay(release):
     for name, parameters in interface_of(release)["names"].items():
         kept = [each if (name, each[0]) not in WRONG_DEFAULTS else each[:2] for each in parameters]
         assert all(each in [own[: len(each)] for own in now[name]] for each in kept), name
-        by_place = [each for each in parameters if each[1] != "KEYWORD_ONLY"]
+        by_place = [each for each in parameters if "POSITIONAL" in each[1]]
         assert now[name][: len(by_place)] == by_place, name
 
 
@@ -68,7 +68,7 @@ def test_the_programs_use_every_name_and_flag(release):
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_program_runs(release, tmp_path):
-    for module in "dask", "lensfunpy", "matplotlib", "rawpy", "zarr":
+    for module in "dask", "ipywidgets", "lensfunpy", "matplotlib", "pandas", "rawpy", "zarr":
         pytest.importorskip(module)
     program = HERE / f"program_{release}.py"
     if b"distributed" in program.read_bytes():
@@ -117,9 +117,28 @@ def test_stored_model_of_version_2_opens_whole(name, tmp_path):
     assert model.displacement(1, [(99.5, 99.5)])[0] == pytest.approx((1.5, 0), abs=0.05)
 
 
+@pytest.mark.parametrize(("name", "version"), [("beads", 3), ("halves", 3), ("blurred", 4)])
+def test_stored_model_of_versions_3_and_4_opens_whole(name, version, tmp_path):
+    stored = json.loads((STORED_LAST / f"{name}.json").read_text())
+    LensModel.load(STORED_LAST / f"{name}.json").save(tmp_path / "again.json")
+    assert stored["version"] == version
+    assert stored.items() <= json.loads((tmp_path / "again.json").read_text()).items()
+
+
+def decibels_lost(plan, folder, name):
+    seen, truth = np.hsplit(io.read(folder / f"{name}.webp").pixels, 2)
+    then = json.loads((folder / "errors.json").read_text())[name]
+    return 20 * np.log10(rms(plan.apply(seen), truth) / then)
+
+
+@pytest.mark.parametrize("folder", [STORED_LATER, STORED_LAST], ids=RELEASES[1:])
 @pytest.mark.parametrize("name", ["camera", "axial", "purple"])
-def test_stored_plan_corrects_as_well_as_it_did(name):
-    seen, truth = np.hsplit(io.read(STORED_LATER / f"{name}.webp").pixels, 2)
-    then = json.loads((STORED_LATER / "errors.json").read_text())[name]
-    now = rms(Plan.load(STORED_LATER / f"{name}.json").apply(seen), truth)
-    assert 20 * np.log10(now / then) < 0.5
+def test_stored_plan_corrects_as_well_as_it_did(folder, name):
+    assert decibels_lost(Plan.load(folder / f"{name}.json"), folder, name) < 0.5
+
+
+def test_stored_plan_of_version_2(tmp_path):
+    document = json.loads((STORED_LAST / "camera.json").read_text()) | {"version": 2}
+    del document["stages"]["learned"]["caution"]
+    (tmp_path / "plan.json").write_text(json.dumps(document))
+    assert Plan.load(tmp_path / "plan.json") == Plan.load(STORED_LAST / "camera.json")
