@@ -1,3 +1,4 @@
+from ._change import Change, change
 from ._color import color_kept
 from ._differences import (
     color_difference_variance,
@@ -9,6 +10,8 @@ from ._edges import edge_profile, fringe_score
 from ._spectrum import spectrum_change
 
 __all__ = [
+    "Change",
+    "change",
     "color_difference_variance",
     "color_kept",
     "edge_profile",

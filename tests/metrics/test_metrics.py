@@ -77,3 +77,28 @@ def test_fringe_score_ranks_pictures():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f8"])
+def test_change(dtype):
+    before = np.full((2, 700, 500, 4), 100.0)
+    after = before.copy()
+    after[0, 10:20, 30:40, 0] += 6
+    after[0, 400:500, :, 1] -= 5  # too little to see
+    after[1, 699, 251, 2] -= 70
+    after[..., 3] = 0
+    scale = {"u1": 1, "u2": 257, "f8": 1 / 255}[dtype]
+    found = metrics.change(*((scale * x).astype(dtype) for x in (before, after)))
+    assert (found.share, found.where) == (101 / 700_000, (699, 251))
+    expected = np.zeros((140, 100))
+    expected[2:4, 6:8], expected[80:100], expected[139, 50] = 6, 5, 70
+    np.testing.assert_allclose(found.map, expected, atol=1e-3)
+    assert (
+        str(found)
+        == "under 0.1% of pixels changed visibly, most at row 699, column 251 (70 levels)"
+    )
+
+
+def test_change_of_linear_light_is_in_srgb_levels():
+    black, grey = np.zeros((1, 1, 3)), np.full((1, 1, 3), 0.2159)
+    assert metrics.change(black, grey, encoding="linear").largest == pytest.approx(128, abs=0.1)
