@@ -111,7 +111,7 @@ assert not result.warnings
 assert [x.status for x in call("correct_folder", "card", "clean", method="fc")] == ["corrected"]
 picture = call("io.read", "card/a.png")
 assert picture.with_pixels(board).pixels is board
-assert not (picture.metadata.position or picture.metadata.corner)
+assert not any([picture.metadata.position, picture.metadata.corner])
 Path("cut.png").write_bytes(Path("b.png").read_bytes()[:200])
 Path("text.png").write_text("no picture")
 assert raises(io.DamagedFileError, io.read, "cut.png")
