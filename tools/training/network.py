@@ -16,7 +16,7 @@ LAYERS = {
     "down": (FINE, MIDDLE, _DOWN),
     "middle": (MIDDLE, MIDDLE, _SQUARE),
     "deep0": (MIDDLE, DEEP, _DOWN),
-    "correlations": (39, DEEP, _POINT),
+    "correlations": (50, DEEP, _POINT),
     "deep1": (DEEP, DEEP, _SQUARE),
     "deep2": (DEEP, DEEP, _SQUARE),
     "votes": (DEEP, VOTES, _POINT),
@@ -54,7 +54,7 @@ def pooling(cells: int) -> Tensor:
     return _gaussian(cells, 3.0, repeat=False)
 
 
-def _enlarged(planes: Tensor, factor: int) -> Tensor:
+def enlarged(planes: Tensor, factor: int) -> Tensor:
     down, across = (_bilinear(length, factor).to(planes.dtype) for length in planes.shape[-2:])
     return down @ (planes @ across.T)
 
@@ -63,10 +63,10 @@ def _blurred(planes: Tensor, sigma: float, shrink: int = 1) -> Tensor:
     small = functional.avg_pool2d(planes, shrink)
     down, across = (_gaussian(length, sigma) for length in small.shape[-2:])
     small = down @ small @ across.T
-    return _enlarged(small, shrink) if shrink > 1 else small
+    return enlarged(small, shrink) if shrink > 1 else small
 
 
-def _opponents(rgb: Tensor) -> Tensor:
+def opponents(rgb: Tensor) -> Tensor:
     red, green, blue = rgb.float().unbind(1)
     return torch.stack([0.299 * red + 0.587 * green + 0.114 * blue, red - green, blue - green], 1)
 
@@ -94,38 +94,73 @@ def _shapes(luma: Tensor) -> list[Tensor]:
         across = padded[..., step:-step, 2 * step :] - padded[..., step:-step, : -2 * step]
         return [4 * each / (light.sqrt() + soft.sqrt() + 0.05) for each in (down, across)]
 
-    return [glow(middle, 4), glow(broad, 4), *slopes(fine, 1), glow(fine, 8), *slopes(middle, 2)]
+    blown = ((light - 1) / 3).clamp(0, 1)
+    spill = _blurred(blown, 2.75, 4)
+    halo = 4 * spill * (1 - blown) / (light.sqrt() + 0.3 * spill.sqrt() + 0.05)
+    near = [glow(middle, 4), glow(broad, 4), *slopes(fine, 1), glow(fine, 8), *slopes(middle, 2)]
+    return [*near, halo]
+
+
+def _steps(planes: Tensor) -> Tensor:
+    """Return the differences down and across, along a new first axis."""
+    padded = functional.pad(planes, (0, 1, 0, 1), "replicate")
+    return torch.stack([padded[..., 1:, :-1] - planes, padded[..., :-1, 1:] - planes])
+
+
+def _against(halves: Tensor, seen: Tensor) -> Tensor:
+    """Return, for each cell, the evidence that its colour is true."""
+    luma, red, blue = _steps(halves).unbind(2)
+    green = luma - 0.299 * red - 0.114 * blue
+    edge, color = luma.square().sum(0), (red.square() + blue.square()).sum(0)
+    neutral = edge / (1 + 30 * color / (edge + 1) + halves[:, 1:].square().sum(1) / 200).square()
+    red, blue = red + green, blue + green
+    pairs = (green, green), (red, red), (blue, blue), (red, green), (blue, green)
+    sums = torch.stack([*((a * b).sum(0) for a, b in pairs), neutral], 1)
+    sums = functional.avg_pool2d(sums, CELL // 2)
+    own, others = sums[:, :1] + 4, sums[:, 1:3] + 4
+    unrelated = 2 - 2 * (sums[:, 3:5] + 4) / (own * others).sqrt()
+    fine = _steps(opponents(seen)[:, 1:]).square().sum((0, 2))[:, None]
+    sizes = torch.cat([sums[:, 5:], functional.avg_pool2d(fine, CELL)], 1)
+    return torch.cat([unrelated, (others / own).log(), (sizes / 16).log1p() / 2], 1)
 
 
 def prepare(seen: Tensor, staged: Tensor, truth: Tensor) -> tuple[Tensor, ...]:
     """From RGB levels, return the planes, their correlations, fine detail and the fringe."""
-    full = _opponents(staged)
+    full = opponents(staged)
     halves = functional.avg_pool2d(full, 2)
-    taken = functional.avg_pool2d(_opponents(seen), 2) - halves
+    taken = functional.avg_pool2d(opponents(seen), 2) - halves
     odd = _odd_color(halves, 1.2, 2), _odd_color(halves, 1.7, 4)
     scaled = halves[:, :1] / 64 - 1.5, halves[:, 1:] / 24, taken / 8
     planes = torch.cat([*scaled, *odd, *_shapes(halves[:, :1])], 1)
     products = (planes[_ODD][:, :, None] * planes[_SHAPES][:, None]).flatten(1, 2)
     sizes = (functional.avg_pool2d(planes[:, 6:].square(), CELL // 2) + 0.01).sqrt()
     scales = (sizes[:, :4, None] * sizes[:, None, 4:]).flatten(1, 2)
-    correlations = torch.cat([2 * functional.avg_pool2d(products, CELL // 2) / scales, sizes], 1)
-    return planes, correlations, full - _enlarged(halves, 2), full - _opponents(truth)
+    products = 2 * functional.avg_pool2d(products, CELL // 2) / scales
+    correlations = torch.cat([products, sizes, _against(halves, seen)], 1)
+    return planes, correlations, full - enlarged(halves, 2), full - opponents(truth)
 
 
 def fringe_of(terms: Tensor, planes: Tensor, detail: Tensor) -> Tensor:
     """Return what to take from luma, R - G and B - G, in levels."""
     free = 8 * functional.pixel_shuffle(terms[:, :12].float(), 2)
-    factors = _enlarged(terms[:, 12:30].contiguous(), 2).float()
+    factors = enlarged(terms[:, 12:32].contiguous(), 2).float()
     free = free + 4 * factors[:, :1] * planes[:, 3:6]
     chroma = free[:, 1:] + 6 * factors[:, 1:2] * planes[:, 1:3]
     for i in range(2):
         chroma = chroma + 4 * factors[:, 2 + i : 3 + i] * planes[:, 6 + 2 * i : 8 + 2 * i]
-    for i in range(7):
+    for i in range(8):
         chroma = chroma + 8 * factors[:, 4 + 2 * i : 6 + 2 * i] * planes[:, 10 + i : 11 + i]
-    broad = _enlarged(torch.cat([free[:, :1], chroma], 1).to(terms.dtype), 2).float()
-    fine = _enlarged(terms[:, 30:33].contiguous(), 4).float()
+    broad = enlarged(torch.cat([free[:, :1], chroma], 1).to(terms.dtype), 2).float()
+    fine = enlarged(terms[:, 32:35].contiguous(), 4).float()
     fine = fine[:, :1] / 2 * detail[:, 1:] + fine[:, 1:] / 4 * detail[:, :1]
     return torch.cat([broad[:, :1], broad[:, 1:] + fine], 1)
+
+
+def squares(change: Tensor) -> tuple[Tensor, Tensor]:
+    """From luma, R - G and B - G: the squared change in about CIELAB's colour and lightness."""
+    luma, red, blue = change.unbind(1)
+    color = (0.38 * red + 0.1 * blue) ** 2 + (0.14 * red - 0.52 * blue) ** 2
+    return color, (0.39 * (luma - 0.06 * red - 0.04 * blue)) ** 2
 
 
 def _doubled(features: Tensor) -> Tensor:
@@ -181,6 +216,14 @@ class Network(nn.Module):
         values = self._run(_joined(middle, _doubled(layers["up_middle"](values))), "mix_middle")
         values = self._run(_joined(fine, _doubled(layers["up_fine"](values))), "mix_fine")
         return layers["terms"](values), layers["evidence"](region)[:, :1]
+
+    @torch.no_grad()
+    def answer(self, seen: Tensor, staged: Tensor) -> tuple[Tensor, Tensor]:
+        """From RGB levels, return the fringe, and the log odds of one in each cell's region."""
+        planes, correlations, detail, _ = prepare(seen, staged, staged)
+        pools = (pooling(length // CELL) for length in seen.shape[-2:])
+        terms, odds = self(planes, correlations, *pools)
+        return fringe_of(terms, planes, detail), odds
 
     def save(self, path: Path) -> None:
         """Write the weights, with each residual connection folded into its layer."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scenes import Generator
+from drawing import Generator
 from scipy import ndimage as ndi
 
 from chromab import simulate
@@ -13,6 +13,7 @@ from chromab._shared.images import Array
 from chromab.simulate._lens import WAVELENGTHS, image_through, log_uniform
 
 _SIDE = 97  # px
+_ANY_ORDER = 0.4  # the share of lenses whose red and blue may focus on either side of green
 
 
 def _bearing(rng: Generator) -> Array:
@@ -29,7 +30,7 @@ def _spread(lens: simulate.Lens, depth: float) -> Array:
     return np.asarray(spread / spread.sum(axis=(1, 2), keepdims=True))
 
 
-def simulated(rng: Generator) -> Iterator[Array]:
+def simulated(rng: Generator, any_order: float = _ANY_ORDER) -> Iterator[Array]:
     """Yield the spreads of a random lens, at neighbouring places in the frame or in depth."""
     # An example is a small part of a large frame, so the optical centre is far away.
     lens = replace(simulate.Lens.random(rng), center=tuple(100 * _bearing(rng)))
@@ -44,6 +45,11 @@ def simulated(rng: Generator) -> Iterator[Array]:
         lateral = np.multiply(lens.lateral, 0.3)
         lens = replace(lens, axial=tuple(axial), lateral=tuple(lateral), defocus=rng.uniform(2, 9))
         nearest = 0.4
+    if rng.random() < any_order:  # rims are then orange, cyan or blue as often as purple
+        axial = _bearing(rng) * max(np.hypot(*lens.axial), log_uniform(rng, 0.4, 2.2))
+        lens = replace(lens, axial=tuple(axial), defocus=max(lens.defocus, rng.uniform(0, 2.5)))
+        if rng.random() < 0.5:
+            lens = replace(lens, halo=(0, 0), lateral=tuple(np.multiply(lens.lateral, 0.3)))
     while True:
         yield _spread(lens, rng.uniform(nearest, 1) * rng.choice([-1, 0, 1], p=(0.35, 0.1, 0.55)))
         lens = replace(lens, lateral=tuple(np.multiply(lens.lateral, rng.uniform(0.5, 1.1))))

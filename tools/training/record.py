@@ -1,6 +1,6 @@
 """Record what PyTorch makes of a set of weights, for the test of chromab's own kernel.
 
-python tools/training/record.py chromab/auto/stages/_network.npz tests/auto/network_case.npz
+python tools/training/record.py chromab/auto/stages/weights/3.npz tests/auto/network_case.npz
 """
 
 import argparse
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from network import CELL, Network, fringe_of, pooling, prepare
+from network import Network
 
 SHAPE = 96, 224  # px; the widths then leave part of a vector at every size
 
@@ -24,11 +24,8 @@ def main() -> None:
     seen = staged.copy()
     seen[..., 2] = np.roll(staged[..., 2], 1, axis=0)
     before, after = (torch.tensor(x).permute(2, 0, 1)[None] for x in (seen, staged))
-    with torch.no_grad():
-        planes, correlations, detail, _ = prepare(before, after, after)
-        pools = (pooling(length // CELL) for length in SHAPE)
-        terms, odds = Network.load(args.weights)(planes, correlations, *pools)
-        fringe = fringe_of(terms, planes, detail)[0, :, ::3, ::3]
+    fringe, odds = Network.load(args.weights).answer(before, after)
+    fringe = fringe[0, :, ::3, ::3]
     np.savez_compressed(args.output, seen=seen, staged=staged, fringe=fringe, odds=odds.max())
 
 
