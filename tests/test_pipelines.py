@@ -254,7 +254,7 @@ def test_progress_counts_the_outermost_steps(workers):
         chromab.correct([IMAGE] * 2, workers=workers)
         assert seen == [("Frames", done, 2) for done in range(3)]
         chromab.correct(IMAGE)
-        assert seen[-1] == ("Stages", 7, 7)
+        assert seen[-1] == ("Stages", 8, 8)
     seen.clear()
     chromab.correct(IMAGE)
     assert not seen

@@ -1,6 +1,6 @@
 # A formula says what becomes of one vector of pixels. `formulas.evaluate` runs it over planes.
 
-from chromab._kernels.transfer cimport from_linear, octaves, to_linear
+from chromab._kernels.transfer cimport from_linear, to_linear
 from chromab._kernels.vector cimport LANES, splat, vfloat, vmax, vmin, vsqrt
 
 # It reads a struct whose members are vectors or arrays of them, and writes its outputs to y. The
@@ -54,11 +54,3 @@ cdef inline vfloat encoded(vfloat light) noexcept nogil:
 cdef inline vfloat level_size(vfloat light) noexcept nogil:
     """Return about how much linear light one sRGB level spans at this brightness."""
     return vsqrt(positive(light) + splat(1)) * splat(0.125)
-
-
-cdef inline vfloat logarithm(vfloat values) noexcept nogil:
-    cdef float* lanes = <float*>&values
-    cdef Py_ssize_t i
-    for i in range(LANES):
-        lanes[i] = octaves(lanes[i]) * <float>0.69314718
-    return values

@@ -1,8 +1,7 @@
 """One call that measures every kind of fringe, and undoes what it finds."""
 
-import math
 from dataclasses import replace
-from typing import Literal, TypedDict, Unpack, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +12,12 @@ from .._shared.containers import answers_dask
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.finish import Finish
 from .._shared.images import Array, Stack, as_rgb, is_chunked
+from .._shared.mats import inside_mat
 from .._shared.tiles import Tile
 from .._shared.workers import resolve_workers
 from ..lens import LensModel
 from ..lens.internal import check_model, place
+from ..metrics import change
 from . import _stages
 from ._draft import Draft
 from ._plan import Plan, extremes_of
@@ -45,13 +46,7 @@ class _Keywords(TypedDict, total=False):
     workers: int | None
 
 
-def _options(
-    stack: Stack,
-    model: LensModel | None,
-    matrix: ArrayLike | None,
-    boldness: float,
-    *switches: bool,
-) -> Options:
+def _options(stack: Stack, model: Any, matrix: Any, boldness: float, *switches: bool) -> Options:
     if model is not None:
         model, _ = place(check_model(model), stack)
         if 3 in (model.reference, *model.channels):
@@ -62,50 +57,49 @@ def _options(
     return Options(model, rows, check_number("boldness", boldness, -1, 1), *map(bool, switches))
 
 
-def _measure(
-    stack: Stack, srgb: bool, options: Options, workers: int, applies: bool = False
-) -> tuple[Plan, Draft | None]:
-    """Return the plan, and the corrected frame if measuring has made it on the way."""
-    drafts = [Draft(tile, srgb, workers) for tile in sample(stack, srgb)]
-    whole = len(drafts) == 1 and drafts[0].tile.pixels.shape[:2] == stack.frame_shape
-    survey = Survey(stack.frame_shape, options, workers, whole, applies, None, not options.lateral)
-    finish = whole and applies and math.prod(survey.shape) <= _stages.BLOCK
-    stages = _stages.measure(drafts, survey, finish)
-    plan = Plan(survey.shape, "srgb" if srgb else "linear", stages, survey.model, survey.measured)
-    return plan, drafts[0] if finish else None
+def _measure(stack: Stack, tiles: list[Tile], srgb: bool, options: Options, workers: int) -> Plan:
+    survey = Survey(stack.frame_shape, options, workers, inside_mat(stack))
+    survey.measured = not options.lateral
+    stages = _stages.measure([Draft(tile, srgb, workers) for tile in tiles], survey)
+    return Plan(survey.shape, "srgb" if srgb else "linear", stages, survey.model, survey.measured)
 
 
-def _having_seen(plan: Plan, odds: float) -> Plan:
-    """Note what the network has seen in the whole frame."""
-    stages = (
-        replace(x, odds=odds, whole=True) if isinstance(x, Learned) else x for x in plan.stages
-    )
+def _having_seen(plan: Plan, odds: float, whole: bool) -> Plan:
+    stages = (x.having_seen(odds, whole) if isinstance(x, Learned) else x for x in plan.stages)
     return replace(plan, stages=tuple(stages))
+
+
+def _plan_ahead(stack: Stack, srgb: bool, options: Options, workers: int) -> Plan:
+    """Measure, and try the plan on the sample, to report what the network sees."""
+    plan = _measure(stack, tiles := sample(stack, srgb), srgb, options, workers)
+    if not any(isinstance(stage, Learned) for stage in plan.stages):
+        return plan
+    odds = max(_stages.apply(plan.stages, srgb, x, np.empty_like(x.pixels), workers) for x in tiles)
+    return _having_seen(plan, odds, len(tiles) == 1 and tiles[0].pixels.shape[:2] == plan.shape)
 
 
 def _correct_each(
     stack: Stack, srgb: bool, options: Options, workers: int | None, reported: bool
-) -> tuple[Array, list[Plan]]:
-    """Return the result and each frame's plan."""
+) -> tuple[Array, dict[tuple[int, ...], Plan]]:
+    """Return the result, and each frame's plan by its index."""
     frames, white, plans = stack.channels_last(), stack.data_range, {}
     # The chunks of one frame must share a plan, and a report cannot wait for them.
     ahead = splits_frames(stack) or (reported and is_chunked(stack.array))
     for index in np.ndindex(frames.shape[:-3]) if ahead else ():
         frame = Stack(frames[index], 2, white)
-        plans[index] = _measure(frame, srgb, options, resolve_workers(workers))[0]
+        plans[index] = _plan_ahead(frame, srgb, options, resolve_workers(workers))
 
     def run(tile: Tile, out: Array, threads: int) -> None:
         if ahead:
             _stages.apply(plans[tile.index].stages, srgb, tile, out, threads)
             return
-        plan, draft = _measure(Stack(tile.pixels, 2, white), srgb, options, threads, applies=True)
-        if draft:
-            draft.write(out)
-        odds = draft.odds if draft else _stages.apply(plan.stages, srgb, tile, out, threads)
-        plans[tile.index] = _having_seen(plan, odds)
+        frame = Stack(tile.pixels, 2, white)
+        plan = _measure(frame, sample(frame, srgb), srgb, options, threads)
+        odds = _stages.apply(plan.stages, srgb, tile, out, threads)
+        plans[tile.index] = _having_seen(plan, odds, whole=True)
 
     reach = max((plan.reach for plan in plans.values()), default=0)
-    return map_frames(stack, run, workers, reach=reach), [plans[index] for index in sorted(plans)]
+    return map_frames(stack, run, workers, reach=reach), plans
 
 
 @overload
@@ -139,10 +133,10 @@ def correct(
 ) -> Array | tuple[Array, Report | list[Report]]:
     """Measure the chromatic aberration that a photograph has, and undo only that.
 
-    The stages run in turn, and each acts as far as its evidence goes. Wherever they would add
-    colour detail, as on a caption, their change is taken back. A picture in which nothing is found
-    comes back bit for bit. The axial stage borrows detail from green, as in [1]_, so use
-    `estimate` and `apply_model` where channels must stay independent.
+    The stages run in turn, and each acts as far as its evidence goes. A mat or a caption is left
+    as it is, and a picture in which nothing is found comes back bit for bit. The stages borrow
+    detail between channels, as in [1]_, so use `estimate` and `apply_model` where channels must
+    stay independent.
 
     Parameters
     ----------
@@ -154,15 +148,15 @@ def correct(
     lateral : bool, optional
         Bring red and blue into register with green.
     axial : bool, optional
-        Give red and blue the sharpness of green, region by region.
+        Remove the rims of channels that are out of focus against green, region by region.
     residue : bool, optional
         Allow for a camera's colour matrix and for chroma subsampling, and with `lateral` remove
         the lateral fringe that a warp cannot. Without this stage, green is unchanged.
     purple : bool, optional
         Subtract purple halos round highlights.
     learned : bool, optional
-        With `purple`, let a small trained network remove the fringes that remain, region by region.
-        If another stage is off, it only lowers red and blue.
+        With `purple`, let a small trained network do the work of `purple` and `axial`. If any
+        switch is off, measured stages do that, and the network only lowers red and blue.
     boldness : float, optional
         From -1 to 1: how little proof the network needs. Lower keeps more true colour, and higher
         removes more fringes. At 1 it acts wherever a fringe is plausible.
@@ -172,7 +166,7 @@ def correct(
     encoding : {"srgb", "linear", None}, optional
         How the values are stored. None means "linear".
     return_report : bool, optional
-        Also return what each stage found.
+        Also return what each stage found, and how much of the picture has changed.
     mask : array_like, optional
         Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
         stack without its channels, or of the image. The whole picture is still measured.
@@ -200,13 +194,13 @@ def correct(
 
     Notes
     -----
-    The stages undo, in linear light, a model in which channel c of the scene S is displaced by
+    The stages undo a model, in linear light, in which channel c of the scene S is displaced by
     :math:`d_c`, blurred by :math:`k_c`, and given a halo :math:`h_c` round the highlights H:
 
     .. math:: I_c(p + d_c(p)) = (k_c * S_c)(p) + (h_c * H)(p)
 
-    What a camera's processing has made of the lateral fringe is then found by regression. Last, a
-    network removes what real lenses add to this model, from the evidence in each region.
+    The displacement is measured and undone, and what a camera has made of it is found by
+    regression. A network then removes the colour of the blur and the halo, region by region.
 
     References
     ----------
@@ -224,16 +218,19 @@ def correct(
     """
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
-    options = _options(
-        stack, model, color_matrix, boldness, lateral, axial, residue, purple, learned
-    )
+    switches = lateral, axial, residue, purple, learned
+    options = _options(stack, model, color_matrix, boldness, *switches)
     finish = Finish(stack, mask, strength, clip, workers)
     result, plans = _correct_each(stack, srgb, options, workers, return_report)
     result = finish(result)
-    if return_report:
-        reports = [plan.report for plan in plans]
-        return result, reports[0] if result.ndim == 3 else reports
-    return result
+    if not return_report:
+        return result
+    reports = [plans[index].report for index in sorted(plans)]
+    for at, index in enumerate(() if is_chunked(result) else sorted(plans)):
+        pair = stack.channels_last()[index], stack.channels_last(result)[index]
+        found = change(*pair, encoding=encoding, data_range=stack.data_range)
+        reports[at] = replace(reports[at], change=found)
+    return result, reports[0] if result.ndim == 3 else reports
 
 
 def plan_correction(
@@ -287,10 +284,9 @@ def plan_correction(
     """
     srgb = is_srgb(encoding)
     stack = as_rgb(image, channel_axis, data_range, lazy=True, workers=workers)
-    options = _options(
-        stack, model, color_matrix, boldness, lateral, axial, residue, purple, learned
-    )
-    plan = _measure(stack, srgb, options, resolve_workers(workers))[0]
+    switches = lateral, axial, residue, purple, learned
+    options = _options(stack, model, color_matrix, boldness, *switches)
+    plan = _plan_ahead(stack, srgb, options, resolve_workers(workers))
     return replace(plan, extremes=extremes_of(stack))
 
 
@@ -319,21 +315,8 @@ def correct_purple(
         RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
     learned : bool, optional
         Use the network. Without it, only a halo that most highlights share is removed.
-    encoding : {"srgb", "linear", None}, optional
-        How the values are stored. None means "linear".
-    mask : array_like, optional
-        Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
-        stack without its channels, or of the image. The whole picture is still measured.
-    strength : float, optional
-        The share of the correction to apply, from 0 to 1.
-    clip : bool, optional
-        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    encoding, mask, strength, clip, data_range, channel_axis, workers
+        As for `correct`.
 
     Returns
     -------

@@ -42,10 +42,10 @@ class Draft:
         self.developer: Developer | None = None
         self.changed = False
         self.odds = -math.inf  # the highest of a fringe that the network has seen, as a logarithm
-        self.memo: list[Array] = []  # what a stage has computed to measure, and needs to apply
         # What the input was like. These are there once any form has been asked for.
         self.original_halves: list[Array] = []
         self.original_detail = np.empty(0, np.float32)
+        self.added_detail: Array | float = 0.0  # what the measured stages left, if others followed
         self.taken_back: Array | float = 0.0  # the share of the change
         self._planes: list[Array] = []
         self._linear = False
@@ -68,7 +68,8 @@ class Draft:
             return values[..., down, across]
 
         self._planes, self._halves = list(map(cut, self.levels())), list(map(cut, self._halves))
-        self.original_detail, self.original_halves = cut(self.original_detail), []
+        self.original_detail = cut(self.original_detail)
+        self.original_halves = list(map(cut, self.original_halves))
         return cut
 
     def evaluate(self, formula: Formula, **inputs: Any) -> list[Array]:
@@ -117,10 +118,8 @@ class Draft:
         if not self.srgb:
             self.evaluate(kernel.encode, rgb=values, out=values)
         if not self.original_detail.size:
-            self.original_halves = self._halves = self.evaluate(
-                kernel.opponents, rgb=values, shrink=2
-            )
-            self.original_detail = self.color_detail(values)
+            self._halves = self.evaluate(kernel.opponents, rgb=values, shrink=2)
+            self.original_halves, self.original_detail = self._halves, self.color_detail(values)
         return values
 
     def color_detail(self, levels: list[Array]) -> Array:
@@ -146,7 +145,7 @@ class Draft:
 
     def touch(self) -> None:
         """Note that the planes were changed in place, or replaced in their list."""
-        self.changed, self._halves, self.memo = True, [], []
+        self.changed, self._halves = True, []
 
     def levels(self) -> list[Array]:
         """Return sRGB levels. A stage that changes them must call `touch`."""
@@ -167,27 +166,22 @@ class Draft:
             self._halves = self._halves or self.evaluate(formula, rgb=levels, shrink=2)
         return self._halves
 
-    def write(self, out: Array) -> None:
-        """Store the part that is wanted. A value that no stage changed keeps its bits."""
+    def write(self, out: Tile) -> None:
+        """Change the part that is wanted in a copy of the input. Other values keep their bits."""
         area = self.wanted
-        source = self.tile.cut(area).pixels
-        if not self.changed:
-            out[...] = source
+        if not self.changed or min(shape_of(area)) <= 0:
             return
         after = self.levels()
         kernel = dispatch(_draft_cy)
         if not self.srgb:
             self.evaluate(kernel.decode, rgb=after, out=after)
-        self.evaluate(
-            kernel.fringes,
-            before=self._stored(),
-            after=after,
-            taken_back=self.taken_back,
-            out=after,
-        )
+        inputs = {"before": self._stored(), "after": after, "taken_back": self.taken_back}
+        self.evaluate(kernel.fringes, out=after, **inputs)
+        del inputs
         fringes = [plane[within(area, self.area)] for plane in after]
         if (shown := self._shown()) is not None:
             for plane in fringes:
                 plane *= shown[within(area, self.tile.area)]
-        dispatch(_planes_cy).subtract(source, out, fringes, self.tile.data_range, self.workers)
+        source, target = (tile.cut(area).pixels for tile in (self.tile, out))
+        dispatch(_planes_cy).subtract(source, target, fringes, out.data_range, self.workers)
         self._planes = []

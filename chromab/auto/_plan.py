@@ -94,19 +94,12 @@ class Plan:
             RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
         origin : (int, int), optional
             If `image` is a tile: (row, column) of its first pixel in the frame.
-        mask : array_like, optional
-            Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
-            stack without its channels, or of the image.
-        strength : float, optional
-            The share of the correction to apply, from 0 to 1.
+        mask, strength
+            As for `correct`.
         clip : bool, optional
             As for `correct`. A tile's bounds include the plan's `extremes`.
-        data_range : float, optional
-            The value of white. By default the dtype's maximum, or 1 for floats.
-        channel_axis : int or str, optional
-            The axis that holds the channels, or the name of that dimension of an xarray.
-        workers : int, optional
-            Number of threads. By default, the cores that the process may use.
+        data_range, channel_axis, workers
+            As for `correct`.
 
         Returns
         -------

@@ -13,37 +13,39 @@ from ..lens.internal import MAX_SIDE, from_document, to_document
 from ._stage import Stage, check_flag
 from ._stages import STAGES
 from .stages._camera import IDENTITY, TYPICAL
+from .stages._guard import Guard
 from .stages._lateral import Lateral
 from .stages._learned import Learned
+from .stages._superseded import FirstLearned
 
 FORMAT = "chromab plan"
-VERSION = 3
+VERSION = 4
 MAX_BYTES = 2**20
 
 
-def _upgraded(stages: dict[str, Any]) -> dict[str, Any]:
-    """Return the stages of version 1 as today's."""
-    if "camera" in stages:
+def _upgrade(stages: dict[str, Any], version: int) -> None:
+    """Give the stages of an earlier version the fields that they lack."""
+    if version == 1 and "camera" in stages:
         check_keys(camera := stages["camera"], ["down", "across", "unmix"])
         camera["matrix"] = TYPICAL if check_flag("unmix", camera.pop("unmix")) else IDENTITY
-    if "learned" in stages:
-        # One share served the whole frame, and is now the least that a region gets.
-        check_keys(old := stages["learned"], ["share", "purple_only", "bright"])
-        stages["learned"] = Learned(old["share"], old["purple_only"]).to_members()
-    if stages.pop("speckle", None) is not None and stages.keys() - {"camera", "guard"}:
-        stages.setdefault("learned", Learned().to_members())  # which has taken its work over
-    return stages
+    if version in (2, 3) and isinstance(learned := stages.get("learned"), dict):
+        stages["learned"] = {"caution": 0, "network": 2} | learned
+    if version < 4 and stages.get("guard") == {}:
+        stages["guard"] = Guard().to_members()
+
+
+def _stage_from(kind: type[Stage], members: Any) -> Stage:
+    first = kind is Learned and isinstance(members, dict) and "bright" in members
+    return (FirstLearned if first else kind).from_members(members)
 
 
 def _stages_from(members: Any, version: int) -> tuple[Stage, ...]:
     if not isinstance(members, dict):
         raise ValueError("'stages' is not an object")
-    members = _upgraded(members) if version == 1 else members
-    if version == 2 and isinstance(members.get("learned"), dict):
-        members["learned"]["caution"] = 0
+    _upgrade(members, version)
     if unknown := members.keys() - {kind.name for kind in STAGES}:
         raise ValueError(f"the stage {reprlib.repr(min(unknown))} is unknown")
-    return tuple(kind.from_members(members[kind.name]) for kind in STAGES if kind.name in members)
+    return tuple(_stage_from(kind, members[kind.name]) for kind in STAGES if kind.name in members)
 
 
 def _from_document(document: Any) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """What `correct` found and did."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from .._shared import markup
 from .._shared.images import WHITE
 from ..lens import LensModel
 from ..lens.internal import field_picture
+from ..metrics import Change
 from ._stage import Stage
 from .stages._axial import Axial
 from .stages._camera import Camera
@@ -15,6 +16,7 @@ from .stages._lateral import Lateral
 from .stages._learned import Learned
 from .stages._purple import Purple
 from .stages._residue import Residue
+from .stages._superseded import FirstLearned
 
 _NAMES = "red", "green", "blue"
 Kind = TypeVar("Kind", bound=Stage)
@@ -24,7 +26,8 @@ Kind = TypeVar("Kind", bound=Stage)
 class Report:
     """What `correct` found in one frame. Print it for a summary.
 
-    Each stage's finding is empty or None if the stage was off or left the picture alone.
+    Each stage's finding is empty or None if the stage was off or left the picture alone. The
+    network does the work of `axial` and `purple`, so those are found only if a switch is off.
 
     Attributes
     ----------
@@ -49,6 +52,9 @@ class Report:
         then says nothing about the lens.
     sure : bool
         Whether the network has seen the whole frame, and no region is likely to have a fringe left.
+    change : chromab.metrics.Change or None
+        How much of the frame has changed visibly, and where. A plan's report has none, and nor has
+        that of a dask array, whose result is not computed yet.
 
     Examples
     --------
@@ -69,6 +75,7 @@ class Report:
     learned: float | None = None
     measured: bool = True
     sure: bool = True
+    change: Change | None = field(default=None, compare=False)
 
     @property
     def changed(self) -> bool:
@@ -90,12 +97,14 @@ class Report:
     def __str__(self) -> str:
         nothing = "nothing found" if self.sure else "not sure: no fringe was proven"
         nothing = nothing if self.measured else "could not measure: too few edges"
-        return ", ".join(words for _, words in self._findings()) or nothing
+        found = ", ".join(words for _, words in self._findings())
+        return f"{found}; {self.change}" if found and self.change else found or nothing
 
     def _repr_html_(self) -> str:
         rows = self._findings() or [("all", str(self))]
         table = markup.table("What correct found", ("Stage", "Finding"), rows)
-        return markup.side_by_side(table, field_picture(self.model) if self.model else "")
+        changes = self.change._repr_html_() if self.change and self.changed else ""
+        return markup.side_by_side(table, field_picture(self.model) if self.model else "", changes)
 
 
 def report_of(stages: Sequence[Stage], model: LensModel | None, measured: bool) -> Report:
@@ -105,13 +114,12 @@ def report_of(stages: Sequence[Stage], model: LensModel | None, measured: bool) 
         return next((stage for stage in stages if isinstance(stage, kind)), None)
 
     camera, warp, blur, halo = find(Camera), find(Lateral), find(Axial), find(Purple)
-    residue, learned = find(Residue), find(Learned)
+    residue, learned = find(Residue), find(Learned) or find(FirstLearned)
     red, blue = (halo.share * each / WHITE for each in halo.strength) if halo else (0, 0)
+    moved = [c for c, share in enumerate(warp.shares) if share] if warp else []
     return Report(
         model,
-        {c: warp.shares[c] * warp.model.corner_shift(c) for c in range(3) if warp.shares[c]}
-        if warp
-        else {},
+        {c: warp.shares[c] * warp.model.corner_shift(c) for c in moved} if warp else {},
         {c: blur.sigmas[c // 2] for c in blur.channels} if blur else {},
         (camera.down, camera.across) if camera else (False, False),
         residue.explained if residue else None,

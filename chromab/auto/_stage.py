@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from .._files.documents import check_keys
 from .._shared.checks import check_each, check_number
 from .._shared.errors import WrongTypeError
+from .._shared.images import Array
 from .._shared.tiles import Shape
 from ..lens import LensModel
 from ._draft import Draft
@@ -26,6 +29,11 @@ class Options:
     purple: bool = True
     learned: bool = True
 
+    @property
+    def all_stages(self) -> bool:
+        """Whether no switch is off. The network then does the purple and axial stages' work."""
+        return self.lateral and self.axial and self.residue and self.purple and self.learned
+
 
 @dataclass
 class Survey:
@@ -34,8 +42,7 @@ class Survey:
     shape: Shape
     options: Options
     workers: int
-    whole: bool  # whether the drafts are all of one frame
-    applies: bool  # whether the stages are about to be applied to all of it
+    bounds: tuple[int, ...]  # of the picture inside its mat
     model: LensModel | None = None
     measured: bool = False  # whether a fringe would have shown
 
@@ -48,9 +55,9 @@ class Stage(ABC):
     corrects: ClassVar[bool] = True  # or only serves the stages that do
 
     @classmethod
-    @abstractmethod
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
         """Look at parts of the frame, as the earlier stages left them. None means nothing to do."""
+        return None
 
     @abstractmethod
     def apply(self, draft: Draft) -> None:
@@ -81,9 +88,14 @@ class Stage(ABC):
             object.__setattr__(self, name, values)
 
 
+def ramp(values: Array | float, start: float, end: float) -> Array:
+    """Rise from 0 at `start` to 1 at `end`."""
+    return np.clip((values - start) / (end - start), 0, 1)
+
+
 def graded(evidence: float, limits: tuple[float, float]) -> float:
     """Return the share to apply: none at the first limit, and all at the second."""
-    return min(max(float(evidence - limits[0]) / (limits[1] - limits[0]), 0.0), 1.0)
+    return float(ramp(float(evidence), *limits))
 
 
 def check_flag(name: str, value: object) -> bool:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from .._kernels.memory import recycling
 from .._shared.images import Array
 from .._shared.progress import steps
-from .._shared.tiles import Area, Tile, grown, overlap, shape_of, split, within
+from .._shared.tiles import Area, Tile, grown, overlap, shape_of, split
 from ._draft import ALIGN, Draft
 from ._stage import Stage, Survey
 from .stages._axial import Axial
@@ -16,28 +17,22 @@ from .stages._lateral import Lateral
 from .stages._learned import Learned
 from .stages._purple import Purple
 from .stages._residue import Residue
+from .stages._superseded import Speckle
 
-STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Guard)
+STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Speckle, Guard)
 
 BLOCK = 1_200_000  # pixels with its margins; a larger frame is cut up, to bound the memory
 
 
 @recycling()
-def measure(drafts: Sequence[Draft], survey: Survey, finish: bool) -> tuple[Stage, ...]:
-    """Measure each stage on what the stages before it leave.
-
-    With `finish`, that corrects the drafts.
-    """
+def measure(drafts: Sequence[Draft], survey: Survey) -> tuple[Stage, ...]:
+    """Measure each stage on what the stages before it leave."""
     found: list[Stage] = []
     for kind in steps("Stages", STAGES, len(STAGES)):
         if stage := kind.measure(drafts, survey):
             found.append(stage)
-            # When the stages are applied next, the network does not look at the drafts.
-            last = (Residue, Learned, Guard) if survey.applies else (Learned, Guard)
-            for draft in drafts if finish or kind not in last else ():
-                stage.apply(draft)
-        for draft in drafts:
-            draft.memo = []
+            for draft in drafts if STAGES.index(kind) < STAGES.index(Residue) else ():
+                stage.apply(draft)  # no stage after the residue's measures the drafts
     return tuple(found)
 
 
@@ -50,7 +45,7 @@ def reach_of(stages: Sequence[Stage]) -> int:
 
 def _blocks(area: Area, margin: int) -> list[Area]:
     """Cut an area into the fewest parts that fit the budget with their margins."""
-    side = max(shape_of(area))
+    side = max(shape_of(grown(area, 0, ALIGN)))
     while True:
         parts = split(area, side, ALIGN)
         sizes = (math.prod(shape_of(overlap(grown(part, margin), area))) for part in parts)
@@ -62,9 +57,8 @@ def _blocks(area: Area, margin: int) -> list[Area]:
 @recycling()
 def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: int) -> float:
     """Correct a tile, store it in `out`, and return the highest of `Draft.odds`."""
-    odds = -math.inf
+    odds, out[...] = -math.inf, tile.pixels
     if not (reach := reach_of(stages)):
-        out[...] = tile.pixels
         return odds
     margin = ALIGN * math.ceil(reach / ALIGN)
     areas = _blocks(tile.area, margin)
@@ -72,6 +66,6 @@ def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: 
         draft = Draft(tile.cut(grown(area, margin)), srgb, workers, area)
         for stage in stages:
             stage.apply(draft)
-        draft.write(out[within(area, tile.area)])
+        draft.write(replace(tile, pixels=out))
         odds = max(odds, draft.odds)
     return odds

@@ -61,7 +61,13 @@ class Corrector:
         own = {
             k: keywords[k] for k in keywords.keys() & {"mask", "strength", "data_range", "workers"}
         }
-        return self.plan.apply(pixels, **own), self.plan.report
+        corrected, report = self.plan.apply(pixels, **own), self.plan.report
+        if isinstance(corrected, np.ndarray):
+            change = chromab.metrics.change(
+                pixels, corrected, encoding=encoding, data_range=own.get("data_range")
+            )
+            report = replace(report, change=change)
+        return corrected, report
 
     def find_model(self, picture: Picture | Mosaic) -> tuple[LensModel | None, str]:
         """Return the model that the options supply, if any, and where it is from."""

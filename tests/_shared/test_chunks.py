@@ -41,7 +41,7 @@ def test_correct_shows_no_seams():
     lazy, report = chromab.correct(da.from_array(IMAGE, UNEVEN), return_report=True)
     expected, same = chromab.correct(IMAGE, return_report=True)
     assert report == same
-    assert all([report.lateral, report.axial])
+    assert all([report.lateral, report.learned])
     assert rms(lazy.compute(), expected) < 0.1  # 68 dB
 
 

@@ -51,7 +51,7 @@ def test_lateral(shift):
 @pytest.mark.parametrize("sigma", [(1, 0, 1.4), (2.5, 0, 2)])
 def test_axial(instruction_set, kernel, sigma):
     image = simulate.add_axial_blur(TRUTH, sigma=sigma, kernel=kernel)
-    result, report = correct(image, return_report=True)
+    result, report = correct(image, learned=False, return_report=True)
     assert psnr(result) > psnr(image) + (5 if kernel == "gaussian" else 3.5)
     assert report.axial == pytest.approx({0: sigma[0], 2: sigma[2]}, rel=0.3)
     assert_same_bits(correct(image, residue=False)[..., 1], image[..., 1])
@@ -66,7 +66,7 @@ def test_a_slight_blur_is_measured_to_a_tenth():
 def test_channels_are_softened_where_green_is_the_blurrier():
     image = simulate.add_axial_blur(TRUTH, sigma=(0, 1.2, 0))
     soft = simulate.add_axial_blur(TRUTH, sigma=(1.2, 1.2, 1.2))
-    assert psnr(correct(image), soft) > psnr(image, soft) + 8
+    assert psnr(correct(image, learned=False), soft) > psnr(image, soft) + 8
 
 
 @pytest.mark.parametrize("sigma", [2.5, 5, 10])
@@ -74,7 +74,9 @@ def test_purple(sigma):
     truth = lit(np.minimum(TRUTH, 200))
     image = simulate.add_purple_bloom(truth, sigma=sigma, threshold=0.9)
     assert psnr(correct_purple(image), truth) > psnr(image, truth) + 10
-    assert correct(image, return_report=True)[1].purple[0] == pytest.approx(sigma, rel=0.35)
+    assert psnr(correct(image), truth) > psnr(image, truth) + 6
+    report = correct(image, learned=False, return_report=True)[1]
+    assert report.purple[0] == pytest.approx(sigma, rel=0.35)
 
 
 @pytest.mark.parametrize(("subsampling", "axes"), [(0, (0, 0)), (1, (0, 1)), (2, (1, 1))])
@@ -89,13 +91,13 @@ def test_halo_and_blur_are_told_apart():
     window = simulate.backlit_aperture()
     image = as_dtype(spoiled(simulate.add_purple_bloom(window, sigma=5)), "u1")
     assert rms(chroma(correct(image))) < 0.3 * rms(chroma(image))
-    assert correct(spoiled(data.astronaut()), return_report=True)[1].purple is None
+    assert correct(spoiled(data.astronaut()), learned=False, return_report=True)[1].purple is None
 
 
 def test_each_switch():
     image = simulate.add_purple_bloom(spoiled(lit(np.minimum(TRUTH, 200))), threshold=0.9)
     stages = ["lateral", "axial", "purple"]
-    report = correct(image, return_report=True)[1]
+    report = correct(image, learned=False, return_report=True)[1]
     assert all(getattr(report, stage) for stage in stages)
     assert "red shifted +" in str(report)
     for stage in stages:
@@ -121,20 +123,33 @@ def test_linear_input():
     assert psnr(correct(image, encoding="linear"), light) > psnr(image, light) + 12
 
 
-def test_large_frame_in_blocks_has_no_seams(monkeypatch):
+@pytest.mark.parametrize("learned", [True, False])
+def test_large_frame_in_blocks_has_no_seams(monkeypatch, learned):
     scene = lit(np.pad(np.minimum(TRUTH, 200), ((0, 300), (0, 300), (0, 0)), "reflect"))
     image = jpeg(simulate.add_purple_bloom(spoiled(scene), threshold=0.9), 1)
     monkeypatch.setattr(_sample, "WHOLE", 500_000)
-    whole, report = correct(image, return_report=True)
-    assert all([report.lateral, report.axial, report.purple])
+    whole, report = correct(image, learned=learned, return_report=True)
+    assert all([report.lateral, *([report.learned] if learned else [report.axial, report.purple])])
     monkeypatch.setattr(_stages, "BLOCK", 0)
-    assert np.abs(correct(image).astype(int) - whole).max() <= 2
-    assert psnr(whole, scene) > psnr(image, scene) + 4
+    assert np.abs(correct(image, learned=learned).astype(int) - whole).max() <= 2
+    assert psnr(whole, scene) > psnr(image, scene) + (4 if learned else 3)
 
 
 def test_report_for_each_frame():
     reports = correct([data.astronaut(), spoiled(data.astronaut())], return_report=True)[1]
     assert [report.changed for report in reports] == [False, True]
+    assert [report.change.share > 0 for report in reports] == [False, True]
+
+
+def test_report_shows_the_change_that_was_made():
+    image, mask = spoiled(), np.zeros(TRUTH.shape[:2], bool)
+    mask[200:, :300] = True
+    result, report = correct(image.T, mask=mask.T, channel_axis=0, return_report=True)
+    sizes = np.abs(result - image.T.astype(int)).max(axis=0)
+    assert report.change.share == pytest.approx(np.mean(sizes >= 6))
+    assert report.change.largest == sizes[report.change.where] == sizes.max()
+    assert f"{np.mean(sizes >= 6):.1%} of pixels changed visibly" in str(report)
+    assert "data:image/png" in report._repr_html_()
 
 
 class TestTrueColourStays:

@@ -40,13 +40,9 @@ def broad_colour_kept(before, after, where=...):
     return np.sum(old * new) / np.sum(old * old)
 
 
-@pytest.mark.parametrize("overlay", ["stamp", "mat"])
-def test_what_never_passed_the_lens_gets_no_fringe(overlay):
+def test_a_date_stamp_gets_no_fringe():
     canvas = Image.new("L", (512, 512))
-    if overlay == "stamp":
-        ImageDraw.Draw(canvas).text((330, 470), "2011/05/23", 255, font_size=30, stroke_width=1)
-    else:
-        ImageDraw.Draw(canvas).rectangle((0, 0, 511, 511), outline=255, width=20)
+    ImageDraw.Draw(canvas).text((330, 470), "2011/05/23", 255, font_size=30, stroke_width=1)
     ink, seen, truth = np.array(canvas) > 127, stored(shifted(LIGHT)), stored(LIGHT)
     seen[ink] = truth[ink] = 250
     result = correct(seen)

@@ -1,3 +1,4 @@
+import json
 from importlib import resources
 from pathlib import Path
 
@@ -15,7 +16,6 @@ def test_kernels_agree_with_pytorch(instruction_set, workers, monkeypatch):
     """tools/training/record.py makes the case."""
     with np.load(Path(__file__).with_name("network_case.npz")) as case:
         seen, staged, fringe, odds = (case[key] for key in ("seen", "staged", "fringe", "odds"))
-    monkeypatch.setattr(_learned, "_spare_color", lambda *_: None)
     monkeypatch.setattr(_learned, "_LUMA_SHARE", 1)
     draft = Draft(Tile(seen, (0, 0), 255), True, workers)
     draft.levels()[:] = list(np.ascontiguousarray(np.moveaxis(staged, -1, 0), np.float32))
@@ -28,5 +28,16 @@ def test_kernels_agree_with_pytorch(instruction_set, workers, monkeypatch):
     assert fringe.std(axis=(1, 2)).min() > 0.1
 
 
+WEIGHTS = resources.files("chromab.auto.stages") / "weights"
+
+
 def test_weights_are_small():
-    assert len((resources.files("chromab.auto.stages") / "_network.npz").read_bytes()) < 2 * 10**6
+    assert len((WEIGHTS / f"{_learned.NEWEST}.npz").read_bytes()) < 2 * 10**6
+
+
+def test_the_manifest_keeps_validation_out_of_training():
+    manifest = json.loads((WEIGHTS / f"{_learned.NEWEST}.json").read_text())
+    for kind, names in manifest["kept_back"].items():
+        assert names
+        assert not set(names) & set(manifest["data"][kind])
+    assert manifest["validation"]["fringeless"] > 100

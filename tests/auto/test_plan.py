@@ -11,6 +11,7 @@ from skimage import data
 from chromab import Plan, correct, plan_correction, simulate
 from chromab.auto._stages import STAGES
 from chromab.auto.stages._camera import TYPICAL
+from chromab.auto.stages._learned import Learned
 
 from support import assert_same_bits, chroma, rms
 
@@ -39,7 +40,7 @@ def test_plan_does_what_correct_does(image, plan):
     result, report = correct(image, return_report=True)
     assert_same_bits(plan.apply(image), result)
     assert plan.report == report
-    assert str(report) in repr(plan)
+    assert str(replace(report, change=None)) in repr(plan)
 
 
 def test_plan_serves_another_frame(plan):
@@ -104,23 +105,17 @@ def test_plan_of_format_1_opens_whole(image, tmp_path):
     assert [stage.name for stage in plan.stages] == [kind.name for kind in STAGES]
     plan.save(tmp_path / "plan.json")
     then, now = (json.loads(path.read_text()) for path in (STORED, tmp_path / "plan.json"))
-    camera, learned, _ = (then["stages"].pop(name) for name in ("camera", "learned", "speckle"))
+    camera = then["stages"].pop("camera")
     assert now["stages"].pop("camera") == {
         "down": False,
         "across": camera["across"],
         "matrix": list(TYPICAL),
     }
-    assert now["stages"].pop("learned")["least"] == learned["share"]
-    assert now == then | {"version": 3}
+    del now["stages"]["guard"]["bounds"]
+    assert now == then | {"version": 4}
+    assert Plan.load(tmp_path / "plan.json") == plan
     truth = chroma(shot(data.astronaut(), LENS.achromatic()))
     assert rms(chroma(plan.apply(image)), truth) < 0.7 * rms(chroma(image), truth)
-
-
-def test_the_network_takes_over_from_a_stored_speckle_stage(tmp_path):
-    document = json.loads(STORED.read_text())
-    del document["stages"]["learned"]
-    (tmp_path / "plan.json").write_text(json.dumps(document))
-    assert "learned" in [stage.name for stage in Plan.load(tmp_path / "plan.json").stages]
 
 
 def places(node):
@@ -131,10 +126,12 @@ def places(node):
 
 
 @given(st.data(), st.sampled_from([None, True, "1", [], {}, -1, 0, 1, 1e9, 1e300, float("nan")]))
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 4])
 def test_damaged_plan_is_refused_or_harmless(tmp_path_factory, version, data, value):
     path = tmp_path_factory.mktemp("plan") / "plan.json"
-    Plan.load(STORED).save(path)
+    old = Plan.load(STORED)
+    stages = (Learned(least=1) if stage.name == "learned" else stage for stage in old.stages)
+    replace(old, stages=tuple(stages)).save(path)
     document = json.loads((STORED if version == 1 else path).read_text())
     everywhere = list(places(document))
     node, key = everywhere[data.draw(st.integers(0, len(everywhere) - 1))]

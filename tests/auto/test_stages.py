@@ -10,7 +10,6 @@ from skimage import data
 from chromab import correct, plan_correction, simulate
 from chromab._shared.encoding import LUMA, from_linear, to_linear
 from chromab.auto import _stages
-from chromab.auto.stages import _camera
 from chromab.auto.stages._camera import Camera
 
 from support import as_dtype, assert_same_bits, rms
@@ -88,10 +87,11 @@ def error(result, truth):
     return rms(ndi.gaussian_filter(result - truth.astype(float), (1, 1, 0))[8:-8, 8:-8])
 
 
-@pytest.mark.parametrize("kind", _stages.STAGES, ids=lambda kind: kind.name)
-def test_result_is_worse_without_the_stage(kind, monkeypatch):
-    seen, truth = NEEDS[kind.name]()
-    learned = kind.name != "residue"  # the network does part of that stage's work
+@pytest.mark.parametrize("name", NEEDS)
+def test_result_is_worse_without_the_stage(name, monkeypatch):
+    (kind,) = (kind for kind in _stages.STAGES if kind.name == name)
+    seen, truth = NEEDS[name]()
+    learned = name not in ("purple", "axial", "residue")  # the network does their work, or a part
     whole = error(correct(seen, learned=learned), truth)
     monkeypatch.setattr(kind, "measure", lambda *_: None)
     assert whole < 0.85 * error(correct(seen, learned=learned), truth)
@@ -116,16 +116,12 @@ def test_a_developers_matrix_leaves_no_dark_rim(learned):
     assert luma_error(correct(seen, learned=learned), truth) < 0.6 * luma_error(seen, truth)
 
 
-def test_a_lens_halo_is_removed_behind_the_matrix(monkeypatch):
-    scene = 0.3 * LIGHT.mean(axis=-1, keepdims=True) * np.ones(3)
-    scene[80:200, 60:200] = scene[300:420, 280:460] = 8
-    scene = ndi.gaussian_filter(scene, (1, 1, 0))
-    sensed = simulate.add_axial_blur(scene, sigma=(1, 0, 1.5), encoding="linear", data_range=1)
-    sensed += ndi.gaussian_filter(np.maximum(scene - 1, 0), (8, 8, 0)) * (0.02, 0, 0.08)
-    seen, truth = stored(sensed.clip(0, 1) @ MATRIX.T), stored(scene)
-    error = luma_error(correct(seen, learned=False), truth)
-    monkeypatch.setattr(_camera, "_halo_shows_matrix", lambda *_: False)
-    assert error < 0.8 * luma_error(correct(seen, learned=False), truth)
+@pytest.mark.parametrize("make", [haloed, blurred])
+def test_the_network_does_the_work_of_the_purple_and_axial_stages(make):
+    seen, truth = make()
+    plan = plan_correction(seen)
+    assert not {"purple", "axial"} & {stage.name for stage in plan.stages}
+    assert error(plan.apply(seen), truth) < 0.6 * error(seen, truth)
 
 
 @pytest.mark.parametrize("make", [warped, haloed, blurred, lambda: developed(np.eye(3))])

@@ -133,8 +133,8 @@ def decibels_lost(plan, folder, name):
 
 @pytest.mark.parametrize("folder", [STORED_LATER, STORED_LAST], ids=RELEASES[1:])
 @pytest.mark.parametrize("name", ["camera", "axial", "purple"])
-def test_stored_plan_corrects_as_well_as_it_did(folder, name):
-    assert decibels_lost(Plan.load(folder / f"{name}.json"), folder, name) < 0.5
+def test_stored_plan_corrects_as_it_did(folder, name):
+    assert abs(decibels_lost(Plan.load(folder / f"{name}.json"), folder, name)) < 0.1
 
 
 def test_stored_plan_of_version_2(tmp_path):

@@ -1,4 +1,7 @@
-"""Find where red or blue is out of focus against green, and give it green's sharpness."""
+"""Find where red or blue is out of focus against green, and give it green's sharpness.
+
+The network does this with less harm, so the stage runs only if that cannot act in full.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +14,7 @@ from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._shared.images import Array
 from .._draft import Draft
-from .._stage import Stage, Survey, graded
+from .._stage import Stage, Survey, graded, ramp
 from . import _axial_cy
 
 # The blurs that are tried, in pixels. At a negative one it is green that is the blurrier.
@@ -20,6 +23,7 @@ _NONE = int(np.flatnonzero(_SIGMAS == 0)[0])
 _CELL = 8  # px
 _NOISE, _DETAIL = 0.4, 1.85  # px; the sigmas between which detail is compared
 _NOISE_AS_SAMPLED = 0.284  # px; on the grid, so narrow a Gaussian has only this spread
+_FLOOR = (0.3 / 8) ** 2  # of detail's energy, over the light: that of 0.3 sRGB levels
 _POOLING = 2.5, 6.0  # cells, near and far
 _EVIDENCE = 0.05, 0.08  # in the logarithm of unexplained detail, over the frame
 _MINORITY = 0.05, 0.15  # the share of that evidence which the rarer side of the focus needs
@@ -35,35 +39,41 @@ def _details(draft: Draft, plane: Array, sigmas: Array) -> list[Array]:
     return [planes.blur(detail, width, draft.workers, step=2) for width in widths]
 
 
-def _mismatches(draft: Draft, channels: Sequence[int]) -> list[Array]:
-    """Try each blur in each cell. Each channel gets an array of (blur, *cells)."""
-    kernel, light, result = dispatch(_axial_cy), draft.light(), []
+def _mismatches(draft: Draft, channel: int) -> Array:
+    """Return, as (blur, *cells), how a blur changes the log of the detail that green leaves."""
+    kernel, light = dispatch(_axial_cy), draft.light()
     green = _details(draft, light[1], _SIGMAS[_NONE:])
-    for c in channels:
-        own = _details(draft, light[c], _SIGMAS[_NONE::-1])
-        sums = draft.evaluate(kernel.products, own=own, green=green, shrink=_CELL // 2)
-        *means, rim = draft.evaluate(
-            kernel.summarise, own=light[c], green=light[1], detail=green[0], shrink=_CELL
-        )
-        cells = draft.evaluate(
-            kernel.mismatches,
-            own_energy=sums[: len(own)],
-            green_energy=sums[len(own) : -len(_SIGMAS)],
-            cross=sums[-len(_SIGMAS) :],
-            own=means[0],
-            green=means[1],
-            rim=planes.maximum(rim, 1, 1),
-        )
-        result.append(np.array(cells))
-    return result
+    own = _details(draft, light[channel], _SIGMAS[_NONE::-1])
+    sums = draft.evaluate(kernel.products, own=own, green=green, shrink=_CELL // 2)
+    *means, rim = draft.evaluate(
+        kernel.summarise, own=light[channel], green=light[1], detail=green[0], shrink=_CELL
+    )
+    own_energy, green_energy, cross = np.split(np.array(sums), [len(own), -len(_SIGMAS)])
+    lit, trials = np.maximum(means, 0), np.arange(len(_SIGMAS)) - _NONE
+    floors = _FLOOR * (lit + 1)
+    energy = (own_energy + floors[0])[(-trials).clip(0)] * (green_energy + floors[1])[
+        trials.clip(0)
+    ]
+    cells = np.log(1.007 - np.minimum(cross.clip(0) ** 2 / energy, 1))
+    # In a strong colour, one channel may well have less detail than another.
+    weight = (1 - 0.1 * np.log((lit[0] + 2) / (lit[1] + 2)) ** 2).clip(0) ** 4
+    # Blur would dim the channel at a highlight's rim. If it is still clipped, this is a halo.
+    return np.asarray((cells - cells[_NONE]) * weight * ramp(planes.maximum(rim, 1, 1), 0.05, 0.01))
 
 
 def _best_blur(draft: Draft, cells: Array, overall: Sequence[float]) -> tuple[Array, Array]:
     """Return each cell's signed sigma, and the evidence for it."""
-    formula, near, far = dispatch(_axial_cy).best_trial, *(draft.blur(cells, s) for s in _POOLING)
-    place, evidence = draft.evaluate(formula, near=near, far=far, overall=overall)
-    sigmas = np.interp(draft.blur(place, 1), np.arange(len(_SIGMAS)) - _NONE, _SIGMAS)
-    return sigmas.astype(np.float32), evidence
+    near, far = (draft.blur(cells, sigma) for sigma in _POOLING)
+    pooled = 0.5 * near + 0.4 * far + 0.1 * np.array(overall, np.float32)[:, None, None]
+    best = pooled[1:-1].argmin(axis=0) + 1
+    before, at, after = np.take_along_axis(pooled, np.array([best - 1, best, best + 1]), 0)
+    place = (
+        best - _NONE + np.clip((before - after) / (2 * (before + after - 2 * at).clip(1e-6)), -1, 1)
+    )
+    # Blurring either channel takes out some noise, so only the difference is evidence.
+    evidence = np.abs(pooled[_NONE:].min(axis=0) - pooled[: _NONE + 1].min(axis=0))
+    place = draft.blur(place * ramp(evidence, 0.015, 0.055), 1)
+    return np.interp(place, np.arange(len(_SIGMAS)) - _NONE, _SIGMAS).astype(np.float32), evidence
 
 
 def _slope(draft: Draft, own: Array, soft: Array) -> Array:
@@ -75,7 +85,9 @@ def _slope(draft: Draft, own: Array, soft: Array) -> Array:
     }
     sums = draft.evaluate(kernel.covariances, own=own, soft=soft, shrink=2, **means)
     covariance, variance = (draft.blur(each, 0.87) for each in sums)
-    return draft.evaluate(kernel.slope, covariance=covariance, variance=variance, **means)[0]
+    own, soft = (mean.clip(0) + 1 for mean in means.values())
+    guess, ridge = np.sqrt(np.minimum(own / soft, 4)), soft / 100  # without detail, shading
+    return np.asarray((covariance + ridge * guess) / (variance.clip(0) + ridge)).clip(0, 4)
 
 
 def _falloff(draft: Draft, sigmas: Array) -> Array:
@@ -107,10 +119,11 @@ def _soften(draft: Draft, own: Array, sigmas: Array, share: float) -> None:
     draft.evaluate(kernel.finish, own=own, new=soft, blown=0, share=share, out=[own])
 
 
-def _judge(drafts: Sequence[Draft], index: int) -> tuple[tuple[float, ...], float, float, float]:
+def _judge(drafts: Sequence[Draft], channel: int) -> tuple[tuple[float, ...], float, float, float]:
     """Return a channel's overall mismatches, typical sigma, and shares to soften and sharpen."""
-    overall = np.mean([draft.memo[index].mean(axis=(1, 2)) for draft in drafts], axis=0)
-    maps = [_best_blur(draft, draft.memo[index], overall) for draft in drafts]
+    cells = [_mismatches(draft, channel) for draft in drafts]
+    overall = np.mean([each.mean(axis=(1, 2)) for each in cells], axis=0)
+    maps = [_best_blur(*pair, overall) for pair in zip(drafts, cells, strict=True)]
     sigmas, evidence = np.hstack([np.reshape(pair, (2, -1)) for pair in maps])
     share, total = graded(evidence.mean(), _EVIDENCE), evidence.sum() + 1e-9
     sides = sigmas < -_VISIBLE, sigmas > _VISIBLE
@@ -128,6 +141,7 @@ class Axial(Stage):
     """
 
     name = "axial"
+    reach = round(2 * _POOLING[1] * _CELL)  # where the pooling has little weight left
 
     red: tuple[float, ...]
     blue: tuple[float, ...]
@@ -151,11 +165,9 @@ class Axial(Stage):
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
         """See how much better than none the best blur explains each channel."""
         count = sum(draft.tile.pixels[::_CELL, ::_CELL, 0].size for draft in drafts)
-        if not survey.options.axial or count < _MIN_CELLS:
+        if survey.options.all_stages or not survey.options.axial or count < _MIN_CELLS:
             return None
-        for draft in drafts:
-            draft.memo = _mismatches(draft, (0, 2))
-        red, blue = _judge(drafts, 0), _judge(drafts, 1)
+        red, blue = _judge(drafts, 0), _judge(drafts, 2)
         if not any(red[2:] + blue[2:]):
             return None
         return cls(red[0], blue[0], *zip(red[1:], blue[1:], strict=True))
@@ -163,16 +175,10 @@ class Axial(Stage):
     def apply(self, draft: Draft) -> None:
         """Find the blur in each cell, and undo it."""
         light = draft.light()
-        known = draft.memo and [draft.memo[c // 2] for c in self.channels]
-        for c, cells in zip(self.channels, known or _mismatches(draft, self.channels), strict=True):
-            sigmas = _best_blur(draft, cells, self.blue if c else self.red)[0]
+        for c in self.channels:
+            sigmas = _best_blur(draft, _mismatches(draft, c), self.blue if c else self.red)[0]
             if (share := self.softening[c // 2]) and sigmas.min() < -_VISIBLE:
                 _soften(draft, light[c], sigmas, share)
             if (share := self.sharpening[c // 2]) and sigmas.max() > _VISIBLE:
                 _sharpen(draft, light[c], light[1], sigmas, share)
         draft.touch()
-
-    @property
-    def reach(self) -> int:
-        """Where the pooling has little weight left."""
-        return round(2 * _POOLING[1] * _CELL)

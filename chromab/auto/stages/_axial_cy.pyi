@@ -3,10 +3,7 @@ from ..._shared.images import Array
 
 summarise: Formula
 products: Formula
-mismatches: Formula
-best_trial: Formula
 covariances: Formula
-slope: Formula
 sharpen: Formula
 blown: Formula
 mend: Formula

@@ -1,12 +1,11 @@
 # cython: infer_types=True
-"""The axial stage's work on each pixel, and on each cell of its coarse maps."""
+"""The axial stage's work on each pixel."""
 
 from chromab._kernels._threads_cy cimport run_tasks
-from chromab._kernels.formula cimport formula, level_size, logarithm, positive, ramp, square, within
+from chromab._kernels.formula cimport formula, ramp, square
 from chromab._kernels.frame cimport WHITE, inside
 from chromab._kernels.vector cimport (
-    LANES, WIDEST, any_lane, keep, less, load, splat, store, vabs, vfloat, vfma, vmask, vmax, vmin,
-    vsqrt, where
+    LANES, WIDEST, any_lane, keep, less, load, splat, store, vabs, vfloat, vfma, vmask, vmax, vmin
 )
 
 cdef enum:
@@ -103,7 +102,7 @@ cdef struct Details:
 
 
 cdef void products_(const Details* x, vfloat* y) noexcept nogil:
-    """Give the first three members of a `Cell`."""
+    """Give the energy of each detail, and then the product of the two in each trial."""
     cdef Py_ssize_t i
     for i in range(OWN_BLURS):
         y[i] = square(x.own[i])
@@ -113,76 +112,12 @@ cdef void products_(const Details* x, vfloat* y) noexcept nogil:
         y[OWN_BLURS + GREEN_BLURS + i] = x.own[max(NONE - i, 0)] * x.green[max(i - NONE, 0)]
 
 
-cdef struct Cell:
-    vfloat[6] own_energy
-    vfloat[8] green_energy
-    vfloat[13] cross
-    vfloat own, green, rim
-
-
-cdef void mismatches_(const Cell* x, vfloat* y) noexcept nogil:
-    """Give the logarithm of the detail that green leaves unexplained, against that without blur."""
-    cdef vfloat own_floor = square(splat(0.3) * level_size(x.own))
-    cdef vfloat green_floor = square(splat(0.3) * level_size(x.green))
-    cdef vfloat product, none, weight
-    cdef Py_ssize_t i
-    for i in range(TRIALS):
-        product = positive(x.cross[i])
-        y[i] = product / (x.own_energy[max(NONE - i, 0)] + own_floor)
-        y[i] = y[i] * product / (x.green_energy[max(i - NONE, 0)] + green_floor)
-        y[i] = logarithm(splat(1.007) - vmin(y[i], splat(1)))
-    # In a strong colour, one channel may well have less detail than another.
-    weight = logarithm((positive(x.own) + splat(2)) / (positive(x.green) + splat(2)))
-    weight = square(square(positive(splat(1) - square(weight) * splat(0.1))))
-    # Blur would dim the channel at a highlight's rim. If it is still clipped, this is a halo.
-    weight, none = weight * ramp(x.rim, 0.05, 0.01), y[NONE]
-    for i in range(TRIALS):
-        y[i] = (y[i] - none) * weight
-
-
-cdef struct Mismatches:
-    vfloat[13] near, far, overall
-
-
-cdef void best_trial_(const Mismatches* x, vfloat* y) noexcept nogil:
-    """Give a fractional trial, and the evidence for it."""
-    cdef vfloat[TRIALS] pooled
-    cdef vfloat at = splat(1e9), before = at, after = at, softer = at, sharper = at, place = at
-    cdef vmask better
-    cdef Py_ssize_t i
-    for i in range(TRIALS):
-        pooled[i] = splat(0.5) * x.near[i] + splat(0.4) * x.far[i] + splat(0.1) * x.overall[i]
-        if i <= NONE:
-            sharper = vmin(sharper, pooled[i])
-        if i >= NONE:
-            softer = vmin(softer, pooled[i])
-    for i in range(1, TRIALS - 1):
-        better = less(pooled[i], at)
-        before, after = where(better, pooled[i - 1], before), where(better, pooled[i + 1], after)
-        at, place = vmin(at, pooled[i]), where(better, splat(i - NONE), place)
-    at = splat(2) * vmax(before + after - at - at, splat(1e-6))
-    # Blurring either channel takes out some noise, so only the difference is evidence.
-    y[1] = vabs(softer - sharper)
-    y[0] = (place + within((before - after) / at, -1, 1)) * ramp(y[1], 0.015, 0.055)
-
-
 cdef struct Pair:
     vfloat own, soft, own_mean, soft_mean  # soft is green, blurred as the channel is
 
 
 cdef void covariances_(const Pair* x, vfloat* y) noexcept nogil:
     y[0], y[1] = (x.own - x.own_mean) * (x.soft - x.soft_mean), square(x.soft - x.soft_mean)
-
-
-cdef struct Moments:
-    vfloat covariance, variance, own_mean, soft_mean
-
-
-cdef void slope_(const Moments* x, vfloat* y) noexcept nogil:
-    """Without detail, shading is the best guess."""
-    cdef vfloat own = positive(x.own_mean) + splat(1), soft = positive(x.soft_mean) + splat(1)
-    cdef vfloat guess = vsqrt(vmin(own / soft, splat(4))), ridge = soft * splat(0.01)
-    y[0] = within((x.covariance + ridge * guess) / (positive(x.variance) + ridge), 0, 4)
 
 
 cdef struct Transfer:
@@ -217,13 +152,7 @@ summarise = formula(<void*>summarise_, 3, sizeof(Light), "own green detail")
 products = formula(
     <void*>products_, OWN_BLURS + GREEN_BLURS + TRIALS, sizeof(Details), "own[6] green[8]"
 )
-mismatches = formula(
-    <void*>mismatches_, TRIALS, sizeof(Cell),
-    "own_energy[6] green_energy[8] cross[13] own green rim",
-)
-best_trial = formula(<void*>best_trial_, 2, sizeof(Mismatches), "near[13] far[13] overall[13]")
 covariances = formula(<void*>covariances_, 2, sizeof(Pair), "own soft own_mean soft_mean")
-slope = formula(<void*>slope_, 1, sizeof(Moments), "covariance variance own_mean soft_mean")
 sharpen = formula(<void*>sharpen_, 1, sizeof(Transfer), "own green soft slope")
 blown = formula(<void*>blown_, 1, sizeof(Transfer), "own green soft slope")
 mend = formula(<void*>mend_, 1, sizeof(Error), "sharp error sigma")

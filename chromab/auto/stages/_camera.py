@@ -18,9 +18,7 @@ from ...registration import is_subsampled, smooth_luma
 from .._draft import Draft
 from .._stage import Stage, Survey, check_flag
 from . import _camera_cy
-from ._axial import Axial
 from ._lateral import Lateral
-from ._purple import Purple
 
 # From a typical sensor to sRGB. It is on the mild side, since undoing too much does more harm.
 TYPICAL = 1.52, -0.45, -0.07, -0.14, 1.39, -0.25, 0.02, -0.37, 1.35
@@ -70,36 +68,13 @@ def _warp_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
     return True
 
 
-def _has_halo_and_blur(drafts: Sequence[Draft], camera: "Camera | None", survey: Survey) -> bool:
-    copies = list(_fresh(drafts, camera))
-    if warp := Lateral.measure(copies, survey):
-        for draft in copies:
-            warp.apply(draft)
-    if halo := Purple.measure(copies, survey):
-        for draft in copies:
-            halo.apply(draft)
-    return bool(halo and Axial.measure(copies, survey))
-
-
-def _halo_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
-    """Tell a lens's halo, which a camera has mixed, by the axial blur that comes with it."""
-    trial, typical = replace(survey, model=None), Camera(False, False, TYPICAL)
-    if not (
-        Purple.measure(drafts, survey)
-        and _has_halo_and_blur(drafts, None, survey)
-        and _has_halo_and_blur(drafts, typical, trial)
-    ):
-        return False
-    survey.model = trial.model
-    return True
-
-
 @dataclass(frozen=True)
 class Camera(Stage):
     """Whether chroma had half the resolution `down` and `across`, and the matrix row by row."""
 
     name = "camera"
     corrects = False
+    reach = 2  # that of the smoothing
 
     down: bool
     across: bool
@@ -126,8 +101,7 @@ class Camera(Stage):
         )
         # A given model describes the channels as they are, and linear ones are often a sensor's.
         unknown = srgb and not (options.model or options.color_matrix)
-        trials = _warp_shows_matrix, _halo_shows_matrix
-        mixed = unknown and (down or across or any(trial(drafts, survey) for trial in trials))
+        mixed = unknown and (down or across or _warp_shows_matrix(drafts, survey))
         matrix = options.color_matrix or (TYPICAL if mixed else IDENTITY)
         return cls(down, across, matrix) if down or across or matrix != IDENTITY else None
 
@@ -135,11 +109,6 @@ class Camera(Stage):
         """Make the draft's light that of the sensor."""
         draft.release()
         draft.developer = self
-
-    @property
-    def reach(self) -> int:
-        """That of the smoothing."""
-        return 2
 
     def undevelop(self, draft: Draft, levels: list[Array]) -> tuple[list[Array], Array]:
         """Set aside the detail that only luma has, and undo the matrix."""

@@ -6,27 +6,31 @@ a region, and gives the weights, with whatever else it sees.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from ..._kernels import _layers_cy, planes
+from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._kernels.formulas import neighbours
+from ..._kernels.layers import interleave
 from ..._kernels.memory import empty
+from ..._shared.checks import check_integer
 from ..._shared.images import Array
-from .._draft import Draft
-from .._stage import Stage, Survey, check_flag, graded
-from . import _learned_cy, _network
+from .._draft import DETAIL_CELL, Draft
+from .._stage import Stage, Survey, check_flag, graded, ramp
+from . import _learned_cy
+from ._network import Network
+from ._superseded import fading
 
-_ODDS = 3.0, 4.5  # logarithmic, from where a region is left alone to where it is wholly corrected
+# For each network: the log odds from where a region is left alone to where it is wholly corrected.
+ODDS = {2: (3.0, 4.5), 3: (-1.0, 0.5)}
+NEWEST = max(ODDS)
 _CAUTION = 8.0  # further odds that the least boldness asks for
-_UNSURE_ODDS = 1.0  # with higher odds anywhere, the report does not say that there is no fringe
+_DOUBT = 2.0  # with odds this near to acting, the report does not say that there is no fringe
 _MAX_ODDS = 100.0
 _LUMA_SHARE = 0.5  # the true change in luma depends on a colour matrix that the network cannot see
-_STRONG_COLOR = 6.0, 18.0  # levels; broad colour beyond this may change its hue, but not fade
-_BROAD = 6.0  # half-size pixels; the sigma over which that colour is taken
 # The rest are as in training. Lengths are in half-size pixels.
 _CELL = 8
 _REGRESSIONS = (2, 1.2), (4, 1.7)  # of chroma on luma: the factor to shrink by, and then the sigma
@@ -36,7 +40,7 @@ _ODD, _SHAPES, _INPUTS = np.s_[6:10], np.s_[10:], np.s_[:14]
 def _planes(draft: Draft) -> Array:
     """Return luma and chroma, what was taken of them, odd colour, and the shapes of a fringe."""
     kernel, halves = dispatch(_learned_cy), draft.halves()
-    values = empty((17, *halves[0].shape))
+    values = empty((18, *halves[0].shape))
     light = empty(halves[0].shape)
     draft.evaluate(
         kernel.scaled, halves=halves, original=draft.original_halves, out=[*values[:6], light]
@@ -46,12 +50,14 @@ def _planes(draft: Draft) -> Array:
         sums = [draft.blur(each, sigma) for each in sums]
         draft.evaluate(kernel.odd_color, halves=halves, means=sums[:3], products=sums[3:], out=out)
     fine, middle = draft.blur(light, 0.7), draft.blur(light, 1.5)
+    (blown,) = draft.evaluate(kernel.blown, light=light, shrink=4)
     draft.evaluate(
         kernel.shapes,
         light=light,
         fine=[fine, *neighbours(fine)],
         middle=[middle, *neighbours(middle, 2)],
         broad=draft.blur(planes.shrunk(light, 2, draft.workers), 2.4),
+        spill=draft.blur(blown, 2.75),
         out=values[_SHAPES],
     )
     return values
@@ -69,20 +75,19 @@ def _correlations(draft: Draft, values: Array) -> Array:
     return sums
 
 
-def _look(draft: Draft) -> list[Array]:
-    """Return the odds of a fringe, the network's planes, and its features."""
-    values = _planes(draft)
-    features = _network.encode(values[_INPUTS], _correlations(draft, values), draft.workers)
-    odds = _network.evidence(features, draft.workers)
-    draft.odds = float(odds.max().clip(-_MAX_ODDS, _MAX_ODDS))
-    return [odds, values, *features]
+def _against(draft: Draft) -> list[Array]:
+    """Return, for each cell, the evidence that its colour is true.
 
-
-def _spare_color(draft: Draft, fringe: list[Array]) -> None:
-    pairs = zip(draft.halves()[1:], fringe, strict=True)
-    left = [draft.coarse_blur(planes.add(*pair, -1, draft.workers), _BROAD) for pair in pairs]
-    formula = dispatch(_learned_cy).spare_color
-    draft.evaluate(formula, fringe=fringe, left=left, strong=_STRONG_COLOR, out=fringe)
+    That is how unrelated red's and blue's detail is to green's, and how much more they have; how
+    strong the edges are that have no colour; and how much fine colour the input had.
+    """
+    formula, here = dispatch(_learned_cy).against, draft.halves()
+    below, right = ([(plane, *step) for plane in here] for step in ((1, 0), (0, 1)))
+    *sums, grey = draft.evaluate(formula, here=here, below=below, right=right, shrink=_CELL)
+    green, others, shared = np.split(np.array(sums) + 4, [1, 3])
+    fine = planes.shrunk(draft.original_detail, 2 * _CELL // DETAIL_CELL, draft.workers)
+    sizes = np.log1p(np.array([grey, fine]) / 16) / 2
+    return [2 - 2 * shared / np.sqrt(green * others), np.log(others / green), sizes]
 
 
 @dataclass(frozen=True)
@@ -91,57 +96,63 @@ class Learned(Stage):
 
     Those are only for the report, since each region is judged when the stage is applied. It gets
     at `least` this share of the network's answer, and needs `caution` higher odds for more. With
-    `purple_only`, red and blue only fall.
+    `purple_only`, red and blue only fall. `network` is the number of the weights.
     """
 
     name = "learned"
+    reach = 120  # where the network's view has little weight left
 
     least: float = 0.0
     purple_only: bool = False
     odds: float = -_MAX_ODDS
     whole: bool = False
     caution: float = 0.0
+    network: int = NEWEST
 
     def __post_init__(self) -> None:
         self._check(least=(0, 1), caution=(0, _MAX_ODDS), odds=(-_MAX_ODDS, _MAX_ODDS))
+        check_integer("network", self.network, 2, NEWEST)
         for name in ("purple_only", "whole"):
             check_flag(name, getattr(self, name))
 
     @property
     def share(self) -> float:
         """The largest that a region gets."""
-        return max(graded(self.odds - self.caution, _ODDS), self.least)
+        return max(graded(self.odds - self.caution, ODDS[self.network]), self.least)
 
     @property
     def sure(self) -> bool:
         """Whether the whole frame was seen to have no fringe."""
-        return self.whole and self.odds < _UNSURE_ODDS
+        return self.whole and self.odds < ODDS[self.network][0] - _DOUBT
 
     @classmethod
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
-        """Look at the drafts, unless the report will come from applying the stage."""
+        """Note the user's choices. The picture is judged when the stage is applied."""
         options = survey.options
         if not (options.learned and options.purple):
             return None
         # The network does not tell the kinds of fringe apart, and must leave a skipped kind alone.
-        purple_only = not (options.lateral and options.axial and options.residue)
-        for draft in () if survey.applies else drafts:
-            _look(draft)
-        highest = max(-_MAX_ODDS, *(draft.odds for draft in drafts))
         least, caution = max(options.boldness, 0), _CAUTION * max(-options.boldness, 0)
-        return cls(least, purple_only, highest, survey.whole, caution)
+        return cls(least, purple_only=not options.all_stages, caution=caution)
+
+    def having_seen(self, odds: float, whole: bool) -> Self:
+        """Return it with the highest odds that applying it has given."""
+        return replace(self, odds=min(max(odds, -_MAX_ODDS), _MAX_ODDS), whole=whole)
 
     def apply(self, draft: Draft) -> None:
         """Take the fringe that the network sees, as far as each region's odds go."""
-        odds, values, *features = _look(draft)
-        share = np.clip((odds - self.caution - _ODDS[0]) / (_ODDS[1] - _ODDS[0]), self.least, 1)
+        network, values = Network(self.network, draft.workers), _planes(draft)
+        cells = np.vstack([_correlations(draft, values), *_against(draft)])
+        features, odds = network.encode(values[_INPUTS], cells)
+        draft.odds = float(odds.max())
+        share = np.maximum(ramp(odds - self.caution, *ODDS[self.network]), self.least)
         if not share.any():
             return
         cut = draft.narrow()
-        kernel, terms = dispatch(_learned_cy), _network.decode(features, cut, draft.workers)
+        kernel, terms = dispatch(_learned_cy), network.decode(features, cut)
         values = cut(values)
         terms[:4] *= _LUMA_SHARE
-        free = dispatch(_layers_cy).interleave(terms[:12])
+        free = interleave(terms[:12])
         fringe = draft.evaluate(
             kernel.fringe,
             free=free,
@@ -152,24 +163,23 @@ class Learned(Stage):
             of_taken=terms[12],
             of_chroma=terms[13],
             of_odd=terms[14:16],
-            of_shapes=terms[16:30],
+            of_shapes=terms[16:32],
             out=free,
         )
-        _spare_color(draft, list(fringe[1:]))
+        if self.network == 2:  # it was not trained to spare broad colour
+            left = [draft.coarse_blur(each, 6) for each in draft.halves()[1:] - free[1:]]
+            free[1:] -= fading(draft, free[1:], left, (6, 18))
         levels = draft.levels()
+        if self.network > 2 and draft.changed:  # it would half hide what the guard looks for
+            draft.added_detail = draft.color_detail(levels)
         draft.evaluate(
             kernel.lower if self.purple_only else kernel.remove,
             rgb=levels,
             halves=draft.halves(),
             fringe=fringe,
-            fade=terms[30],
-            tint=terms[31:33],
+            fade=terms[32],
+            tint=terms[33:35],
             share=cut(share),
             out=levels,
         )
         draft.touch()
-
-    @property
-    def reach(self) -> int:
-        """Where the network's view has little weight left."""
-        return 120

@@ -7,7 +7,7 @@ from chromab._kernels.vector cimport splat, vfloat, vmin, vsqrt
 
 cdef enum:
     ODD = 4  # planes: R - G and B - G, at two scales
-    SHAPES = 7
+    SHAPES = 8
 
 
 cdef struct Halves:
@@ -46,8 +46,16 @@ cdef void odd_color_(const Regression* x, vfloat* y) noexcept nogil:
     y[0], y[1] = y[0] * scale, y[1] * scale
 
 
+cdef struct Light:
+    vfloat light
+
+
+cdef void blown_(const Light* x, vfloat* y) noexcept nogil:
+    y[0] = ramp(x.light, 1, 4)
+
+
 cdef struct Blurs:
-    vfloat light, broad
+    vfloat light, broad, spill
     vfloat[5] fine, middle  # here, below, above, right and left
 
 
@@ -65,11 +73,13 @@ cdef void shapes_(const Blurs* x, vfloat* y) noexcept nogil:
     slopes(x.fine, root + fine, y + 2)
     y[4] = within(splat(8) * (fine - root), -2, 3)
     slopes(x.middle, root + middle, y + 5)
+    y[7] = root + splat(0.3) * vsqrt(positive(x.spill)) + splat(0.05)
+    y[7] = splat(4) * x.spill * ramp(x.light, 4, 1) / y[7]
 
 
 cdef struct Planes:
     vfloat[4] odd
-    vfloat[7] shapes
+    vfloat[8] shapes
 
 
 cdef void products_(const Planes* x, vfloat* y) noexcept nogil:
@@ -82,14 +92,36 @@ cdef void products_(const Planes* x, vfloat* y) noexcept nogil:
         y[ODD * SHAPES + ODD + j] = square(x.shapes[j])
 
 
+cdef struct Steps:
+    vfloat[3] here, below, right
+
+
+cdef void against_(const Steps* x, vfloat* y) noexcept nogil:
+    """Give the squared slopes of G, R and B, those of R and B times G's, and that of grey edges."""
+    cdef vfloat edge = splat(0), color = splat(0), luma, red, green, blue
+    cdef const vfloat* there
+    for i in range(5):
+        y[i] = splat(0)
+    for i in range(2):
+        there = &x.right[0] if i else &x.below[0]
+        luma, red, blue = there[0] - x.here[0], there[1] - x.here[1], there[2] - x.here[2]
+        edge, color = edge + square(luma), color + square(red) + square(blue)
+        green = luma - luma_of(red, splat(0), blue)
+        red, blue = red + green, blue + green
+        y[0], y[1], y[2] = y[0] + square(green), y[1] + square(red), y[2] + square(blue)
+        y[3], y[4] = y[3] + red * green, y[4] + blue * green
+    color = splat(1) + splat(30) * color / (edge + splat(1))
+    y[5] = edge / square(color + splat(1.0 / 200) * (square(x.here[1]) + square(x.here[2])))
+
+
 cdef struct Terms:
     vfloat[3] free, taken
     vfloat[2] chroma
     vfloat[4] odd
-    vfloat[7] shapes
+    vfloat[8] shapes
     vfloat of_taken, of_chroma
     vfloat[2] of_odd
-    vfloat[14] of_shapes
+    vfloat[16] of_shapes
 
 
 cdef void fringe_(const Terms* x, vfloat* y) noexcept nogil:
@@ -101,19 +133,6 @@ cdef void fringe_(const Terms* x, vfloat* y) noexcept nogil:
         y[1 + c] += splat(4) * (x.of_odd[0] * x.odd[c] + x.of_odd[1] * x.odd[2 + c])
         for i in range(SHAPES):
             y[1 + c] += splat(8) * x.of_shapes[2 * i + c] * x.shapes[i]
-
-
-cdef struct Colors:
-    vfloat[2] fringe, left, strong
-
-
-cdef void spare_color_(const Colors* x, vfloat* y) noexcept nogil:
-    """As the colour that is left grows `strong`, give up the part that would fade it."""
-    cdef vfloat size = square(x.left[0]) + square(x.left[1]) + splat(1)
-    cdef vfloat fading = positive(x.fringe[0] * x.left[0] + x.fringe[1] * x.left[1]) / size
-    fading = fading * within((vsqrt(size) - x.strong[0]) / (x.strong[1] - x.strong[0]), 0, 1)
-    for c in range(2):
-        y[c] = x.fringe[c] - fading * x.left[c]
 
 
 cdef struct Answer:
@@ -155,14 +174,15 @@ cdef void lower_(const Answer* x, vfloat* y) noexcept nogil:
 scaled = formula(<void*>scaled_, 7, sizeof(Halves), "halves[3] original[3]")
 moments = formula(<void*>moments_, 6, sizeof(Opponents), "halves[3]")
 odd_color = formula(<void*>odd_color_, 2, sizeof(Regression), "halves[3] means[3] products[3]")
-shapes = formula(<void*>shapes_, SHAPES, sizeof(Blurs), "light broad fine[5] middle[5]")
+blown = formula(<void*>blown_, 1, sizeof(Light), "light")
+against = formula(<void*>against_, 6, sizeof(Steps), "here[3] below[3] right[3]")
+shapes = formula(<void*>shapes_, SHAPES, sizeof(Blurs), "light broad spill fine[5] middle[5]")
 products = formula(
-    <void*>products_, ODD * SHAPES + ODD + SHAPES, sizeof(Planes), "odd[4] shapes[7]"
+    <void*>products_, ODD * SHAPES + ODD + SHAPES, sizeof(Planes), "odd[4] shapes[8]"
 )
 fringe = formula(
     <void*>fringe_, 3, sizeof(Terms),
-    "free[3] taken[3] chroma[2] odd[4] shapes[7] of_taken of_chroma of_odd[2] of_shapes[14]",
+    "free[3] taken[3] chroma[2] odd[4] shapes[8] of_taken of_chroma of_odd[2] of_shapes[16]",
 )
 remove = formula(<void*>remove_, 3, sizeof(Answer), "rgb[3] halves[3] fringe[3] fade tint[2] share")
 lower = formula(<void*>lower_, 3, sizeof(Answer), "rgb[3] halves[3] fringe[3] fade tint[2] share")
-spare_color = formula(<void*>spare_color_, 2, sizeof(Colors), "fringe[2] left[2] strong[2]")

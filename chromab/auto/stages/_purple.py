@@ -1,4 +1,7 @@
-"""Purple halos: a blurred copy of the highlights, added to blue and red in linear light."""
+"""Purple halos: a blurred copy of the highlights, added to blue and red in linear light.
+
+A stain can pass for one, so the stage runs only if the network cannot act in full.
+"""
 
 import math
 from collections.abc import Sequence
@@ -152,7 +155,8 @@ class Purple(Stage):
     @classmethod
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
         """Fit a halo beside each highlight, and see how far they agree."""
-        top, cells = _cells_with_highlights(drafts) if survey.options.purple else (0, [])
+        wanted = survey.options.purple and not survey.options.all_stages
+        top, cells = _cells_with_highlights(drafts) if wanted else (0, [])
         if not cells:
             return None
         kind, sigma = _best_fit(cells)

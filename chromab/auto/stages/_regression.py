@@ -9,9 +9,7 @@ from .._stage import graded
 
 _ROUNDS = 3  # of reweighting
 _NOISE = 3.0  # squared levels; no cell counts as if it fitted better than this
-_RIDGE = (
-    0.03  # of the features' mean energy; with less, a few edges call for wide, cancelling terms
-)
+_RIDGE = 0.03  # of the features' mean energy; with less, few edges give wide, cancelling terms
 _FOLDS = 5
 _GROUPS = 2.0, 7.0  # that must carry the prediction, for their scatter to say anything
 
@@ -58,9 +56,8 @@ def _predict(cells: Cells, weights: Array) -> tuple[Array, Array]:
     """Return the prediction's product with the targets in each cell, and with itself."""
     plain, scaled = np.split(weights, 2, axis=-2)
     own = plain + cells.factor[:, None, None] * scaled
-    return np.einsum("nft,nft->n", own, cells.right_side), np.einsum(
-        "nft,nft->n", own, cells.normal @ own
-    )
+    product = "nft,nft->n"
+    return np.einsum(product, own, cells.right_side), np.einsum(product, own, cells.normal @ own)
 
 
 def regress(cells: Cells) -> Fit:

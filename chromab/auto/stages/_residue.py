@@ -89,11 +89,23 @@ def _cells(drafts: Sequence[Draft], center: Pair, radius: float) -> Cells:
     return Cells(normal, right_side, gram[:, -2, -2] + gram[:, -1, -1], values[0], values[1])
 
 
+def take_chroma(draft: Draft, fringe: list[Array]) -> None:
+    """Take a half-size fringe from R - G and B - G, at constant luma."""
+    kernel, chroma, levels = dispatch(_residue_cy), draft.halves()[1:], draft.levels()
+    blurred = [draft.blur(plane, 0.7) for plane in fringe]
+    *change, fade = draft.evaluate(
+        kernel.prepare_change, chroma=chroma, fringe=fringe, blurred=blurred, onset=_FADE_ONSET
+    )
+    draft.evaluate(kernel.recolor, rgb=levels, chroma=chroma, change=change, fade=fade, out=levels)
+    draft.touch()
+
+
 @dataclass(frozen=True)
 class Residue(Stage):
     """The regression's weights for R - G and B - G, by (power of the radius, scale, tone)."""
 
     name = "residue"
+    reach = 2 * (math.ceil(3 * _SCALES[-1]) + 4)  # the widest blur, a slope, and the enlarging
 
     center: tuple[float, ...]
     radius: float
@@ -127,7 +139,7 @@ class Residue(Stage):
     def apply(self, draft: Draft) -> None:
         """Subtract the prediction."""
         kernel, offsets = dispatch(_residue_cy), _offsets(draft, self.center, self.radius)
-        (luma, *chroma), fringe = draft.halves(), []
+        luma, fringe = draft.halves()[0], []
         mixes = draft.evaluate(
             kernel.potentials, luma=luma, offset=offsets, weights=self.red + self.blue
         )
@@ -137,17 +149,4 @@ class Residue(Stage):
             fringe += draft.evaluate(
                 kernel.slope, around=neighbours(total), offset=offsets, out=others[:1]
             )
-        blurred = [draft.blur(plane, 0.7) for plane in fringe]
-        *change, fade = draft.evaluate(
-            kernel.prepare_change, chroma=chroma, fringe=fringe, blurred=blurred, onset=_FADE_ONSET
-        )
-        levels = draft.levels()
-        draft.evaluate(
-            kernel.recolor, rgb=levels, chroma=chroma, change=change, fade=fade, out=levels
-        )
-        draft.touch()
-
-    @property
-    def reach(self) -> int:
-        """The widest blur, a slope, and the enlarging."""
-        return 2 * (math.ceil(3 * _SCALES[-1]) + 4)
+        take_chroma(draft, fringe)
