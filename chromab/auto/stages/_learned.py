@@ -25,7 +25,7 @@ from ._network import Network
 from ._superseded import fading
 
 # For each network: the log odds from where a region is left alone to where it is wholly corrected.
-ODDS = {2: (3.0, 4.5), 3: (-1.0, 0.5)}
+ODDS = {2: (3.0, 4.5), 3: (0.5, 2.0)}
 NEWEST = max(ODDS)
 _CAUTION = 8.0  # further odds that the least boldness asks for
 _DOUBT = 2.0  # with odds this near to acting, the report does not say that there is no fringe
