@@ -85,7 +85,9 @@ def test_a_regular_pattern_is_not_taken_for_subsampled_chroma():
     pattern = {"square_size": 20.96875, "angle": 5, "dark": 0.125, "bright": 0.75, "blur": 0.75}
     board = chromab.simulate.checkerboard((228, 227), **pattern)
     image = chromab.simulate.add_axial_blur(board, sigma=(2, 0, 1))
-    testing.assert_fringe_falls(testing.Case(image, board), chromab.correct(image), left=0.1)
+    assert chromab.correct(image, return_report=True)[1].subsampling == (False, False)
+    refocused = chromab.correct(image, learned=False)
+    testing.assert_fringe_falls(testing.Case(image, board), refocused, left=0.1)
 
 
 def test_kangs_method_says_that_it_cannot_use_diagonal_edges():

@@ -155,8 +155,8 @@ def correct(
     purple : bool, optional
         Subtract purple halos round highlights.
     learned : bool, optional
-        With `purple`, let a small trained network do the work of `purple` and `axial`. If any
-        switch is off, measured stages do that, and the network only lowers red and blue.
+        With `purple`, let a small trained network remove what is left, and do the work of `axial`.
+        If any switch is off, a measured stage does that, and the network only lowers red and blue.
     boldness : float, optional
         From -1 to 1: how little proof the network needs. Lower keeps more true colour, and higher
         removes more fringes. At 1 it acts wherever a fringe is plausible.

@@ -27,7 +27,7 @@ class Report:
     """What `correct` found in one frame. Print it for a summary.
 
     Each stage's finding is empty or None if the stage was off or left the picture alone. The
-    network does the work of `axial` and `purple`, so those are found only if a switch is off.
+    network does the work of `axial`, so that is found only if a switch is off.
 
     Attributes
     ----------

@@ -31,7 +31,7 @@ class Options:
 
     @property
     def all_stages(self) -> bool:
-        """Whether no switch is off. The network then does the purple and axial stages' work."""
+        """Whether no switch is off. The network then does the axial stage's work."""
         return self.lateral and self.axial and self.residue and self.purple and self.learned
 
 

@@ -16,7 +16,8 @@ def test_kernels_agree_with_pytorch(instruction_set, workers, monkeypatch):
     """tools/training/record.py makes the case."""
     with np.load(Path(__file__).with_name("network_case.npz")) as case:
         seen, staged, fringe, odds = (case[key] for key in ("seen", "staged", "fringe", "odds"))
-    monkeypatch.setattr(_learned, "_LUMA_SHARE", 1)
+    monkeypatch.setitem(_learned._LUMA_SHARE, _learned.NEWEST, 1)
+    monkeypatch.setitem(_learned._STRONG, _learned.NEWEST, (1e4, 2e4))
     draft = Draft(Tile(seen, (0, 0), 255), True, workers)
     draft.levels()[:] = list(np.ascontiguousarray(np.moveaxis(staged, -1, 0), np.float32))
     draft.touch()

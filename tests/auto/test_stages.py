@@ -117,10 +117,10 @@ def test_a_developers_matrix_leaves_no_dark_rim(learned):
 
 
 @pytest.mark.parametrize("make", [haloed, blurred])
-def test_the_network_does_the_work_of_the_purple_and_axial_stages(make):
+def test_the_network_does_the_work_of_the_axial_stage(make):
     seen, truth = make()
     plan = plan_correction(seen)
-    assert not {"purple", "axial"} & {stage.name for stage in plan.stages}
+    assert "axial" not in {stage.name for stage in plan.stages}
     assert error(plan.apply(seen), truth) < 0.6 * error(seen, truth)
 
 

@@ -76,9 +76,9 @@ def test_any_curve_is_corrected_as_well_as_srgb(run, encoding, name):
 
 
 def test_users_encoding_wins(run):
-    fields = {"icc": profile(1)}
-    right = error_after(run, "a.tif", from_linear, fields, "--encoding", "srgb")
-    assert right < 0.9 * error_after(run, "a.tif", from_linear, fields)
+    fields, own = {"icc": profile(1)}, ("--skip", "learned")  # which would hide the difference
+    right = error_after(run, "a.tif", from_linear, fields, "--encoding", "srgb", *own)
+    assert right < 0.9 * error_after(run, "a.tif", from_linear, fields, *own)
 
 
 @pytest.mark.parametrize("suffix", ["png", "tif"])

@@ -18,6 +18,7 @@ from .._stage import Stage, Survey, ramp
 
 _ALLOWED_FACTOR = 1.5  # a true colour edge gets steeper as its channels come together
 _HARM = 3.0, 10.0  # levels a pixel beyond that, from where none is taken back to where all is
+_HIDDEN = 0.4  # the share that counts of squared slopes that the network has removed again
 _POOLING = 0.7  # cells
 
 
@@ -46,7 +47,7 @@ class Guard(Stage):
         draft.wanted = overlap(draft.wanted, inside)
         if not draft.changed:
             return
-        most = np.maximum(draft.color_detail(draft.levels()), draft.added_detail)
+        most = np.maximum(draft.color_detail(draft.levels()), _HIDDEN * draft.added_detail)
         details = np.array([most, draft.original_detail])
         after, before = np.sqrt(np.maximum(draft.blur(details, _POOLING), 0))
         harm = ramp(after - _ALLOWED_FACTOR * before, *_HARM)

@@ -25,12 +25,14 @@ from ._network import Network
 from ._superseded import fading
 
 # For each network: the log odds from where a region is left alone to where it is wholly corrected.
-ODDS = {2: (3.0, 4.5), 3: (0.5, 2.0)}
+ODDS = {2: (3.0, 4.5), 3: (0.7, 2.0)}
 NEWEST = max(ODDS)
+_STRONG = {2: (6, 18), 3: (13, 39)}  # levels of broad colour that each is kept from fading
+_AFTER_AXIAL = 2  # the network that was trained on what the axial stage leaves
 _CAUTION = 8.0  # further odds that the least boldness asks for
 _DOUBT = 2.0  # with odds this near to acting, the report does not say that there is no fringe
 _MAX_ODDS = 100.0
-_LUMA_SHARE = 0.5  # the true change in luma depends on a colour matrix that the network cannot see
+_LUMA_SHARE = {2: 0.5, 3: 0.3}  # the true change depends on a colour matrix that they cannot see
 # The rest are as in training. Lengths are in half-size pixels.
 _CELL = 8
 _REGRESSIONS = (2, 1.2), (4, 1.7)  # of chroma on luma: the factor to shrink by, and then the sigma
@@ -90,6 +92,12 @@ def _against(draft: Draft) -> list[Array]:
     return [2 - 2 * shared / np.sqrt(green * others), np.log(others / green), sizes]
 
 
+def look(network: Network, draft: Draft) -> tuple[Array, list[Array], Array]:
+    """Return the network's input, its features, and each cell's log odds of a fringe."""
+    cells = np.vstack([_correlations(draft, values := _planes(draft)), *_against(draft)])
+    return values, *network.encode(values[_INPUTS], cells)
+
+
 @dataclass(frozen=True)
 class Learned(Stage):
     """The highest logarithmic `odds` of a fringe, and whether the `whole` frame was seen for that.
@@ -133,7 +141,8 @@ class Learned(Stage):
             return None
         # The network does not tell the kinds of fringe apart, and must leave a skipped kind alone.
         least, caution = max(options.boldness, 0), _CAUTION * max(-options.boldness, 0)
-        return cls(least, purple_only=not options.all_stages, caution=caution)
+        network = NEWEST if options.all_stages else _AFTER_AXIAL
+        return cls(least, purple_only=not options.all_stages, caution=caution, network=network)
 
     def having_seen(self, odds: float, whole: bool) -> Self:
         """Return it with the highest odds that applying it has given."""
@@ -141,9 +150,7 @@ class Learned(Stage):
 
     def apply(self, draft: Draft) -> None:
         """Take the fringe that the network sees, as far as each region's odds go."""
-        network, values = Network(self.network, draft.workers), _planes(draft)
-        cells = np.vstack([_correlations(draft, values), *_against(draft)])
-        features, odds = network.encode(values[_INPUTS], cells)
+        values, features, odds = look(network := Network(self.network, draft.workers), draft)
         draft.odds = float(odds.max())
         share = np.maximum(ramp(odds - self.caution, *ODDS[self.network]), self.least)
         if not share.any():
@@ -151,7 +158,7 @@ class Learned(Stage):
         cut = draft.narrow()
         kernel, terms = dispatch(_learned_cy), network.decode(features, cut)
         values = cut(values)
-        terms[:4] *= _LUMA_SHARE
+        terms[:4] *= _LUMA_SHARE[self.network]
         free = interleave(terms[:12])
         fringe = draft.evaluate(
             kernel.fringe,
@@ -166,9 +173,8 @@ class Learned(Stage):
             of_shapes=terms[16:32],
             out=free,
         )
-        if self.network == 2:  # it was not trained to spare broad colour
-            left = [draft.coarse_blur(each, 6) for each in draft.halves()[1:] - free[1:]]
-            free[1:] -= fading(draft, free[1:], left, (6, 18))
+        left = [draft.coarse_blur(each, 6) for each in draft.halves()[1:] - free[1:]]
+        free[1:] -= fading(draft, free[1:], left, _STRONG[self.network])
         levels = draft.levels()
         if self.network > 2 and draft.changed:  # it would half hide what the guard looks for
             draft.added_detail = draft.color_detail(levels)

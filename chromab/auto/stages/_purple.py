@@ -1,6 +1,6 @@
 """Purple halos: a blurred copy of the highlights, added to blue and red in linear light.
 
-A stain can pass for one, so the stage runs only if the network cannot act in full.
+A stain can pass for one, so the network must be sure of a fringe too, unless a switch is off.
 """
 
 import math
@@ -17,6 +17,8 @@ from ..._shared.images import WHITE, Array
 from .._draft import MAX_LIGHT, Draft
 from .._stage import Stage, Survey, check_flag, graded
 from . import _purple_cy
+from ._learned import NEWEST, look
+from ._network import Network
 
 _SIGMAS = np.geomspace(1.5, 26, 8)  # px
 # Where the highlights begin, as a share of the brightest light, and whether they are taken to be
@@ -32,6 +34,7 @@ _PROOF = 2.0, 4.5  # the number of cells that it explains wholly, or the equival
 _HUES = 1.35, 1.0  # the interquartile range of red over blue, against what the fits leave of red
 _TRUSTED_SCATTER = 0.5  # with no more, the halo is taken at its word
 _DISAGREEMENT = 0.7, 1.5  # scatter
+_SURE = 3.0, 5.0  # the network's log odds of a fringe, in a tenth of the cells
 _NARROWING = 0.35  # the share of sigma that is given up at worst
 
 
@@ -155,8 +158,7 @@ class Purple(Stage):
     @classmethod
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
         """Fit a halo beside each highlight, and see how far they agree."""
-        wanted = survey.options.purple and not survey.options.all_stages
-        top, cells = _cells_with_highlights(drafts) if wanted else (0, [])
+        top, cells = _cells_with_highlights(drafts) if survey.options.purple else (0, [])
         if not cells:
             return None
         kind, sigma = _best_fit(cells)
@@ -171,6 +173,9 @@ class Purple(Stage):
         hue_error = math.sqrt(np.median(fits.red_misfit[clear]) + 0.05)
         share *= graded(redness, (-0.1, 0)) * graded(redness, (1.4, 1.2))
         share *= graded((reddest - bluest) / hue_error, _HUES)
+        if share and survey.options.all_stages:
+            odds = [look(Network(NEWEST, survey.workers), x.draft)[2].ravel() for x in cells]
+            share *= graded(np.quantile(np.concatenate(odds), 0.9), _SURE)
         if not share or typical > MAX_LIGHT / 2:
             return None
         scatter = (high - low) / typical + 1 - float(clear.mean()) + 1 / int(clear.sum())

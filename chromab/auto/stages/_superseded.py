@@ -1,4 +1,4 @@
-"""What only older plans ask for, so that they correct as they did. Nothing measures these."""
+"""The stages that only older plans name, so that those correct as they did."""
 
 from dataclasses import dataclass
 
