@@ -78,6 +78,12 @@ class Labelled:
     restore: Callable[[Any, Sequence[slice]], Any] = lambda result, _: result
 
 
+def scans_downward(experiment: Any) -> bool:
+    """Tell that from the loops of an ND2 file. Their step, and nd2's coordinates, have no sign."""
+    stacks = (loop for loop in experiment if getattr(loop, "type", None) == "ZStackLoop")
+    return any(not loop.parameters.bottomToTop for loop in stacks)
+
+
 def _step(image: Any, dimension: Any) -> float | None:
     """Whole numbers without a unit only count the pixels."""
     if dimension not in image.coords or (own := image.coords[dimension]).size < 2:
@@ -85,7 +91,8 @@ def _step(image: Any, dimension: Any) -> float | None:
     unit = own.attrs.get("units", own.attrs.get("unit"))
     steps = np.diff(own.values) if own.dtype.kind in ("iuf" if unit else "f") else np.zeros(1)
     even = np.allclose(steps, steps[0], rtol=0.01, atol=0)
-    return micrometres(steps.mean(), str(unit or "µm")) if even else None
+    from_liffile = image.attrs.keys() >= {"filepath", "UniqueID"}  # it gives metres, with no unit
+    return micrometres(steps.mean(), str(unit or ("m" if from_liffile else "µm"))) if even else None
 
 
 def _of_xarray(image: Any, channel_axis: Any) -> Labelled:
@@ -103,6 +110,9 @@ def _of_xarray(image: Any, channel_axis: Any) -> Labelled:
         order = [name for name in order if name not in plane] + plane
     names = image.coords[channel].values.tolist() if channel in image.coords else []
     height, width, z_step = (_step(image, dims.get(letter)) for letter in "YXZ")
+    of_nd2 = image.attrs.get("metadata")
+    if z_step and isinstance(of_nd2, dict) and isinstance(of_nd2.get("experiment"), list):
+        z_step = -z_step if scans_downward(of_nd2["experiment"]) else z_step
     frame_axes = [name for name in order if name != channel][-2:]
     return Labelled(
         image.transpose(*order),

@@ -3,6 +3,9 @@
 import functools
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from .._kernels import _threads_cy
@@ -12,6 +15,7 @@ MAX_WORKERS = 1024
 _CGROUP = Path("/sys/fs/cgroup")
 
 _forked = False
+_default: ContextVar[int | None] = ContextVar("workers", default=None)
 
 
 def _note_fork() -> None:
@@ -43,8 +47,19 @@ def _usable_cores() -> int:
     return min(cores or 1, _container_quota(_CGROUP))
 
 
+@contextmanager
+def default_workers(workers: int | None) -> Iterator[None]:
+    """Give this thread's calls that take no `workers`, such as files' codecs, so many."""
+    token = _default.set(workers)
+    try:
+        yield
+    finally:
+        _default.reset(token)
+
+
 def resolve_workers(workers: int | None) -> int:
     """Return the number of threads to use for the argument `workers`."""
+    workers = _default.get() if workers is None else workers
     if workers is not None:
         cores = _usable_cores()
         workers = check_integer("workers", workers, -cores, MAX_WORKERS)

@@ -19,9 +19,9 @@ def _one_page(picture: Picture, row: Format, lose: Losses) -> Array:
         raise ValueError(f"{row.title} cannot hold a side over {row.max_side} pixels; use TIFF")
     pixels = np.asarray(picture.pixels[(0,) * (picture.pixels.ndim - 3)])
     if pixels.size < picture.pixels.size or picture.others:
-        lose("pages after the first", precious=True)
+        lose("pages after the first")
     if pixels.shape[2] > row.samples:
-        lose("alpha" if row.samples == 3 else "further samples", precious=True)
+        lose("alpha" if row.samples == 3 else "further samples")
     return pixels[..., :4]
 
 
@@ -73,7 +73,7 @@ def fit(picture: Picture, row: Format, lose: Losses) -> Picture:
     if not (same and hasattr(row.module, "keeps_all") and row.module.keeps_all(picture)):
         for extra in (x for each in (picture, *picture.others) for x in each.metadata.extras):
             if not same or extra.content is None:
-                lose(extra.name, precious=extra.precious)
+                lose(extra.name)
     if metadata.iptc and not row.iptc:
         lose("IPTC data")
     metadata = replace(metadata, extras=kept, storage=metadata.storage if same else None)

@@ -8,13 +8,13 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._files.output import Output
+from .._files.output import Output, overlap
 from .._shared.checks import check_choice, check_integer
 from .._shared.errors import WrongTypeError
 from .._shared.images import Array, is_chunked
 from . import _convert
 from ._losses import Losses
-from ._picture import Picture, Source, checksum_of
+from ._picture import Picture, Source, checksum_of, checksums_of
 from ._reading import MAX_PIXELS, DamagedFileError, UnsupportedFileError, reading
 from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix
 from .containers import _exif
@@ -82,7 +82,7 @@ def read(
             raise UnsupportedFileError(f"it is not a {titles} file")
         options = {"tiles": tiles} if row.name == "czi" else {}
         picture: Picture = row.module.read(path, max_pixels, **options)
-    source = source._replace(checksum=None if row.instead else checksum_of(picture))
+    source = source._replace(checksums=() if row.instead else checksums_of(picture))
     return replace(picture, metadata=replace(picture.metadata, source=source))
 
 
@@ -143,7 +143,7 @@ def write(
     ------
     ValueError
         If the new file would replace something that it cannot give back: the picture's own source
-        with content that is lost, a file of a format that is only read, or a zarr's other files.
+        if anything is left behind, a file of a format that is only read, or a zarr's other files.
     PermissionError
         If the file to replace is read-only.
 
@@ -194,9 +194,15 @@ def _protect_original(output: Output, format: str) -> None:
 def write_to(output: Output, picture: Picture | Mosaic, format: str) -> None:
     """Do the work of `write`."""
     _protect_original(output, format)
+    source = picture.metadata.source
+    if source and overlap(source.path, output.path) and not output.path.samefile(source.path):
+        output.lost.append(f"the store that it shares with {source.path}")
     output.check()
     own, row = picture.metadata, FORMATS.get(format)
-    lose = Losses(output, own, "raw" if format == "dng" else format if row else "zarr")
+    lose = Losses(output, own)
+    unstated = isinstance(picture, Mosaic) and own.lateral_corrected is None
+    if unstated and own.source and own.source.checksums == (checksum_of(picture.pixels),):
+        picture = replace(picture, metadata=replace(own, lateral_corrected=(0, 0)))
     if format == "dng" and not isinstance(picture, Mosaic):
         raise ValueError("DNG holds a RAW file's mosaic, and this picture has none")
     if format == "linear-dng":
@@ -213,7 +219,7 @@ def write_to(output: Output, picture: Picture | Mosaic, format: str) -> None:
         if not row:
             return _zarr.write(output, picture, format, lose)
         if own.format in ("raw", "tiff") and format != "tiff":
-            _exif.check_maker_note(own.exif, lose)
+            _exif.check_movable(own.exif, lose)
         picture = _convert.fit(picture, row, lose)
     with output.open() as file:
         FORMATS[format].module.write(file, picture, lose)

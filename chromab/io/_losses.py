@@ -1,4 +1,8 @@
-"""What a written file lacks of its picture."""
+"""What a written file leaves behind.
+
+A reader accounts for every part of its file: as pixels, as a field of `Metadata`, or as an `Extra`.
+A writer names each that it does not carry over, and its file then never replaces the source.
+"""
 
 from .._files.output import Output, overlap
 from .._shared.warn import warn
@@ -6,21 +10,17 @@ from ._picture import Metadata
 
 
 class Losses:
-    """Call it with the name of each thing that is left out."""
+    """Call it with the name of each thing that is left behind."""
 
-    def __init__(self, output: Output, metadata: Metadata, format: str) -> None:
-        self._output, self._lost = output, dict[str, None]()
+    def __init__(self, output: Output, metadata: Metadata) -> None:
+        self._output, self._lost = output, list[str]()
         self._replaces_source = bool(metadata.source and overlap(metadata.source.path, output.path))
-        self._converts = metadata.format != format
 
-    def __call__(self, name: str, *, precious: bool = False) -> None:
-        """Note a loss, which keeps the source from being replaced if it is `precious`.
-
-        That is content which nothing else in the file gives back, and all that a conversion costs.
-        """
-        self._lost[name] = None
-        if self._replaces_source and (precious or self._converts) and name not in self._output.lost:
-            self._output.lost.append(name)
+    def __call__(self, name: str) -> None:
+        """Note a loss. Padding has no name, and is none."""
+        if name and name not in self._lost:
+            self._lost.append(name)
+            self._output.lost += [name] * self._replaces_source
 
     def settle(self, title: str) -> None:
         """Warn of the losses, or refuse them if the only copy would go."""

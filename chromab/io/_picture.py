@@ -20,29 +20,35 @@ MAX_METADATA = 2**26  # bytes that one compressed block may unpack to
 
 
 class Extra(NamedTuple):
-    """Metadata that only the source's own format holds. With no `content`, none can."""
+    """A part of a file that only its own format holds. With no `content`, it is left behind."""
 
     name: str
     content: Any = None
-    precious: bool = False  # the source is never replaced by a file that lacks it
 
 
 # A manifest signs the file's bytes, so on any others it would read as forged.
-CREDENTIALS = Extra("the C2PA content credentials", precious=True)
+CREDENTIALS = Extra("the C2PA content credentials")
+TRAILER = "what follows the {}'s end (a video, a gain map, or another program's data)"
+
+
+def appended(title: str, trailer: bytes) -> list[Extra]:
+    """Account for the bytes after a file's end. Padding is carried over too, but has no name."""
+    name = TRAILER.format(title) if trailer.strip(b"\0\xff") else ""
+    return [Extra(name, trailer)] if trailer else []
 
 
 class Source(NamedTuple):
-    """The file that a picture was read from, and a checksum of the pixels that it gave."""
+    """The file that a picture was read from, and a checksum of each picture that it gave."""
 
     path: Path
     stamp: tuple[int, ...]
-    checksum: object = None
+    checksums: tuple[object, ...] = ()
 
     @classmethod
-    def of(cls, path: Path, checksum: object = None) -> "Source":
+    def of(cls, path: Path) -> "Source":
         """Take note of a file as it is now."""
         status = path.stat()
-        return cls(path.resolve(), (status.st_ino, status.st_size, status.st_mtime_ns), checksum)
+        return cls(path.resolve(), (status.st_ino, status.st_size, status.st_mtime_ns))
 
     def is_intact(self) -> bool:
         """Tell whether the file is still the one that was read."""
@@ -87,6 +93,10 @@ class Metadata:
         Of a tile in a scan: the way down and across to its corner, in micrometres.
     corner : (int, int, int) or None
         After a crop: the source's plane, row and column at which the pixels start.
+    lateral_corrected : (float, float) or None
+        Of a RAW file: the share of red's and of blue's lateral shift that is gone from the pixels.
+        `write` takes as much out of the file's own lens profile. By default that is all of it,
+        unless a mosaic is still as it was read.
     implied_icc, source
         A profile for what the file states in other ways, and where it was read from.
 
@@ -119,6 +129,12 @@ class Metadata:
     source: Source | None = field(default=None, repr=False, compare=False)
     position: tuple[float, float] | None = None
     corner: tuple[int, int, int] | None = None
+    lateral_corrected: tuple[float, float] | None = field(default=None, repr=False)
+
+    @property
+    def trailer(self) -> bytes:
+        """The bytes that followed the source's end, if they can be carried over."""
+        return b"".join(x.content for x in self.extras if isinstance(x.content, bytes))
 
     @property
     def orientation(self) -> int:
@@ -203,8 +219,8 @@ class Picture:
     @property
     def is_as_read(self) -> bool:
         """Whether the pixels are still those of the file, so that `write` need not encode them."""
-        known = self.metadata.source and self.metadata.source.checksum
-        return bool(known) and self.in_memory and known == checksum_of(self)
+        known = self.metadata.source and self.metadata.source.checksums
+        return bool(known) and self.in_memory and known == checksums_of(self)
 
     @property
     def channel_axis(self) -> int:
@@ -245,10 +261,15 @@ class Picture:
         return replace(self, pixels=pixels, metadata=own, axes=axes)
 
 
-def checksum_of(picture: Picture) -> object:
+def checksum_of(pixels: Array) -> object:
     """Return a value that differs if any pixel does."""
-    arrays = [np.ascontiguousarray(each.pixels) for each in (picture, *picture.others)]
-    return [(array.shape, array.dtype.str, zlib.crc32(array.view("u1").data)) for array in arrays]
+    array = np.ascontiguousarray(pixels)
+    return array.shape, array.dtype.str, zlib.crc32(array.view("u1").data)
+
+
+def checksums_of(picture: Picture) -> tuple[object, ...]:
+    """Return that of a picture, and those of its others."""
+    return tuple(checksum_of(each.pixels) for each in (picture, *picture.others))
 
 
 def widened(pixels: Array, bits: int) -> Array:

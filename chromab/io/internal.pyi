@@ -1,10 +1,11 @@
 from ._chunks import on_written
 from ._files import format_to_write, open_lazily, write_to
-from ._reading import GreyError
+from ._picture import Extra
+from ._reading import GreyError, check_size, reading
 from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix
 from .color._curves import Curve, curve_of
 from .color._light import in_straight_light
-from .containers._mark import Mark, add_mark, fingerprint, mark_of_file, was_made_from
+from .containers._mark import Mark, add_mark, fingerprint, is_damaged, mark_of_file, was_made_from
 from .microscopes._channel_files import name_in, read_grey
 from .microscopes._zarr import ZARR_VERSIONS, is_zarr, mark_of_store
 from .raw._as_seen import change_as_seen
@@ -16,16 +17,19 @@ __all__ = [
     "WRITTEN",
     "ZARR_VERSIONS",
     "Curve",
+    "Extra",
     "GreyError",
     "Mark",
     "add_mark",
     "change_as_seen",
+    "check_size",
     "curve_of",
     "fingerprint",
     "format_of_file",
     "format_of_suffix",
     "format_to_write",
     "in_straight_light",
+    "is_damaged",
     "is_zarr",
     "lateral_profile",
     "mark_of_file",
@@ -34,6 +38,7 @@ __all__ = [
     "on_written",
     "open_lazily",
     "read_grey",
+    "reading",
     "was_made_from",
     "write_to",
 ]

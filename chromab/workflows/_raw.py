@@ -8,10 +8,11 @@ import numpy as np
 import chromab
 
 from .._shared.errors import NotFoundError
-from .._shared.images import Array
+from .._shared.finish import Finish
+from .._shared.images import Array, as_rgb
 from .._shared.workers import resolve_workers
 from ..io import Mosaic, Picture
-from ..io.internal import change_as_seen
+from ..io.internal import Extra, change_as_seen, lateral_profile
 from ..lens import LensModel
 from ..lens.internal import absurdity, as_trusted
 from ..mosaic import as_mosaic, measure
@@ -21,6 +22,7 @@ from ._options import METHOD_OPTIONS
 from ._result import FileResult, note
 
 _NAMES = {0: "red", 2: "blue"}
+_MOVING = "lateral", "radial", "parametric"  # the other methods that undo a shift
 
 
 def _with_own_profile(measured: LensModel, mosaic: Mosaic) -> tuple[LensModel, str]:
@@ -70,11 +72,50 @@ def _on_sensor(mask: Array | None, mosaic: Mosaic) -> Array | None:
     return np.pad(mask, np.column_stack([(top, left), after]), "edge")
 
 
+def _lateral_corrected(corrector: Corrector, model: LensModel | None) -> tuple[float, float]:
+    """Return the shares of red's and blue's shift that were undone."""
+    auto = corrector.method == "auto" and "lateral" not in corrector.options.skip
+    strength = corrector.own.get("strength", 1) * (auto or corrector.method in _MOVING)
+    red, blue = (
+        not model or c == model.reference or (c in model.channels and model.channels[c].trusted)
+        for c in _NAMES
+    )
+    return strength * red, strength * blue
+
+
 def correct_raw(
     mosaic: Mosaic, corrector: Corrector, result: FileResult, format: str, workers: int | None
 ) -> Mosaic | Picture:
     """Return the corrected mosaic, or the picture made from it, and fill `result` in."""
-    method, options, workers = corrector.method, corrector.options, resolve_workers(workers)
+    mask = _on_sensor(corrector.own.get("mask"), mosaic)
+    moves = any(_lateral_corrected(corrector, None)) and format.endswith("dng")
+    if (
+        moves
+        and mask is not None
+        and mask.min() < 1
+        and lateral_profile(mosaic).lateral is not None
+    ):
+        lost = Extra("the lateral profile for the parts that the `mask` leaves uncorrected")
+        metadata = replace(mosaic.metadata, extras=(*mosaic.metadata.extras, lost))
+        mosaic = replace(mosaic, metadata=metadata)
+    done = _correct(mosaic, mask, corrector, result, format, resolve_workers(workers))
+    shares = _lateral_corrected(corrector, result.model)
+    return replace(done, metadata=replace(done.metadata, lateral_corrected=shares))
+
+
+def _correct(
+    mosaic: Mosaic,
+    mask: Array | None,
+    corrector: Corrector,
+    result: FileResult,
+    format: str,
+    workers: int,
+) -> Mosaic | Picture:
+    method, options, strength = (
+        corrector.method,
+        corrector.options,
+        corrector.own.get("strength", 1),
+    )
     lateral = method == "lateral" or (method == "auto" and "lateral" not in options.skip)
     lateral &= options.reference in (None, "1", "green")
     if format == "dng" and not (mosaic.pattern and lateral):
@@ -82,14 +123,13 @@ def correct_raw(
         raise ValueError(f"a DNG needs {need}; use `format` linear-dng, or write TIFF")
     if format == "dng" and (corrector.plan or corrector.awaits_plan):
         raise ValueError("a `plan` is for demosaicked pictures; give a DNG a `model`")
-    mask = _on_sensor(corrector.own.get("mask"), mosaic)
     if mosaic.pattern and lateral:
         model = _choose_model(mosaic, None, corrector, result, workers)
         levels: dict[str, Any] = {
             "black_level": mosaic.black_level,
             "white_level": mosaic.clipping_level,
         }
-        levels |= {"strength": corrector.own.get("strength", 1), "mask": mask}
+        levels |= {"strength": strength, "mask": mask}
         pixels = chromab.correct_mosaic(
             mosaic.pixels, pattern=mosaic.pattern, model=model, workers=workers, **levels
         )
@@ -105,10 +145,9 @@ def correct_raw(
             for k, v in corrector.own.items()
             if k in METHOD_OPTIONS["lateral"] and k != "reference"
         }
-        model = as_trusted(model)
-        picture = replace(
-            picture, pixels=chromab.apply_model(picture.pixels, model, workers=workers, **own)
-        )
+        finish = Finish(as_rgb(picture.pixels, -1, RAW_WHITE), mask, strength, False, workers)
+        moved = chromab.apply_model(picture.pixels, as_trusted(model), workers=workers, **own)
+        picture = replace(picture, pixels=finish(moved))
     whole = {} if mask is None else {"mask": mask}
     if method not in ("auto", "defringe"):
         return picture if lateral else corrector(picture, result, workers, **whole)
@@ -124,7 +163,10 @@ def correct_raw(
     if linear:
         change_as_seen(picture, correct, workers)
     else:
-        picture = correct(chromab.io.develop(picture))
+        metadata = replace(
+            picture.metadata, lateral_corrected=_lateral_corrected(corrector, result.model)
+        )
+        picture = correct(chromab.io.develop(replace(picture, metadata=metadata)))
     result.method, result.report = later.method, later.report
     if not lateral or (later.report and later.report.changed):
         note(result, "then " * lateral + later.found)

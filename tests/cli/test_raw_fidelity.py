@@ -4,16 +4,19 @@ import io as streams
 import struct
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import tifffile
 from numpy.polynomial.polynomial import polyval
+from PIL import Image
 
 import chromab
 from chromab import io, profiles, simulate
 from chromab.io.containers import _ifd
-from chromab.io.raw import _levels, _raw_metadata
+from chromab.io.raw import _dng, _levels, _mosaic, _raw_metadata
+from chromab.io.raw._lens_profiles import makers_profile
 
 import files
 from support import data_file, rms
@@ -74,6 +77,8 @@ def test_the_white_level_is_the_cameras_or_the_piles():
         raw_image_visible = np.random.default_rng(0).integers(128, 3000, (200, 200))
 
     assert _levels.white_level(Raw, "", None) == 3900
+    Raw.camera_white_level_per_channel = [int(4095 / 1.07)] * 4  # as LibRaw makes a Nikon's up
+    assert _levels.white_level(Raw, "", None) == 4095
     Raw.camera_white_level_per_channel = None
     assert [_levels.white_level(Raw, x, None) for x in ("", "Canon EOS 30D")] == [4095, 3398]
     Raw.raw_image_visible = Raw.raw_image_visible.clip(0, 2500)
@@ -132,20 +137,47 @@ def test_an_unknown_compression_is_unsupported():
         io.read_mosaic("a.dng")
 
 
+def padded(name):
+    Path("padded.raw").write_bytes(data_file(name).read_bytes() + bytes(20_000_000))
+    return io.read_mosaic("padded.raw")
+
+
+@pytest.mark.parametrize("name", ["panasonic_lx3_header.rw2", "sony_a55_header.arw"])
+def test_a_file_without_its_counts_is_refused(run, name):
+    code, _, err = run("correct", data_file(f"raw/{name}"), "-o", "a.dng")
+    assert (code, "truncated" in err, Path("a.dng").exists()) == (1, True, False)
+
+
+def test_an_older_sonys_crop_is_in_the_middle():
+    io.write("a.dng", padded("raw/sony_a55_header.arw"))
+    tags = raw_tags("a.dng")
+    assert (tags[50719], tags[50720]) == ((8, 8), (4912, 3264))
+
+
+def test_fujifilms_crop_is_the_files_own():
+    """The figures are those of an X-T3, whose crop LibRaw moves to multiples of six."""
+    sizes = SimpleNamespace(height=4170, width=6246, top_margin=6, left_margin=0)
+    vars(sizes).update(crop_top_margin=24, crop_left_margin=6, crop_height=4157, crop_width=6238)
+    records = struct.pack(">I8H", 2, 0x110, 4, 21, 4, 0x111, 4, 4160, 6240)
+    content = b"FUJIFILM".ljust(92) + struct.pack(">I", 96) + records
+    assert _mosaic._crop(SimpleNamespace(sizes=sizes), content, None) == (10, 4, 4160, 6240)
+
+
 def test_panasonic_keeps_its_exif_and_names_what_is_lost():
-    mosaic = io.read_mosaic(data_file("raw/panasonic_lx3_header.rw2"))
+    mosaic = padded("raw/panasonic_lx3_header.rw2")
     with pytest.warns(UserWarning, match="Panasonic's correction of distortion"):
         io.write("a.dng", mosaic)
     exif = _ifd.parse_exif(io.read_mosaic("a.dng").metadata.exif).child(_ifd.EXIF)
     assert (exif.number(34855), exif.data(_ifd.MAKER_NOTE)[:9]) == (80, b"Panasonic")
 
 
-def as_makers(content=b"", exif=None):
-    """Return a mosaic that seems to come from a file with this content."""
+def as_makers(content=b"", exif=None, corrected=(1, 1), crop=None):
+    """Return a corrected mosaic that seems to come from a file with this content."""
     save("a.dng", GREY)
     mosaic = io.read_mosaic("a.dng")
-    sensor = mosaic.metadata.storage._replace(content=content, from_xyz=np.eye(3))
-    return replace(mosaic, metadata=replace(mosaic.metadata, storage=sensor, exif=exif))
+    sensor = mosaic.metadata.storage._replace(content=content, from_xyz=np.eye(3), crop=crop)
+    metadata = replace(mosaic.metadata, storage=sensor, exif=exif, lateral_corrected=corrected)
+    return replace(mosaic, metadata=metadata)
 
 
 def test_olympus_profile_is_read_and_then_neutralised():
@@ -157,14 +189,21 @@ def test_olympus_profile_is_read_and_then_neutralised():
     assert b"OLYMPUS\0" in result.metadata.exif
     with pytest.raises(LookupError, match="no profile"):
         profiles.from_raw(result)
+    io.write("c.dng", as_makers(exif=mosaic.metadata.exif, corrected=(0.25, 0)))
+    before, after = (makers_profile(x).lateral - 1 for x in (mosaic, io.read_mosaic("c.dng")))
+    np.testing.assert_allclose(after, before * [[0.75], [1]], atol=1e-9)
 
 
-def sony():
-    radii = (np.arange(16) + 0.5) / 15
+def sony(vignetting=256):
+    radii = np.arange(16) / 15
     tables = {0x7035: np.repeat([4194, -2097], 16), 0x7037: -0.05 * 2**14 * radii**2}
     tables[0x7032] = 2**13 * (1 + np.log2(0.5 + np.log2(1 + radii**2)))
     tags = [(tag, "h", len(x) + 1, [len(x), *np.int16(np.rint(x))]) for tag, x in tables.items()]
-    tifffile.imwrite(file := streams.BytesIO(), np.zeros((2, 2), "u2"), extratags=tags)
+    tifffile.imwrite(
+        file := streams.BytesIO(),
+        np.zeros((2, 2), "u2"),
+        extratags=[*tags, (0x7031, "h", 1, vignetting)],
+    )
     return file.getvalue()
 
 
@@ -195,12 +234,120 @@ def test_a_makers_profile_becomes_a_model_and_opcodes(maker):
     assert zooms == pytest.approx(1 - 0.05 * squares, abs=0.003)
 
 
-def test_a_files_own_profile_is_used_on_request_or_without_edges(run):
-    planes = [(1.005, 0, 0, 0, 0, 0), (1, 0, 0, 0, 0, 0), (0.99, 0, 0, 0, 0, 0)]
-    warp = opcode_list(51022, (1, struct.pack(">I20d", 3, *np.ravel(planes), 0.5, 0.5)))
+def test_a_makers_lateral_profile_stays_as_far_as_it_was_not_corrected():
+    io.write("b.dng", as_makers(sony(), corrected=(0, 0.5)))
+    model = profiles.from_raw(io.read_mosaic("b.dng"))
+    assert [model.corner_shift(c) for c in (0, 2)] == pytest.approx([0.4, -0.1], abs=0.005)
+
+
+def test_sonys_profile_is_for_the_whole_frame_and_vignetting_is_corrected_once():
+    io.write("whole.dng", as_makers(sony()))
+    io.write("wide.dng", as_makers(sony(), crop=(30, 0, 180, 320)))
+    io.write("shaded.dng", as_makers(sony(257)))
+    whole, wide, shaded = (raw_tags(f"{x}.dng")[51022] for x in ("whole", "wide", "shaded"))
+    assert wide == whole
+    assert shaded == struct.pack(">I", 1) + whole[76:]
+
+
+PLANES = [(1.005, 0, 0, 0, 0, 0), (1, 0, 0, 0, 0, 0), (0.99, 0, 0, 0, 0, 0)]
+LATERAL_WARP = opcode_list(51022, (1, struct.pack(">I20d", 3, *np.ravel(PLANES), 0.5, 0.5)))
+
+
+def with_warp(path, mosaic=True):
     board = simulate.checkerboard((240, 320), angle=10, encoding=None)
-    save("board.dng", simulate.add_lateral_shift(board, shift=(1, -2), encoding=None), [warp])
-    save("empty.dng", GREY, [warp])
+    fringed = simulate.add_lateral_shift(board, shift=(1, -2), encoding=None)
+    save(path, fringed, [LATERAL_WARP], mosaic=mosaic)
+
+
+def zooms_of(path):
+    return np.frombuffer(raw_tags(path)[51022], ">f8", 18, 24)[::6]
+
+
+@pytest.mark.parametrize(
+    ("options", "left"),
+    [
+        ("", 0),
+        ("--strength 0", 1),
+        ("--strength 0.25", 0.75),
+        ("--format linear-dng", 0),
+        ("--format linear-dng --skip lateral", 1),
+        ("--format linear-dng --method defringe --purple 1", 1),
+        ("--format linear-dng --method radial", 0),
+    ],
+)
+def test_a_dngs_lateral_profile_goes_only_as_far_as_it_was_corrected(run, options, left):
+    with_warp("a.dng", mosaic="linear" not in options)
+    assert run("correct", "a.dng", "-o", "a.dng", "--overwrite", *options.split())[::2] == (0, "")
+    assert zooms_of("a.dng") == pytest.approx(1 + left * np.array([0.005, 0, -0.01]))
+
+
+def test_a_mosaic_that_is_written_as_it_was_read_keeps_its_profile():
+    with_warp("a.dng")
+    io.write("b.dng", mosaic := io.read_mosaic("a.dng"))
+    io.write("c.dng", replace(mosaic, pixels=chromab.correct_mosaic(mosaic.pixels, pattern="RGGB")))
+    assert (zooms_of("b.dng").tolist(), zooms_of("c.dng").tolist()) == ([1.005, 1, 0.99], [1] * 3)
+
+
+def save_half_mask():
+    Image.fromarray(np.broadcast_to(np.arange(320) < 160, (240, 320))).save("half.png")
+
+
+def test_a_profile_that_a_mask_would_split_stops_a_run_in_place(run):
+    with_warp("a.dng")
+    save_half_mask()
+    code, _, err = run("correct", "a.dng", "-o", "a.dng", "--overwrite", "--mask", "half.png")
+    assert (code, "lateral profile" in err) == (1, True)
+
+
+def test_strength_and_mask_hold_without_a_bayer_pattern(run):
+    with_warp("a.dng", mosaic=False)
+    save_half_mask()
+    trials = {"all": (), "none": ("--strength", 0), "half": ("--mask", "half.png")}
+    for name, options in trials.items():
+        assert run("correct", "a.dng", "-o", f"{name}.tif", "--brightness", 1, *options).code == 0
+    whole, none, half = (io.read(f"{name}.tif").pixels / 65535 for name in trials)
+    assert np.array_equal(none, developed("a.dng"))
+    assert np.array_equal(half[:, 160:], none[:, 160:])
+    assert rms(half[:, :140], whole[:, :140]) < 0.1 * rms(none[:, :140], whole[:, :140])
+
+
+@pytest.mark.parametrize("blacks", [(128, 128, 128), (64, 256, 900)])
+@pytest.mark.parametrize("whites", [(4095, 4095, 4095), (4095, 8000, 16000)])
+def test_a_linear_dng_has_levels_for_each_sample(run, blacks, whites):
+    counts = np.rint(blacks + np.subtract(whites, blacks) * (2.5 * RAMP * NEUTRAL).clip(0, 1))
+    tags = [(50706, "B", 4, b"\1\4\0\0"), (50708, "s", 0, "Test"), (50714, "I", 3, blacks)]
+    tags += [(50728, "2I", 3, (5, 10, 1, 1, 7, 10)), (50717, "I", 3, whites)]
+    own = {"photometric": "linear_raw", "planarconfig": 1, "metadata": None}
+    tifffile.imwrite("a.dng", counts.astype("u2"), extratags=tags, **own)
+    assert run("correct", "a.dng", "-o", "b.dng", "--format", "linear-dng")[::2] == (0, "")
+    for name in "a.dng", "b.dng":
+        np.testing.assert_allclose(light_of(name), (2.5 * RAMP).clip(0, 1), atol=0.003)
+
+
+def test_radial_vignetting_is_undone_and_other_opcodes_are_named():
+    vignette = 3, struct.pack(">7d", 1, 0.5, 0, 0, 0, 0.5, 0.5)
+    save("a.dng", GREY, [opcode_list(51022, vignette)], mosaic=False)
+    rows, cols = np.indices((240, 320)) + 0.5
+    squares = ((rows - 120) ** 2 + (cols - 160) ** 2) / 200**2
+    assert rms(light_of("a.dng")[..., 1], 0.2 * (1 + squares + 0.5 * squares**2)) < 0.002
+    warp = 1, struct.pack(">I8d", 1, 1, -0.05, 0, 0, 0, 0, 0.5, 0.5)
+    save("b.dng", GREY, [opcode_list(51022, warp, (7, bytes(40)))])
+    with pytest.warns(UserWarning, match="correction of distortion, the DNG's mandatory opcode 7"):
+        io.write("b.tif", io.read("b.dng"))
+
+
+def test_a_dng_is_written_by_as_many_workers_as_were_asked(run, monkeypatch):
+    save("a.dng", GREY)
+    sizes, pool = [], _dng.ThreadPoolExecutor
+    monkeypatch.setattr(_dng, "ThreadPoolExecutor", lambda n: sizes.append(n) or pool(n))
+    for count in 1, 5:
+        assert run("correct", "a.dng", "-o", f"{count}.dng", "--workers", count).code == 0
+    assert sizes == [1, 5]
+
+
+def test_a_files_own_profile_is_used_on_request_or_without_edges(run):
+    with_warp("board.dng")
+    save("empty.dng", GREY, [LATERAL_WARP])
     assert "camera's profile" in run("correct", "board.dng", "-o", "a.dng", "--embedded").out
     left = chromab.estimate(io.read("a.dng").pixels)
     assert max(abs(left.corner_shift(c)) for c in (0, 2)) < 0.1

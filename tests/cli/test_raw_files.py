@@ -130,7 +130,8 @@ def containers():
     files.save("preview.jpg")
     preview = Path("preview.jpg").read_bytes()
     yield b"FUJIFILM".ljust(84) + struct.pack(">II", 92, len(preview)) + preview
-    heap = b"Acme Corporation\0One\0\0" + struct.pack("<HHIII", 1, 0x080A, 22, 0, 22)
+    heap = b"Acme Corporation\0One\0\0" + struct.pack("<I8x", 1_000_000_000)
+    heap += struct.pack("<HHIIHIII", 2, 0x080A, 22, 0, 0x180E, 12, 22, 34)
     yield b"II\x0e\0\0\0HEAPCCDR" + heap
 
 
@@ -138,6 +139,7 @@ def test_exif_is_found_in_cr3_raf_and_crw(run):
     cr3, raf, crw = map(_raw_metadata.in_container, containers())
     assert [main.text(272) for main in (cr3, raf, crw)] == ["One"] * 3
     assert [main.child(_ifd.EXIF).number(0x920A) for main in (cr3, raf)] == [35, 35]
+    assert crw.text(36867) == "2001:09:09 01:46:40"
 
 
 def test_canon_30d_as_dng(run):

@@ -1,4 +1,5 @@
 import json
+import struct
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,9 +8,10 @@ import pytest
 import tifffile
 
 from chromab import io
+from chromab._shared.labels import labelled
 
 import microscopes
-from support import assert_same_bits
+from support import assert_same_bits, data_file
 
 pytestmark = pytest.mark.usefixtures("empty_folder")
 
@@ -60,6 +62,50 @@ def test_micromanager_tells_the_region_of_the_sensor():
     assert (own.sensor_origin, own.binning, own.pixel_size) == ((40, 64), 2, (0.2, 0.2))
 
 
+def test_ndtiff_takes_its_axes_from_its_index():
+    Path("a_NDTiffStack.tif").write_bytes(
+        data_file("micro/micromanager_NDTiffStack.tif").read_bytes().replace(b'"Axes"', b'"Axez"')
+    )
+    with pytest.raises(io.UnsupportedFileError, match=r"needs its NDTiff\.index"):
+        io.read("a_NDTiffStack.tif")
+    with tifffile.TiffFile("a_NDTiffStack.tif") as tiff, Path("NDTiff.index").open("wb") as index:
+        for page in tiff.pages:
+            for text in json.dumps(page.tags[51123].value["Axez"]), "a_NDTiffStack.tif":
+                index.write(struct.pack("<I", len(text)) + text.encode())
+            index.write(struct.pack("<8I", page.dataoffsets[0], 32, 32, 1, 0, 0, 0, 0))
+    own, wanted = (
+        io.read("a_NDTiffStack.tif"),
+        io.read(data_file("micro/micromanager_NDTiffStack.tif")),
+    )
+    assert (own.axes, own.metadata.channel_names) == (wanted.axes, wanted.metadata.channel_names)
+    assert_same_bits(own.pixels, wanted.pixels)
+
+
+@pytest.mark.parametrize("kind", ["upward", "downward", "lif"])
+def test_a_librarys_xarray_has_the_sizes_that_we_read(kind):
+    if kind == "lif":
+        microscopes.lif(Path("a.lif"), PIXELS)
+        with pytest.importorskip("liffile").LifFile("a.lif") as file:
+            array, own = file.images[-1].asxarray(), io.read("a.lif").others[-1].metadata
+    else:
+        microscopes.nd2(Path("a.nd2"), PIXELS, downward=kind == "downward")
+        array, own = (
+            pytest.importorskip("nd2").imread("a.nd2", xarray=True),
+            io.read("a.nd2").metadata,
+        )
+    found = labelled(array, -1)
+    assert (found.z_step, *found.pixel_size) == pytest.approx((own.z_step, *own.pixel_size))
+    assert own.z_step == pytest.approx(-0.3 if kind == "downward" else 0.3)
+
+
+def test_control_characters_do_not_break_an_ome_tiff():
+    names = "a\0b", '<c> & "d" µ'
+    picture = replace(PICTURE, metadata=replace(PICTURE.metadata, channel_names=names, name="\x1b"))
+    with pytest.warns(UserWarning, match="control characters in the name 'a.x00b'"):
+        io.write("a.ome.tif", picture)
+    check(io.read("a.ome.tif"), ("a\ufffdb", names[1]))
+
+
 def test_one_file_for_each_channel():
     for c, name in enumerate(["beads 2_Cy3.tif", "beads 2_Cy5.tif"]):
         tifffile.imwrite(name, PIXELS[:, c], imagej=True, metadata={"axes": "ZYX"})
@@ -84,6 +130,27 @@ class TestZarr:
         levels = ngff.from_ome_zarr("b.zarr").images
         assert [level.scale["x"] for level in levels] == pytest.approx([0.1, 0.2, 0.4], rel=0.01)
         assert levels[1].data[1, 0, 3, 5] == np.rint(large[0, 1, 6:8, 10:12].mean())
+
+    def test_a_downward_tile_has_a_positive_scale_and_a_translation(self):
+        ngff = pytest.importorskip("ngff_zarr")
+        metadata = replace(PICTURE.metadata, z_step=-0.3, position=(-20.5, 40))
+        io.write("a.ome.zarr", replace(PICTURE, metadata=metadata))
+        (level,) = ngff.from_ome_zarr("a.ome.zarr").images
+        assert (level.scale["z"], level.translation["y"], level.translation["x"]) == (
+            0.3,
+            -20.5,
+            40,
+        )
+        own = io.read("a.ome.zarr").metadata
+        assert (own.z_step, *own.position) == pytest.approx((-0.3, -20.5, 40))
+
+    def test_channels_in_colour_become_separate_channels(self):
+        pytest.importorskip("ngff_zarr")
+        pixels = np.moveaxis(PIXELS, 0, -1)
+        io.write("a.ome.zarr", io.Picture(pixels, io.Metadata(channel_names=("A", "B")), "CYXS"))
+        result = io.read("a.ome.zarr")
+        assert result.metadata.channel_names[2:4] == ("A blue", "B red")
+        assert_same_bits(result.pixels.compute(), PIXELS.swapaxes(0, 1).reshape(6, 12, 16))
 
     def test_a_name_is_not_a_path(self):
         pytest.importorskip("ngff_zarr")

@@ -22,9 +22,12 @@ def with_orientation(exif: bytes | None, orientation: int) -> bytes | None:
     return build_exif(main)
 
 
-def check_maker_note(exif: bytes | None, lose: Losses) -> None:
-    """Name a MakerNote that does not survive when EXIF is laid out anew."""
-    tags = parse_exif(exif).child(EXIF)
+def check_movable(exif: bytes | None, lose: Losses) -> None:
+    """Name what does not survive when EXIF is laid out anew."""
+    main = parse_exif(exif)
+    tags = main.child(EXIF)
+    for tag in main.unreadable():
+        lose(f"the unreadable tag {tag}")
     if (note := tags.data(MAKER_NOTE)) and not _maker_note.can_move(note, tags.note_place):
         lose("the MakerNote's offsets (its bytes are kept, but may no longer decode)")
 
@@ -39,6 +42,6 @@ def within(exif: bytes | None, limit: int, lose: Losses) -> bytes | None:
     while (smaller := build_exif(main)) and len(smaller) > limit:
         owner, tag = tags.pop()
         name = "the MakerNote" if tag == MAKER_NOTE else f"EXIF tag {tag}"
-        lose(f"{name} of {len(owner.data(tag) or b'')} bytes", precious=True)
+        lose(f"{name} of {len(owner.data(tag) or b'')} bytes")
         del owner.tags[tag]
     return smaller

@@ -8,14 +8,18 @@ from itertools import product
 import numpy as np
 
 from ..._shared.images import Array
-from .._picture import CREDENTIALS, Extra, Metadata
+from .._picture import CREDENTIALS, Extra, Metadata, appended
 from .._reading import DamagedFileError, UnsupportedFileError
 from ..color._curves import HDR
-from ._boxes import Box, box, boxes_in, exif_in
+from ._boxes import Box, box, box_extra, boxes_in, exif_in, split
 from ._exif import with_orientation
 
 XMP_TYPE = b"application/rdf+xml"
 TURNS = b"irot", b"imir"
+# The properties that say how a picture is coded, and those that `Metadata` or the reader takes in.
+CODING = b"av1C", b"hvcC", b"ispe", b"pixi", b"a1op", b"a1lx", b"lsel"
+_UNDERSTOOD = *CODING, *TURNS, b"colr", b"clap", b"pasp"
+_TABLES = b"hdlr", b"pitm", b"iloc", b"iinf", b"iref", b"iprp", b"idat", b"dinf"
 _UNSPECIFIED = 2, 2  # as code points of H.273
 _MAX_ITEMS = 20_000
 _MAX_SHARED = 2**26  # bytes that items read twice, as equal tiles of a grid do
@@ -54,8 +58,8 @@ class Container:
     brands: bytes
     primary: int
     items: dict[int, Item]
-    groups: list[Box]
-    others: list[bytes]  # the kinds of further boxes, such as a video's
+    groups: list[Box]  # and any other boxes beside the tables
+    extras: list[Extra]  # the rest of the file
 
 
 class _Fields(io.BytesIO):
@@ -70,12 +74,15 @@ class _Fields(io.BytesIO):
         return range(count)
 
 
-def _read_data(items: dict[int, Item], iloc: bytes, sources: tuple[bytes, bytes]) -> None:
+def _read_data(items: dict[int, Item], iloc: bytes, sources: tuple[bytes, bytes]) -> list[Array]:
+    """Return what is left of the sources, with zeros for each item's data."""
+    left = [np.frombuffer(source, np.uint8).copy() for source in sources]
     fields, version, budget = _Fields(iloc[6:]), iloc[0], len(sources[0]) + _MAX_SHARED
     (offset_size, length_size), (base_size, index_size) = divmod(iloc[4], 16), divmod(iloc[5], 16)
     for _ in fields.count(4 if version == 2 else 2):
         number, method = fields.take(4 if version == 2 else 2), fields.take(2 * bool(version))
-        fields.take(2)
+        if fields.take(2) or method > 1:
+            raise UnsupportedFileError("an item's data lie in another item, or in another file")
         base, source, parts = fields.take(base_size), sources[method & 1], []
         for _ in fields.count(2):
             fields.take(index_size * bool(version))
@@ -84,7 +91,9 @@ def _read_data(items: dict[int, Item], iloc: bytes, sources: tuple[bytes, bytes]
             if not 0 <= length <= min(len(source) - start, budget := budget - length - 1):
                 raise DamagedFileError("it is truncated")
             parts.append(source[start : start + length])
+            left[method & 1][start : start + length * (number in items)] = 0
         items.get(number, Item(b"")).data = b"".join(parts)
+    return left
 
 
 def _read_properties(items: dict[int, Item], iprp: bytes) -> None:
@@ -98,35 +107,40 @@ def _read_properties(items: dict[int, Item], iprp: bytes) -> None:
                 item.properties += [(known[index - 1], bool(essential))] if index else []
 
 
-def _top_boxes(content: bytes) -> list[Box]:
-    boxes: list[Box] = []
-    try:
-        boxes.extend(boxes_in(content))
-    except ValueError:  # a maker's trailer; if items are missing, that shows when they are read
-        boxes.append((b"tail", b""))
-    return boxes
+def _further(boxes: list[tuple[Box, int]], left: list[Array]) -> list[Extra]:
+    """Account for the boxes beside ``meta``. A video's tables would not find its data again."""
+    extras, seen, unused = [], set(), left[1].any()
+    for (kind, data), place in boxes:
+        if kind == b"mdat":
+            unused |= left[0][place : place + len(data)].any()
+        elif kind == b"moov" or data.startswith(_C2PA):
+            extras.append(Extra("a video") if kind == b"moov" else CREDENTIALS)
+        elif kind in seen or kind not in (b"ftyp", b"meta"):
+            extras += box_extra("HEIF", (kind, data))
+        seen.add(kind)
+    return extras + [Extra("data that belong to no item")] * bool(unused)
 
 
 def parse(content: bytes) -> Container:
-    """Read a file's items."""
-    top = dict(reversed(boxes := _top_boxes(content)))
+    """Read a file's items. If it is truncated, that shows when their data are read."""
+    boxes, trailer = split(content)
+    top = dict(each for each, _ in reversed(boxes))
     if b"meta" not in top:
         raise DamagedFileError("it is truncated, or has no still picture")
-    meta, items = dict(boxes_in(top[b"meta"][4:])), {}
+    meta, items = dict(inner := list(boxes_in(top[b"meta"][4:]))), {}
     for _, infe in boxes_in(meta[b"iinf"][8 if meta[b"iinf"][0] else 6 :]):
         end = 8 if infe[0] == 3 else 6
         item = Item(infe[end + 2 : end + 6], label=infe[end + 6 :], hidden=bool(infe[3] & 1))
         items[int.from_bytes(infe[4:end])] = item
-    _read_data(items, meta[b"iloc"], (content, meta.get(b"idat", b"")))
+    left = _read_data(items, meta[b"iloc"], (content, meta.get(b"idat", b"")))
     _read_properties(items, meta[b"iprp"])
     for kind, data in boxes_in((iref := meta.get(b"iref", bytes(4)))[4:]):
         fields, width = _Fields(data), 4 if iref[0] else 2
         item = items.get(fields.take(width), Item(b""))
         item.references.append((kind, [fields.take(width) for _ in fields.count(2)]))
-    groups = [(kind, data) for kind, data in meta.items() if kind == b"grpl"]
-    kinds = {_C2PA if data.startswith(_C2PA) else kind for kind, data in boxes}
-    others = sorted(kinds - {b"ftyp", b"meta", b"mdat", b"free", b"skip"})
-    return Container(top[b"ftyp"], int.from_bytes(meta[b"pitm"][4:]), items, groups, others)
+    groups = [each for each in inner if each[0] not in _TABLES]
+    extras = _further(boxes, left) + appended("HEIF", trailer)
+    return Container(top[b"ftyp"], int.from_bytes(meta[b"pitm"][4:]), items, groups, extras)
 
 
 def _meta(container: Container, start: int) -> bytes:
@@ -201,14 +215,32 @@ def size_of(container: Container, number: int | None = None) -> tuple[int, int]:
     return rows, cols
 
 
-def _has_more_pictures(container: Container) -> bool:
-    tiles = {tile for item in container.items.values() for tile in item.targets(b"dimg")}
+def coded_parts(container: Container) -> set[int]:
+    """Return the items that hold the main picture's pixels: itself, its alpha, and their tiles."""
+    found = {container.primary}
     for number, item in container.items.items():
         role = item.find(b"auxC") or b""
-        minor = item.targets(b"thmb") or b":alpha" in role or b"auxid:1\0" in role
-        if item.find(b"ispe") and number not in {container.primary, *tiles} and not minor:
-            return True
-    return False
+        if container.primary in item.targets(b"auxl") and (
+            b":alpha" in role or b"auxid:1\0" in role
+        ):
+            found.add(number)
+    return found.union(*(container.items[number].targets(b"dimg") for number in found))
+
+
+def _inner_extras(container: Container) -> list[Extra]:
+    """Name the items, properties and boxes that `Metadata` does not take in."""
+    known = coded_parts(container) | {described_by(container, x) for x in (b"Exif", b"mime")}
+    names = [
+        "further pictures (a gain map, a depth map or other shots)"
+        if item.find(b"ispe")
+        else f"HEIF item {item.kind.decode('latin-1')}"
+        for number, item in container.items.items()
+        if number not in known and not item.targets(b"thmb")
+    ]
+    kinds = [kind for (kind, _), _ in container.items[container.primary].properties]
+    kinds += [kind for kind, _ in container.groups if kind not in (b"grpl", b"free")]
+    names += [f"HEIF box {kind.decode('latin-1')}" for kind in kinds if kind not in _UNDERSTOOD]
+    return [Extra(name, True) for name in dict.fromkeys(names)]
 
 
 def color_box(container: Container, kinds: bytes | tuple[bytes, ...]) -> bytes:
@@ -244,19 +276,12 @@ def metadata_of(container: Container, name: str) -> Metadata:
     )
     shown = _shown([own for own, _ in main.properties if own[0] in TURNS])
     orientation = next(n for n, corners in _SHOWN.items() if np.array_equal(corners, shown))
-    more = ["further pictures (a gain map, a depth map or other shots)"] * _has_more_pictures(
-        container
-    )
-    more += ["a video or a maker's data"] * bool({*container.others} - {_C2PA})
     return Metadata(
         name,
         with_orientation(exif_in(exif), orientation),
         icc or None,
         xmp.rstrip(b"\0") or None,
-        extras=(
-            *(Extra(x, precious=True) for x in more),
-            *[CREDENTIALS] * (_C2PA in container.others),
-        ),
+        extras=(*_inner_extras(container), *container.extras),
         storage=container,
         cicp=cicp if stated else None,
     )

@@ -20,6 +20,7 @@ BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 # Each type's code for `struct`.
 _CODES = {1: "B", 2: "s", 3: "H", 4: "I", 5: "II", 6: "b", 7: "s", 8: "h", 9: "i", 10: "ii"}
 _CODES |= {11: "f", 12: "d", 13: "I", 16: "Q", 17: "q", 18: "Q"}
+POINTERS = 13, 18  # the types that point to a directory
 _MAX_ENTRIES = 4096
 
 
@@ -38,6 +39,23 @@ class Directory:
     order: ByteOrder
     tags: dict[int, "Entry | Directory"]
     note_place: int = field(default=0, compare=False)  # where its MakerNote was read from
+    skipped: list[int] = field(default_factory=list, compare=False)  # damaged or repeated tags
+    # Of what was read: the place and size of its table, and those of each tag's value.
+    table: tuple[int, int] = field(default=(0, 0), compare=False)
+    places: dict[int, tuple[int, int]] = field(default_factory=dict, compare=False)
+
+    def family(self) -> list["Directory"]:
+        """Return it, and all directories in it."""
+        children = (value for value in self.tags.values() if isinstance(value, Directory))
+        return [self, *(each for child in children for each in child.family())]
+
+    def unreadable(self) -> list[int]:
+        """Return the tags that were left out of it, or of a directory in it."""
+        return [tag for each in self.family() for tag in each.skipped]
+
+    def without(self, tags: Container[int]) -> "Directory":
+        """Return a copy that lacks these tags."""
+        return Directory(self.order, {t: value for t, value in self.tags.items() if t not in tags})
 
     def child(self, tag: int) -> "Directory":
         """Return a directory in this one, or an empty one."""
@@ -83,17 +101,20 @@ class Directory:
 
 
 class Reader:
-    """Reads directories from a TIFF file or an EXIF block. Damaged tags are left out."""
+    """Reads directories from a TIFF file or an EXIF block. It notes the tags that it skips."""
 
     def __init__(self, file: BinaryIO) -> None:
         self.file, self.size = file, file.seek(0, io.SEEK_END)
-        self.budget = self.size  # tags that share their data could claim any amount of memory
+        self._values: dict[tuple[int, int], bytes] = {}
+        self._budget = 2 * self.size  # tags whose data overlap could claim any amount of memory
         mark = self._read(0, 8)[:2]
         if mark not in (b"II", b"MM"):
             raise DamagedFileError("it has no TIFF header")
         self.order: ByteOrder = "<" if mark == b"II" else ">"
         self.big = self._unpack("H", 2) == 43
-        self.first = self._unpack("Q", 8) if self.big else self._unpack("I", 4)
+        self.width = 8 if self.big else 4  # of an offset; the first is stored at that place too
+        self.word = self.order + ("Q" if self.big else "I")
+        self.first = self.offset_at(self.width)
 
     def _read(self, offset: int, count: int) -> bytes:
         if not 0 <= offset <= self.size - count:
@@ -105,39 +126,45 @@ class Reader:
         data = self._read(offset, struct.calcsize(self.order + code))
         return int(struct.unpack(self.order + code, data)[0])
 
-    def ends_at(self, link: int | None) -> bool:
-        """Tell whether the link to a next directory, stored at this offset, says there is none."""
-        width = 8 if self.big else 4
-        return link is None or link + width > self.size or not any(self._read(link, width))
+    def offset_at(self, place: int) -> int:
+        """Return the offset that is stored there."""
+        return self._unpack(self.word[1], place)
+
+    def _value(self, place: int, size: int) -> bytes:
+        if (place, size) not in self._values:
+            if size > self._budget:
+                raise ValueError("the tags claim more than the file holds")
+            self._values[place, size] = self._read(place, size)
+            self._budget -= size
+        return self._values[place, size]
 
     def directory(self, offset: int, skip: Container[int] = (), depth: int = 0) -> Directory:
         """Read the directory at `offset`, but for the tags in `skip`."""
-        word, width, start = ("Q", 8, offset + 8) if self.big else ("I", 4, offset + 2)
-        count, tags = self._unpack("Q" if self.big else "H", offset), Directory(self.order, {})
-        if count > _MAX_ENTRIES:
+        width, step, start = self.width, 4 + 2 * self.width, offset + (8 if self.big else 2)
+        if (count := self._unpack("Q" if self.big else "H", offset)) > _MAX_ENTRIES:
             raise ValueError(f"a directory claims {count} tags")
-        if not depth:
-            self.budget = self.size
-        for at in range(start, start + count * (4 + 2 * width), 4 + 2 * width):
-            tag, kind, length = struct.unpack(f"{self.order}HH{word}", self._read(at, 4 + width))
-            if tag in skip or tag in tags.tags or kind not in _CODES:
+        found = Directory(self.order, {}, table=(offset, start - offset + count * step + width))
+        layout = f"{self.order}HH2{self.word[1]}"
+        entries = struct.iter_unpack(layout, self._read(start, count * step))
+        for index, (tag, kind, length, place) in enumerate(entries):
+            if tag in skip:
                 continue
-            size = length * struct.calcsize(self.order + _CODES[kind])
             try:
-                place = at + 4 + width if size <= width else self._unpack(word, at + 4 + width)
-                if size > self.budget:
-                    continue
-                self.budget -= size
-                tags.tags[tag] = Entry(kind, length, self._read(place, size))
-                tags.note_place = place if tag == MAKER_NOTE else tags.note_place
+                size = length * struct.calcsize(self.order + _CODES[kind])
+                place = start + (index + 1) * step - width if size <= width else place
+                entry = Entry(kind, length, self._value(place, size))
+                if found.tags.setdefault(tag, entry) != entry:
+                    raise ValueError("it is repeated with another value")
+                found.places[tag] = place, size
+                found.note_place = place if tag == MAKER_NOTE else found.note_place
                 if tag in (EXIF, GPS, INTEROPERABILITY):
-                    target = tags.number(tag)
-                    del tags.tags[tag]
-                    if target and depth < 2 and kind in (LONG, 13, LONG8, 18):
-                        tags.tags[tag] = self.directory(int(target), (), depth + 1)
-            except ValueError:
-                continue
-        return tags
+                    target = found.number(tag)
+                    del found.tags[tag]
+                    if target and depth < 2 and kind in (LONG, LONG8, *POINTERS):
+                        found.tags[tag] = self.directory(int(target), (), depth + 1)
+            except (ValueError, KeyError):
+                found.skipped.append(tag)
+        return found
 
 
 def serialize(directory: Directory, offset: int, big: bool = False) -> bytes:

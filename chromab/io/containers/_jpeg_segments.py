@@ -36,15 +36,17 @@ class Layout(NamedTuple):
     coded: bytes  # tables and scans, up to and with the end marker
     end: int
     trailer: bytes
+    stray: int  # the number of bytes between segments, other than padding
 
 
 def take_apart(content: bytes) -> Layout:
-    """Split a file. Stray bytes between segments are passed over, as decoders do."""
+    """Split a file. Stray bytes between segments are counted and passed over, as decoders do."""
     segments: list[Segment] = []
     coded: list[bytes] = []
-    places, frame, at = [], b"", len(START)
+    places, frame, at, stray = [], b"", len(START), 0
     while (found := _MARKER.search(content, at)) and found[0] not in (START, END):
         start, marker = found.start(), found[0][1]
+        stray += len(content[at:start].strip(b"\0\xff"))
         at = start + 2 + max(int.from_bytes(content[start + 2 : start + 4]), 2)
         if at > len(content) or len(segments) + len(coded) > _MAX_SEGMENTS:
             raise DamagedFileError(
@@ -62,7 +64,8 @@ def take_apart(content: bytes) -> Layout:
     if len(frame) < 6:
         raise DamagedFileError("it is truncated, or has no picture")
     end = len(content) if not found else found.end() if found[0] == END else found.start()
-    return Layout(segments, places, frame, b"".join([*coded, END]), end, content[end:])
+    stray += len(content[at : found.start() if found else end].strip(b"\0\xff"))
+    return Layout(segments, places, frame, b"".join([*coded, END]), end, content[end:], stray)
 
 
 def put_together(segments: list[Segment], coded: bytes) -> bytes:

@@ -22,6 +22,8 @@ _PROPERTY = re.compile(
 _PROVENANCE = re.compile(
     r"\sdcterms:provenance=([\"'])[^<\"']*\1|<dcterms:provenance>[^<]*</dcterms:provenance>"
 )
+_WRAPPER = re.compile(r"<\?xpacket[^<>]*>|</?x:xmpmeta\b[^<>]*>|[\s\0]+")  # it says nothing
+_RDF_END = re.compile(r"</[\w.-]{1,30}:RDF\s*>")
 _HEAD, _TAIL = 2**23, 2**20  # bytes of a file in which we put XMP
 
 
@@ -39,14 +41,24 @@ def find_mark(xmp: bytes | None) -> Mark | None:
     return Mark(values["Corrected"], values.get("Source") or "") if "Corrected" in values else None
 
 
+def _as_text(xmp: bytes | None) -> str:
+    """Return the packet without our mark or provenance, and with an end tag for its RDF."""
+    try:
+        text = decode_xml(xmp) if xmp else ""
+    except ValueError:
+        text = (xmp or b"").decode("latin-1")
+    text = _PROVENANCE.sub("", _PROPERTY.sub("", text)) if _WRAPPER.sub("", text) else _PACKET
+    return re.sub(r"<([\w.-]{1,30}:RDF)\b([^<>]*)/>", r"<\1\2></\1>", text)
+
+
+def is_damaged(xmp: bytes | None) -> bool:
+    """Tell whether a packet has no place for the mark, so that `add_mark` replaces it."""
+    return not _RDF_END.search(_as_text(xmp))
+
+
 def add_mark(xmp: bytes | None, mark: Mark) -> bytes:
     """Return the packet with this mark in place of any earlier one, and without provenance."""
-    try:
-        text = _PROPERTY.sub("", decode_xml(xmp)) if xmp else _PACKET
-    except ValueError:
-        text = _PROPERTY.sub("", (xmp or b"").decode("latin-1"))
-    text = re.sub(r"<([\w.-]{1,30}:RDF)\b([^<>]*)/>", r"<\1\2></\1>", _PROVENANCE.sub("", text))
-    if not (ends := list(re.finditer(r"</[\w.-]{1,30}:RDF\s*>", text))):
+    if not (ends := list(_RDF_END.finditer(text := _as_text(xmp)))):
         warn("the XMP metadata is damaged, and was replaced.")
         return add_mark(None, mark)
     about = re.search(r"rdf:about=(\"[^\"<]*\"|'[^'<]*')", text)  # all descriptions must agree

@@ -2,6 +2,8 @@
 
 import io
 
+import numpy as np
+
 from ._ifd import MAKER_NOTE, Directory, Entry, Reader
 
 LATERAL = 0x150C
@@ -23,8 +25,10 @@ def processing_of(note: bytes) -> Directory | None:
         return None
 
 
-def drop_lateral_profile(exif: Directory) -> None:
-    """Set it to zero, which means none. A developer would otherwise move red and blue again."""
+def reduce_lateral_profile(exif: Directory, corrected: tuple[float, float]) -> None:
+    """Take out red's and blue's shares, which a developer would otherwise move again."""
     page = processing_of(note := exif.data(MAKER_NOTE) or b"")
     if page and (terms := page.data(LATERAL)) and len(terms) == 24:
-        exif.tags[MAKER_NOTE] = Entry(7, len(note), note.replace(terms, bytes(24)))
+        old = np.frombuffer(terms, page.order + "f4")
+        new = (old - old * np.repeat(corrected, 3)).astype(old.dtype)  # all zero means none
+        exif.tags[MAKER_NOTE] = Entry(7, len(note), note.replace(terms, new.tobytes()))

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from .._picture import Extra
+from .._picture import CREDENTIALS, Extra
 from ._ifd import EXIF, GPS, Directory, build_exif
+from ._tiff_inventory import Inventory, pointers_in
 
 DESCRIPTION, SOFTWARE, XMP, IPTC, ICC, C2PA = 270, 305, 700, 33723, 34675, 52545
 RESOLUTION = 283, 282, 296  # down, across and the unit
@@ -34,7 +35,13 @@ class Storage:
     compression: int
     tile: tuple[int, int] | None
     big: bool
-    signed: bool  # whether it had a C2PA manifest
+    # The rest is for changing a copy of the file.
+    inventory: Inventory | None  # None if the file's kind does not allow that
+    count_of_series: int
+    form: tuple[object, ...]  # the shape, axes and dtype that were read
+    offsets: tuple[int, ...]  # of its pages
+    levels: tuple[tuple[int, ...], ...]  # those of each reduced copy's pages
+    run: int | None  # where its pixels start, if they lie uncompressed in one piece
 
 
 def exif_of(page: Directory) -> bytes | None:
@@ -44,7 +51,19 @@ def exif_of(page: Directory) -> bytes | None:
 
 def without_exif(page: Directory) -> Directory:
     """Return the tags that `exif_of` leaves."""
-    return Directory(page.order, {t: v for t, v in page.tags.items() if t not in _SHARED})
+    return page.without(_SHARED)
+
+
+def carried(page: Directory) -> Directory:
+    """Return the tags that still hold in a new file."""
+    return page.without({*STORAGE, C2PA, *pointers_in(page)})
+
+
+def left_behind(page: Directory) -> list[Extra]:
+    """Name the others, apart from those that describe the pixels' storage."""
+    names = [f"the private directory {tag}" for tag in sorted(pointers_in(page) - STORAGE)]
+    names += [f"the unreadable tag {tag}" for tag in page.unreadable()]
+    return [*map(Extra, names), *[CREDENTIALS] * (C2PA in page.tags)]
 
 
 def extras_of(page: Directory) -> list[Extra]:

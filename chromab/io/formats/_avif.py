@@ -14,14 +14,13 @@ from .._picture import Metadata, Picture, narrowed, widened
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color._curves import SRGB_CICP
 from ..containers import _av1, _heif
-from ..containers._boxes import boxes_in, brands
+from ..containers._boxes import box, boxes_in, brands
 from ..containers._heif import Container, Item
 
 _QUALITY, _LOSSLESS = 95, 100
 _SPEED = 8  # of 10; slower ones gain little at this quality
 _MAX_BITS = 12
 _IDENTITY = b"\0\0"  # the matrix of a lossless file
-_CARRIED = b"clli", b"mdcv", b"pasp"  # properties that still hold for corrected pixels
 
 
 def recognises(head: bytes, path: Path) -> bool:
@@ -75,19 +74,12 @@ def as_shown(picture: Picture) -> Picture:
     return replace(picture, pixels=picture.pixels[start[0] : stop[0], start[1] : stop[1]])
 
 
-def keeps_all(picture: Picture) -> bool:
-    """Tell whether `write` will keep the source's other pictures."""
-    source = picture.metadata.storage
-    return bool(source) and not source.others and picture.is_as_read
-
-
 def _encode(picture: Picture, lose: Losses) -> Container:
     metadata, pixels, bits = picture.metadata, np.ascontiguousarray(picture.pixels), 8
     if pixels.dtype == np.uint16:
         bits = 10 if (metadata.bits or 16) <= 10 else _MAX_BITS
         if (metadata.bits or 16) > bits:
             lose(f"the depth of uint16 (it gets {bits} bits)")
-    old = metadata.storage.items[metadata.storage.primary] if metadata.storage else Item(b"")
     nclx = _heif.color_box(metadata.storage, b"nclx") if metadata.storage else b""
     lossless, default = nclx[4:6] == _IDENTITY, (2, 2) if metadata.icc else SRGB_CICP
     codes = metadata.cicp or (_heif.code_points(metadata.storage) if nclx else default)
@@ -100,12 +92,34 @@ def _encode(picture: Picture, lose: Losses) -> Container:
     )
     container = _heif.parse(bytes(content))
     _heif.set_code_points(container, codes)
-    same_size = metadata.storage and _heif.size_of(metadata.storage) == picture.frame_shape
-    carried = (*_CARRIED, b"clap") if same_size else _CARRIED
-    container.items[container.primary].properties += [
-        each for each in old.properties if each[0][0] in carried
-    ]
     return container
+
+
+def _replace_pixels(container: Container, coded: Container, lose: Losses) -> None:
+    """Give the main picture the data and the alpha of another, and keep all else."""
+    main, new = container.items[container.primary], coded.items.pop(coded.primary)
+    dropped = {*_heif.CODING, b"colr"}
+    if _heif.size_of(container) != struct.unpack(">4x2I", new.find(b"ispe") or b"")[::-1]:
+        dropped.add(b"clap")
+        for number, item in list(container.items.items()):
+            if item.find(b"ispe") and number not in _heif.coded_parts(container):
+                lose("the further pictures that went with its former size")
+                del container.items[number]
+    old = _heif.coded_parts(container) - {container.primary}
+    main.references = [each for each in main.references if each[0] not in (b"dimg", b"prem")]
+    others = (item for number, item in container.items.items() if number not in old)
+    for number in old - {x for item in others for _, targets in item.references for x in targets}:
+        del container.items[number]
+    main.kind, main.data = new.kind, new.data
+    main.properties = new.properties + [x for x in main.properties if x[0][0] not in dropped]
+    for alpha in coded.items.values():
+        alpha.references = [(b"auxl", [container.primary])]
+        container.items[_free_number(container)] = alpha
+    # A brand of the form MA1x names a profile, which depends on the depth and the subsampling.
+    own = (container.brands[at : at + 4] for at in range(8, len(container.brands), 4))
+    container.brands = coded.brands + b"".join(
+        x for x in own if x not in coded.brands and x[:3] != b"MA1"
+    )
 
 
 def _describe(container: Container, metadata: Metadata) -> None:
@@ -132,14 +146,21 @@ def _describe(container: Container, metadata: Metadata) -> None:
 def _free_number(container: Container) -> int:
     """Items share their numbers with groups."""
     groups = [
-        int.from_bytes(data[4:8]) for _, grpl in container.groups for _, data in boxes_in(grpl)
+        int.from_bytes(data[4:8])
+        for kind, grpl in container.groups
+        if kind == b"grpl"
+        for _, data in boxes_in(grpl)
     ]
     return max([*container.items, *groups]) + 1
 
 
 def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     """Write RGB or RGBA of 8, 10 or 12 bits, with no chroma subsampling."""
-    source = picture.metadata.storage
-    container = copy.deepcopy(source) if source and picture.is_as_read else _encode(picture, lose)
-    _describe(container, picture.metadata)
-    file.write(_heif.serialize(container))
+    metadata, container = picture.metadata, copy.deepcopy(picture.metadata.storage)
+    if not container:
+        container = _encode(picture, lose)
+    elif not picture.is_as_read:
+        _replace_pixels(container, _encode(picture, lose), lose)
+    _describe(container, metadata)
+    boxes = (box(*x.content) for x in metadata.extras if isinstance(x.content, tuple))
+    file.writelines([_heif.serialize(container), *boxes, metadata.trailer])

@@ -10,12 +10,12 @@ from PIL import BmpImagePlugin
 
 from ..._shared.images import Array
 from .._losses import Losses
-from .._picture import INCH, Metadata, Picture
+from .._picture import INCH, Extra, Metadata, Picture, appended
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 
 _FILE_HEADER, _V5 = 14, 124
 _HEADERS = 12, 40, 52, 56, 64, 108, _V5
-_EMBEDDED, _SRGB = b"DEBM", b"BGRs"  # kinds of colour space, as they are stored
+_EMBEDDED, _LINKED, _SRGB = b"DEBM", b"KNIL", b"BGRs"  # kinds of colour space, as they are stored
 _RUNS, _BITFIELDS = (1, 2), 3  # kinds of compression
 _LONGEST_RUN, _SKIPPED = 255, 2**24  # pixels: in two bytes, and that runs may leave out in all
 _MASKS = 0xFF0000, 0xFF00, 0xFF, 0xFF000000
@@ -59,27 +59,52 @@ def _decode(content: bytes, max_pixels: int) -> Array:
         return np.array(image.convert("RGBA" if image.mode == "RGBA" else "RGB"))
 
 
+def _inventory(content: bytes, pixels: Array) -> tuple[bytes | None, bytes, list[Extra]]:
+    """Return the profile, what follows it and the pixels, and what no BMP of ours holds."""
+    (start, size), (rows, cols, samples) = struct.unpack_from("<II", content, 10), pixels.shape
+    header, core = content[_FILE_HEADER:][:size].ljust(_V5, b"\0"), size == _HEADERS[0]
+    bits, compression, length, colors = struct.unpack_from("<HII8xI", header, 10 if core else 14)
+    palette = (colors or 2**bits * (bits <= 8)) * (3 if core else 4)
+    masks = 12 * (size == _HEADERS[1] and compression == _BITFIELDS)
+    plain = rows * -(-cols * bits // 32) * 4
+    stop = start + ((length or len(content) - start) if compression in _RUNS else plain)
+    rest = bytearray(content)  # in which each known part is blanked
+    place, count = struct.unpack_from("<II", header, 112) if header[56:60] == _EMBEDDED else (0, 0)
+    profile = slice(_FILE_HEADER + place, _FILE_HEADER + place + count)
+    for part in slice(_FILE_HEADER + size + masks + palette), slice(start, stop), profile:
+        rest[part] = bytes(len(rest[part]))
+    end = max(stop, profile.stop)
+    fourth = content[start + 3 : stop : 4] if bits == 32 and not compression else b""
+    lost = {
+        "bytes between its parts": any(rest[:end].strip(b"\0")),
+        "the header's reserved fields": any(content[6:10]),
+        "its calibrated or linked colour space": header[56:60] == _LINKED
+        or (not any(header[56:60]) and any(header[60:108])),
+        "each pixel's fourth byte, which may be alpha": samples == 3 and len(set(fourth)) > 1,
+    }
+    return content[profile] or None, content[end:], [Extra(x) for x in lost if lost[x]]
+
+
 def read(path: Path, max_pixels: int) -> Picture:
     """Read a BMP file. A palette becomes RGB."""
-    content, icc, xmp = path.read_bytes(), None, None
-    pixels = _decode(content, max_pixels)
-    header = content[_FILE_HEADER : _FILE_HEADER + _V5]
-    if header[0] == _V5 and header[56:60] == _EMBEDDED:
-        start, size = struct.unpack_from("<II", header, 112)
-        icc = content[_FILE_HEADER + start :][:size] or None
-    if content.endswith(_XMP_END):
-        end = len(content) - len(_XMP_END) - 4
-        xmp = content[end - int.from_bytes(content[end : end + 4], "little") : end]
+    content, xmp = path.read_bytes(), None
+    pixels, header = _decode(content, max_pixels), content[_FILE_HEADER : _FILE_HEADER + _V5]
+    icc, trailer, extras = _inventory(content, pixels)
+    before, found, after = trailer.partition(_XMP_END)
+    if found and (start := len(before) - 4 - int.from_bytes(before[-4:], "little")) >= 0:
+        xmp, trailer = before[start:-4], before[:start] + after
     across, down = struct.unpack_from("<2i", header, 24) if header[0] > _HEADERS[0] else (0, 0)
     dpi = (down * INCH, across * INCH) if down > 0 and across > 0 else None
-    return Picture(pixels, Metadata("bmp", None, icc, xmp, dpi))
+    return Picture(
+        pixels, Metadata("bmp", None, icc, xmp, dpi, extras=(*extras, *appended("BMP", trailer)))
+    )
 
 
 def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     """Write 8-bit RGB or RGBA."""
     metadata, (rows, cols, samples) = picture.metadata, picture.pixels.shape
     if metadata.exif:
-        lose("EXIF" if metadata.orientation == 1 else "EXIF, with the orientation", precious=True)
+        lose("EXIF" if metadata.orientation == 1 else "EXIF, with the orientation")
     lines = picture.pixels[::-1, :, [2, 1, 0, 3][:samples]].reshape(rows, -1)
     data, icc = np.pad(lines, ((0, 0), (0, -lines.shape[1] % 4))).tobytes(), metadata.icc or b""
     down, across = (min(round(value / INCH), 2**31 - 1) for value in metadata.dpi or (0, 0))
@@ -92,3 +117,4 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     file.writelines([data, icc])
     if metadata.xmp:
         file.writelines([metadata.xmp, struct.pack("<I", len(metadata.xmp)), _XMP_END])
+    file.write(metadata.trailer)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import struct
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -9,13 +10,14 @@ import numpy as np
 
 from ..._shared.extras import require
 from .._losses import Losses
-from .._picture import Extra, Metadata, Picture
+from .._picture import Extra, Metadata, Picture, appended
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color import _icc
 from ..color._curves import profile_of
 
 # The format has no place of its own for these, so they are text attributes.
 _XMP, _ENCODED = "xmp", {"exif": "exifBase64", "icc": "iccProfileBase64"}
+_MULTIPART = 0x10  # among the flags
 _DERIVED = "channels", "chunkCount"
 _BASIC = {*_DERIVED, "compression", "dataWindow", "displayWindow", "lineOrder", "name", "tiles"}
 _BASIC |= {"pixelAspectRatio", "screenWindowCenter", "screenWindowWidth", "type", "chromaticities"}
@@ -36,8 +38,30 @@ def _shape(header: dict[str, Any]) -> tuple[int, int]:
     return bottom - top + 1, right - left + 1
 
 
-def _parts(path: Path, max_pixels: int) -> list[_Part]:
-    exr, content = require("OpenEXR", "exr"), path.read_bytes()
+def _inventory(content: bytes, parts: list[_Part]) -> list[Extra]:
+    """Name the attributes that the library passes over, and what follows the last chunk."""
+    several, at, extras = bool(content[5] & _MULTIPART), 8, []
+    for header, _ in parts:
+        while name := content[at : content.index(0, at)].decode(errors="replace"):
+            at = content.index(0, content.index(0, at) + 1) + 1  # past its name and its type
+            at += 4 + int.from_bytes(content[at : at + 4], "little")
+            if header.get(name) is None and name not in _DERIVED:
+                header.pop(name, None)
+                extras.append(Extra(f"OpenEXR attribute {name}"))
+        at += 1
+    at, first, last = at + several, len(content), 0
+    while at < first:  # the table of offsets ends where the first chunk starts
+        (offset,), at = struct.unpack_from("<Q", content, at), at + 8
+        first, last = min(first, offset), max(last, offset)
+    header = parts[int.from_bytes(content[last : last + 4 * several], "little")].header
+    at = last + 4 * several + (16 if header["type"].name == "tiledimage" else 4)
+    return extras + appended(
+        "OpenEXR", content[at + 4 + int.from_bytes(content[at : at + 4], "little") :]
+    )
+
+
+def _parts(content: bytes, max_pixels: int) -> list[_Part]:
+    exr = require("OpenEXR", "exr")
     headers = [part.header for part in exr.File(io.BytesIO(content), header_only=True).parts]
     for header in headers:
         check_size(*_shape(header), max_pixels, len(headers) * -(-len(header["channels"]) // 4))
@@ -49,7 +73,7 @@ def _parts(path: Path, max_pixels: int) -> list[_Part]:
     return [
         _Part(
             {name: value for name, value in part.header.items() if name not in _DERIVED},
-            {name: channel.pixels for name, channel in part.channels.items()},
+            dict(part.channels),
         )
         for part in parts
     ]
@@ -57,21 +81,24 @@ def _parts(path: Path, max_pixels: int) -> list[_Part]:
 
 def read(path: Path, max_pixels: int) -> Picture:
     """Read R, G, B and A of the first part."""
-    (header, channels), *others = parts = _parts(path, max_pixels)
-    if not channels.keys() >= set("RGB") or any(channels[c].dtype.kind != "f" for c in "RGB"):
+    (header, channels), *others = parts = _parts(content := path.read_bytes(), max_pixels)
+    unknown = _inventory(content, parts)
+    if not channels.keys() >= set("RGB") or any(
+        channels[c].pixels.dtype.kind != "f" for c in "RGB"
+    ):
         raise refuse_colors("grey or luminance-chroma" if "Y" in channels else "layered or integer")
-    pixels = np.stack([channels.pop(name) for name in "RGBA" if name in channels], axis=-1)
+    pixels = np.stack([channels.pop(name).pixels for name in "RGBA" if name in channels], axis=-1)
     xmp = str(header.pop(_XMP, "")).encode()
     exif, icc = (base64.b64decode(header.pop(name, "")) for name in _ENCODED.values())
     extras = [Extra(f"OpenEXR attribute {name}", name) for name in sorted(header.keys() - _BASIC)]
-    extras += [Extra("further channels and parts", True, precious=True)] * bool(channels or others)
+    extras += [Extra("further channels and parts", True)] * bool(channels or others)
     space = header.get("chromaticities")
     metadata = Metadata(
         "exr",
         exif or None,
         icc or None,
         xmp or None,
-        extras=tuple(extras),
+        extras=(*extras, *unknown),
         storage=parts,
         encoding="linear",
         implied_icc=space and _icc.make_profile(np.arange(2), space[:6], space[6:]),
@@ -85,7 +112,7 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     exr, metadata = require("OpenEXR", "exr"), picture.metadata
     fits = metadata.storage and _shape(metadata.storage[0].header) == picture.frame_shape
     for extra in () if fits else metadata.extras:
-        lose(extra.name, precious=extra.precious)
+        lose(extra.name)
     parts = [_Part(dict(h), dict(c)) for h, c in (metadata.storage if fits else [({}, {})])]
     header, channels = parts[0]
     if metadata.storage and "chromaticities" in metadata.storage[0].header:
@@ -108,4 +135,4 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
         own["lineOrder"] = exr.INCREASING_Y
     out = io.BytesIO()
     exr.File([exr.Part(h, c, h.get("name", "")) for h, c in parts]).write(out)
-    file.write(out.getbuffer())
+    file.writelines([out.getbuffer(), metadata.trailer if fits else b""])

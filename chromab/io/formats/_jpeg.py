@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .._losses import Losses
-from .._picture import CREDENTIALS, Extra, Metadata, Picture
+from .._picture import CREDENTIALS, TRAILER, Extra, Metadata, Picture, appended
 from .._reading import check_size, refuse_colors
 from ..containers import _exif, _jpeg_trailer
 from ..containers._boxes import C2PA
@@ -39,7 +39,6 @@ _KINDS = {
     "adobe": (APP14, b"Adobe"),
 }
 _NAMES = {COMMENT: "JPEG comment", APP13: "IPTC and Photoshop data"}
-_TRAILER = "what follows the JPEG's end (a video, a gain map, or further pictures)"
 _YCBCR = b"\1"  # the last byte of Adobe's segment
 
 
@@ -97,9 +96,9 @@ def read(path: Path, max_pixels: int) -> Picture:
         for each, kind in zip(segments, _kinds(segments), strict=True)
         if kind is None
     ]
-    if layout.trailer.strip(b"\0\xff"):  # and so is more than padding
-        movable = _jpeg_trailer.can_move(layout.trailer)
-        extras.append(Extra(_TRAILER, layout.trailer if movable else None, precious=True))
+    extras += [Extra(f"{layout.stray} stray bytes between its segments")] * bool(layout.stray)
+    movable = _jpeg_trailer.can_move(layout.trailer)
+    extras += appended("JPEG", layout.trailer) if movable else [Extra(TRAILER.format("JPEG"))]
     metadata = Metadata(
         "jpeg",
         b"".join(_bodies(segments, "exif")) or None,
@@ -119,7 +118,7 @@ def _xmp(xmp: bytes | None, lose: Losses) -> list[bytes]:
     if short and len(short) > room:
         short = re.sub(rb"(?<=>)\s+(<\?xpacket end)", rb"\1", short)
     if short and len(short) > room:
-        lose(f"XMP of {len(short)} bytes", precious=True)
+        lose(f"XMP of {len(short)} bytes")
     return [short] if short and len(short) <= room else []
 
 
@@ -139,7 +138,7 @@ def _own_segments(metadata: Metadata, old: list[Segment], lose: Losses) -> dict[
     icc, step = metadata.icc or b"", MAX_PAYLOAD - len(_KINDS["icc"][1]) - 2
     parts = [icc[at : at + step] for at in range(0, len(icc), step)]
     if len(parts) > 255:
-        lose(f"an ICC profile of {len(icc)} bytes", precious=True)
+        lose(f"an ICC profile of {len(icc)} bytes")
         parts = []
     bodies = {kind: _bodies(old, kind) for kind in _KINDS}
     bodies["exif"], bodies["xmp"] = [exif] if exif else [], _xmp(metadata.xmp, lose)
@@ -180,9 +179,9 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     else:
         stream = _stream(source) if source and not metadata.bits else None
         coded = take_apart(_jpeg_codec.encode(picture.pixels, stream)).coded
-        own["adobe"] = [Segment(APP14, each.payload[:11] + _YCBCR) for each in own["adobe"]]
-    trailer = source.trailer if source and source.trailer in contents else b""
-    own["mpf"] *= bool(trailer)
+        own["adobe"] = [Segment(APP14, x[:11] + _YCBCR + x[12:]) for _, x in own["adobe"]]
+    trailer = metadata.trailer
+    own["mpf"] *= bool(source and trailer == source.trailer)  # it is the trailer's index
     segments = _in_order(own, old, contents) + _iptc(metadata.iptc, lose)
     if source and trailer:
         segments = _jpeg_trailer.mended(segments, coded, source)

@@ -7,17 +7,17 @@ import imagecodecs
 import numpy as np
 
 from .._losses import Losses
-from .._picture import CREDENTIALS, MAX_METADATA, Extra, Metadata, Picture
+from .._picture import CREDENTIALS, MAX_METADATA, Extra, Metadata, Picture, appended
 from .._reading import UnsupportedFileError, check_size, refuse_colors
 from ..color._curves import HDR, SRGB_CICP, curve_of
 from ..color._icc import cicp_of
-from ..containers._boxes import C2PA, Box, box, boxes_in, exif_in
+from ..containers._boxes import C2PA, Box, box, box_extra, exif_in, split
 from ..containers._exif import with_orientation
 from . import _libjxl
 
 _BARE, _SIGNATURE = b"\xff\x0a", box(b"JXL ", b"\r\n\x87\n")
 _CODED = b"jxll", b"jxlc", b"jxlp"
-_KNOWN = b"JXL ", b"ftyp", b"Exif", b"xml ", b"jxli", b"free", *_CODED
+_SINGLE = b"JXL ", b"ftyp", b"Exif", b"xml ", b"jxli"  # the last is an index of the coded data
 _FROM_JPEG = b"jbrd"
 _LINEAR = 1, 8  # the code points of linear sRGB
 _EXPONENT_BITS = {"f2": 5, "f4": 8}
@@ -35,8 +35,12 @@ def recognises(head: bytes, path: Path) -> bool:
     return head.startswith((_BARE, _SIGNATURE))
 
 
-def _boxes(content: bytes) -> list[Box]:
-    return [(b"jxlc", content)] if content.startswith(_BARE) else list(boxes_in(content))
+def _boxes(content: bytes, length: int) -> tuple[list[Box], bytes]:
+    """Return them, and what follows them. A bare codestream of this `length` counts as one."""
+    if content.startswith(_BARE):
+        return [(b"jxlc", content[:length])], content[length:]
+    boxes, trailer = split(content)
+    return [each for each, _ in boxes], trailer
 
 
 def _unpacked(boxes: list[Box], wanted: bytes) -> bytes:
@@ -48,19 +52,20 @@ def _unpacked(boxes: list[Box], wanted: bytes) -> bytes:
     return b""
 
 
-def _extras(boxes: list[Box], info: _libjxl.Info) -> tuple[Extra, ...]:
-    extras = []
+def _extras(boxes: list[Box], info: _libjxl.Info) -> list[Extra]:
+    extras, seen = [], set()
     for kind, data in boxes:
         inner = data[:4] if kind == b"brob" else kind
         if inner == _FROM_JPEG:
             extras.append(Extra("the means to get the original JPEG file back"))
         elif inner == b"jumb" and C2PA in _unpacked([(kind, data)], inner)[:40]:
             extras.append(CREDENTIALS)
-        elif inner not in _KNOWN:
-            extras.append(Extra(f"JPEG XL box {inner.decode('latin-1')}", (kind, data)))
+        elif inner not in _CODED and (inner in seen or inner not in _SINGLE):
+            extras += box_extra("JPEG XL", (kind, data))
+        seen.add(inner)
     if info.extra_channels > bool(info.alpha_bits):
-        extras.append(Extra("further channels, such as depth", precious=True))
-    return tuple(extras)
+        extras.append(Extra("further channels, such as depth"))
+    return extras
 
 
 def _hdr_of(profile: bytes | None) -> tuple[int, int] | None:
@@ -71,7 +76,7 @@ def _hdr_of(profile: bytes | None) -> tuple[int, int] | None:
 def read(path: Path, max_pixels: int) -> Picture:
     """Read a JPEG XL file. Its own orientation outranks EXIF's."""
     content = path.read_bytes()
-    boxes, info = _boxes(content), _libjxl.info_of(content)
+    info = _libjxl.info_of(content)
     check_size(info.rows, info.cols, max_pixels)
     if info.animation:
         raise UnsupportedFileError("it is an animated JPEG XL; save its frames as a TIFF")
@@ -82,7 +87,9 @@ def read(path: Path, max_pixels: int) -> Picture:
     else:
         dtype = "u1" if info.bits <= 8 else "u2" if info.bits <= 16 else "f4"
     pixels = np.empty((info.rows, info.cols, 3 + bool(info.alpha_bits)), dtype)
-    icc = _libjxl.decode(content, info, pixels)
+    icc, length = _libjxl.decode(content, info, pixels)
+    boxes, trailer = _boxes(content, length)
+    layers = [Extra("its separate layers")] * (_libjxl.count_layers(content) > 1)
     lossy = not info.original_profile or any(kind == _FROM_JPEG for kind, _ in boxes)
     coded = [each for each in boxes if each[0] in _CODED]
     metadata = Metadata(
@@ -90,7 +97,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         with_orientation(exif_in(_unpacked(boxes, b"Exif")), info.orientation),
         icc,
         _unpacked(boxes, b"xml ") or None,
-        extras=_extras(boxes, info),
+        extras=(*_extras(boxes, info), *layers, *appended("JPEG XL", trailer)),
         storage=_Storage(coded, (icc, info.orientation), lossy, info.intensity_target),
         bits=info.bits if dtype == "u2" and info.bits < 16 else None,
         cicp=_hdr_of(icc),
@@ -116,7 +123,7 @@ def _encode(picture: Picture) -> list[Box]:
     else:
         linear = not metadata.icc and str(curve_of(metadata, pixels.dtype)) == "linear"
         content = _libjxl.encode(pixels, info, metadata.icc, _LINEAR if linear else SRGB_CICP)
-    return [each for each in _boxes(content) if each[0] in _CODED]
+    return [each for each in _boxes(content, len(content))[0] if each[0] in _CODED]
 
 
 def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
@@ -129,5 +136,6 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     boxes += [(b"Exif", bytes(4) + metadata.exif)] if metadata.exif else []
     boxes += [(b"xml ", metadata.xmp)] if metadata.xmp else []
     boxes += [each for each in coded if each[0] != b"jxll"]
-    boxes += [extra.content for extra in metadata.extras]
+    boxes += [x.content for x in metadata.extras if isinstance(x.content, tuple)]
     file.writelines([_SIGNATURE, box(b"ftyp", b"jxl \0\0\0\0jxl "), *(box(*b) for b in boxes)])
+    file.write(metadata.trailer)

@@ -19,7 +19,7 @@ from .._reading import DamagedFileError
 _LIBRARIES = "jxl", "jxl_threads", "jxl_cms"
 _TYPES = {"f4": 0, "u1": 2, "u2": 3, "f2": 5}
 _SUCCESS, _MORE_OUTPUT, _NEED_BUFFER = 0, 2, 5
-_BASIC_INFO, _COLOR_ENCODING, _FULL_IMAGE = 0x40, 0x100, 0x1000
+_BASIC_INFO, _COLOR_ENCODING, _FRAME, _FULL_IMAGE = 0x40, 0x100, 0x400, 0x1000
 _ORIGINAL, _DATA = 0, 1  # which profile: the file's, or that of the decoded pixels
 _EFFORT = 0, 5  # the setting's number, and its value out of 10
 _DISTANCE = 0.3  # of lossy files; 1 is the limit of what can be seen
@@ -123,9 +123,9 @@ def _profile(decoder: c_void_p, which: int) -> bytes:
 
 
 @contextmanager
-def _decoder(content: bytes) -> Iterator[c_void_p]:
+def _decoder(content: bytes, events: int) -> Iterator[c_void_p]:
     with _codec("Decoder") as decoder:
-        _call("JxlDecoderSubscribeEvents", decoder, _BASIC_INFO | _COLOR_ENCODING | _FULL_IMAGE)
+        _call("JxlDecoderSubscribeEvents", decoder, events)
         _call("JxlDecoderSetKeepOrientation", decoder, 1)
         _call("JxlDecoderSetInput", decoder, content, c_size_t(len(content)))
         _library().JxlDecoderCloseInput(decoder)
@@ -139,15 +139,23 @@ def _advance(decoder: c_void_p, event: int) -> None:
 
 def info_of(content: bytes) -> Info:
     """Read the header."""
-    with _decoder(content) as decoder:
+    with _decoder(content, _BASIC_INFO) as decoder:
         _advance(decoder, _BASIC_INFO)
         _call("JxlDecoderGetBasicInfo", decoder, byref(info := Info()))
     return info
 
 
-def decode(content: bytes, info: Info, pixels: Array) -> bytes:
-    """Fill `pixels`, and return their ICC profile."""
-    with _decoder(content) as decoder:
+def count_layers(content: bytes) -> int:
+    """Return the number of frames that `decode` blends into one."""
+    with _decoder(content, _FRAME) as decoder:
+        _call("JxlDecoderSetCoalescing", decoder, 0)
+        events = iter(lambda: _library().JxlDecoderProcessInput(decoder) == _FRAME, False)
+        return sum(events)
+
+
+def decode(content: bytes, info: Info, pixels: Array) -> tuple[bytes, int]:
+    """Fill `pixels`. Return their ICC profile, and the length of a bare codestream."""
+    with _decoder(content, _BASIC_INFO | _COLOR_ENCODING | _FULL_IMAGE) as decoder:
         _advance(decoder, _BASIC_INFO)
         _advance(decoder, _COLOR_ENCODING)
         own = _profile(decoder, _ORIGINAL)
@@ -159,7 +167,8 @@ def decode(content: bytes, info: Info, pixels: Array) -> bytes:
         _advance(decoder, _NEED_BUFFER)
         _call("JxlDecoderSetImageOutBuffer", decoder, *_buffer(pixels))
         _advance(decoder, _FULL_IMAGE)
-    return own
+        _library().JxlDecoderReleaseInput.restype = c_size_t
+        return own, len(content) - _library().JxlDecoderReleaseInput(decoder)
 
 
 def new_info() -> Info:

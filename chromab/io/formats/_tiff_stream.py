@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
 from ..._shared.extras import require
 from ..._shared.images import Array
@@ -20,7 +19,7 @@ STREAM_BYTES = 2**28  # a tiled TIFF with more than this is not read into memory
 
 def is_large_tiled_tiff(path: Path) -> bool:
     """Tell whether a TIFF file is worth streaming, and really has all its tiles."""
-    with reading(path), tifffile.TiffFile(path) as tiff:
+    with reading(path), _tiff_read.opened(path) as tiff:
         page = tiff.pages.first
         if not page.is_tiled or page.photometric == 3 or math.prod(page.chunks) > STREAM_BYTES:
             return False
@@ -33,25 +32,28 @@ def is_large_tiled_tiff(path: Path) -> bool:
 class _TiffSeries:
     """Opens the file for each read, so that it can be sent to other processes."""
 
-    def __init__(self, path: Path, series: Any, index: int) -> None:
-        self.path, self.index = path.resolve(), index
+    def __init__(self, path: Path, series: Any, place: tuple[int, int]) -> None:
+        self.path, (self.index, self.level) = path.resolve(), place
         self.shape, self.dtype, self.ndim = series.shape, series.dtype, series.ndim
 
     def __getitem__(self, selection: Any) -> Array:
-        with tifffile.TiffFile(self.path) as tiff, tiff.series[self.index].aszarr(level=0) as store:
+        with (
+            _tiff_read.opened(self.path) as tiff,
+            tiff.series[self.index].aszarr(level=self.level) as store,
+        ):
             return np.asarray(require("zarr", "dask").open(store, mode="r")[selection])
 
 
 def open_tiff(path: Path) -> Picture:
     """Open a tiled TIFF, with its metadata."""
 
-    def load(series: Any, index: int) -> Array:
+    def load(series: Any, place: tuple[int, int]) -> Array:
         tile = {
             "Y": series.keyframe.tilelength or CHUNK_SIDE,
             "X": series.keyframe.tilewidth or CHUNK_SIDE,
         }
         stored = tuple(tile.get(axis, 1) for axis in series.axes)
-        return chunked(_TiffSeries(path, series, index), series.axes, stored)
+        return chunked(_TiffSeries(path, series, place), series.axes, stored)
 
     with reading(path):
         picture = _tiff_read.read_with(path, None, load)

@@ -1,4 +1,4 @@
-"""Write TIFF, page by page, with the tags that each page was read with."""
+"""Write a new TIFF file, page by page, with the tags that each page was read with."""
 
 import io
 import math
@@ -12,7 +12,9 @@ import numpy as np
 import tifffile
 
 from ..._shared.images import Array, is_chunked
+from ..._shared.workers import resolve_workers
 from .._chunks import parts
+from .._losses import Losses
 from .._picture import Picture
 from ..containers import _tiff_tags as tags
 from ..containers._ifd import (
@@ -35,7 +37,8 @@ _DEFLATE = 8
 _PREMULTIPLIED, _STRAIGHT = 1, 2
 _LOSSLESS = {1, 5, _DEFLATE, 32773, 32946, 34925, 50000}
 _PREDICTED = {5, _DEFLATE, 32946, 34925, 50000}
-_SMALL = 2**32 - 2**28  # bytes that a classic TIFF surely holds
+CLASSIC_LIMIT = 2**32 - 2**28  # bytes that a classic TIFF surely holds
+_THREADED = 2**18  # samples in a page, from which threads pay
 _TILE = 512, 512
 _BAND = 2**28  # bytes of a dask array that are computed at a time
 
@@ -95,22 +98,28 @@ def _tag_arguments(page: Directory, big: bool) -> dict[str, Any]:
     return arguments
 
 
+def bands(page: Any, multiple: int, share: float) -> Iterator[Array]:
+    """Yield a page's rows in memory, a multiple of so many at a time. It is `share` of the file."""
+    rows = _BAND // (page.nbytes // len(page))
+    height = max(min(page.chunksize[0], rows) if is_chunked(page) else rows // 8, multiple)
+    for top in range(0, len(page), height := height // multiple * multiple):
+        band = lazy = page[top : top + height]
+        if is_chunked(page):
+            band = np.empty(lazy.shape, lazy.dtype)
+            for place, part in parts(lazy, share * len(band) / len(page)):
+                band[place] = part.compute()
+        yield band
+
+
 def _tiles(page: Any, tile: tuple[int, int], share: float) -> Iterator[Array]:
-    """Compute a dask array in bands of whole tiles, and yield the tiles in order."""
-    height = min(page.chunksize[0], _BAND // (page.nbytes // len(page)))
-    height = max(height // tile[0], 1) * tile[0]
-    for top in range(0, len(page), height):
-        lazy = page[top : top + height]
-        band = np.empty(lazy.shape, lazy.dtype)
-        for place, part in parts(lazy, share * len(band) / len(page)):
-            band[place] = part.compute()
+    for band in bands(page, tile[0], share):
         for row in range(0, len(band), tile[0]):
             for col in range(0, band.shape[1], tile[1]):
                 yield band[row : row + tile[0], col : col + tile[1]].copy()
         del band
 
 
-def _pages(picture: Picture) -> tuple[Any, dict[str, Any]]:
+def pages_of(picture: Picture) -> tuple[Any, dict[str, Any]]:
     """Return the pixels as (page, row, column[, sample]), and the arguments common to them."""
     storage, pixels = _storage(picture), picture.pixels
     shape = (
@@ -129,11 +138,12 @@ def _pages(picture: Picture) -> tuple[Any, dict[str, Any]]:
         "predictor": compression in _PREDICTED and pixels.dtype.itemsize < 8,
         "tile": (storage and storage.tile) or (_TILE if is_chunked(pixels) else None),
         "metadata": None,
+        "maxworkers": resolve_workers(None) if math.prod(shape) > _THREADED else 1,
     }
 
 
 def _write_series(writer: Any, picture: Picture, pages: list[Directory], big: bool) -> None:
-    storage, (pixels, common) = _storage(picture), _pages(picture)
+    storage, (pixels, common) = _storage(picture), pages_of(picture)
     if storage and storage.kind == "imagej":  # ImageJ expects the pages' data in one plain run
         common |= {"compression": None, "predictor": None, "tile": None}
         writer.write(np.asarray(pixels), **common, **_tag_arguments(pages[0], big))
@@ -154,7 +164,7 @@ def _write_series(writer: Any, picture: Picture, pages: list[Directory], big: bo
 
 
 def _page_tags(picture: Picture, order: ByteOrder) -> list[Directory]:
-    storage, count = _storage(picture), len(_pages(picture)[0])
+    storage, count = _storage(picture), len(pages_of(picture)[0])
     later = storage.pages[1:] if storage else ()
     own = [page if page.order == order else Directory(order, {}) for page in later]
     return [
@@ -195,12 +205,17 @@ def needs_ome(picture: Picture) -> bool:
     return bool(separate and not fitting)
 
 
-def write(file: BinaryIO, picture: Picture) -> None:
+def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     """Write any picture without loss. A dask array is computed in bands."""
     storage, pictures = _storage(picture), (picture, *picture.others)
+    for extra in (x for each in pictures if not _storage(each) for x in each.metadata.extras):
+        lose(extra.name)  # a tag that we do not know may describe the former shape
     # Tags are copied as bytes, so the file takes their byte order.
     order = storage.pages[0].order if storage else parse_exif(picture.metadata.exif).order
-    big = bool(storage and storage.big) or sum(each.pixels.nbytes for each in pictures) > _SMALL
+    big = (
+        bool(storage and storage.big)
+        or sum(each.pixels.nbytes for each in pictures) > CLASSIC_LIMIT
+    )
     pages = [_page_tags(each, order) for each in pictures]
     if storage and storage.kind == "ome":
         xml = _ome.renumber_ome(pages[0][0].text(tags.DESCRIPTION), list(map(len, pages)))

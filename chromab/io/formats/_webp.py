@@ -3,7 +3,7 @@
 import io
 import struct
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -11,7 +11,7 @@ from PIL import Image
 
 from ..._shared.warn import warn
 from .._losses import Losses
-from .._picture import CREDENTIALS, Extra, Metadata, Picture
+from .._picture import CREDENTIALS, Extra, Metadata, Picture, appended
 from .._reading import DamagedFileError, UnsupportedFileError, check_size
 from ..containers._ifd import parse_exif
 from ..containers._tiff_tags import dpi_of
@@ -26,16 +26,24 @@ def recognises(head: bytes, path: Path) -> bool:
     return head[:4] + head[8:12] == b"RIFFWEBP"
 
 
-def _chunks(content: bytes) -> dict[bytes, bytes]:
-    chunks: dict[bytes, bytes] = {}
+def _chunks(content: bytes) -> tuple[dict[bytes, bytes], list[Extra]]:
+    """Return the first chunk of each kind that we know, and all the rest."""
+    chunks, extras = dict[bytes, bytes](), []
     at, end = 12, 8 + int.from_bytes(content[4:8], "little")
     if end > len(content) + 1:
         raise DamagedFileError("it is truncated")
     while at + 8 <= min(end, len(content)):
         kind, length = struct.unpack_from("<4sI", content, at)
-        chunks.setdefault(kind, content[at + 8 : at + 8 + length])
-        at += 8 + length + length % 2
-    return chunks
+        data, at = content[at + 8 : at + 8 + length], at + 8 + length + length % 2
+        if kind in (b"VP8X", *_CODED, *_FLAGS) and kind not in chunks:
+            chunks[kind] = data
+        elif kind == b"ANIM":
+            raise UnsupportedFileError("it is an animated WebP; save its frames as a TIFF")
+        else:  # a decoder would stumble over a second picture
+            own = None if kind in (b"VP8X", *_CODED) else (kind, data)
+            name = f"WebP chunk {kind.decode('latin-1')}"
+            extras.append(CREDENTIALS if kind == b"C2PA" else Extra(name, own))
+    return chunks, extras + appended("WebP", content[at:])
 
 
 def _size(chunks: dict[bytes, bytes]) -> tuple[int, int]:
@@ -51,22 +59,14 @@ def _size(chunks: dict[bytes, bytes]) -> tuple[int, int]:
 def read(path: Path, max_pixels: int) -> Picture:
     """Read a WebP file."""
     content = path.read_bytes()
-    chunks = _chunks(content)
+    chunks, extras = _chunks(content)
     check_size(*_size(chunks), max_pixels)
-    if b"ANIM" in chunks:
-        raise UnsupportedFileError("it is an animated WebP; save its frames as a TIFF")
     metadata = Metadata(
         "webp",
         chunks.get(b"EXIF", b"").removeprefix(b"Exif\0\0") or None,
         chunks.get(b"ICCP"),
         chunks.get(b"XMP "),
-        extras=tuple(
-            CREDENTIALS
-            if kind == b"C2PA"
-            else Extra(f"WebP chunk {kind.decode('latin-1')}", (kind, data))
-            for kind, data in chunks.items()
-            if kind not in (b"VP8X", *_CODED, *_FLAGS)
-        ),
+        extras=tuple(extras),
         storage=chunks,
     )
     return Picture(imagecodecs.webp_decode(content), metadata)
@@ -81,7 +81,7 @@ def _encode(picture: Picture) -> dict[bytes, bytes]:
         quality=100 if lossy else 50,  # without loss, this is the effort
         exact=True,
     )
-    return _chunks(out.getvalue())
+    return _chunks(out.getvalue())[0]
 
 
 def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
@@ -92,7 +92,9 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     own = metadata.storage if metadata.storage and picture.is_as_read else _encode(picture)
     pairs = [(b"ICCP", metadata.icc), *((kind, own.get(kind)) for kind in _CODED)]
     pairs += [(b"EXIF", metadata.exif), (b"XMP ", metadata.xmp)]
-    chunks = [each for each in pairs if each[1]] + [extra.content for extra in metadata.extras]
+    chunks: list[Any] = [each for each in pairs if each[1]] + [
+        x.content for x in metadata.extras if isinstance(x.content, tuple)
+    ]
     flags = sum(_FLAGS.get(kind, 0) for kind, _ in chunks) | _ALPHA * (samples > 3)
     header = struct.pack("<I", flags) + b"".join(
         (n - 1).to_bytes(3, "little") for n in (cols, rows)
@@ -101,4 +103,6 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
         struct.pack("<4sI", kind, len(data)) + data + bytes(len(data) % 2)
         for kind, data in [(b"VP8X", header), *chunks]
     )
-    file.writelines([struct.pack("<4sI4s", b"RIFF", len(body) + 4, b"WEBP"), body])
+    file.writelines(
+        [struct.pack("<4sI4s", b"RIFF", len(body) + 4, b"WEBP"), body, metadata.trailer]
+    )

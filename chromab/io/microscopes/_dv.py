@@ -19,7 +19,10 @@ def recognises(head: bytes, path: Path) -> bool:
 
 
 def read(path: Path, max_pixels: int) -> Picture:
-    """Read it. Channels are named by their wavelengths."""
+    """Read it. Channels are named by their wavelengths.
+
+    Rows stay in the file's order, which stored models depend on. Bio-Formats turns them over.
+    """
     with require("mrc", "microscopy").DVFile(path) as file:
         check_size(math.prod(file.shape), 1, max_pixels)
         header, kept = file.hdr, {k: n for k, n in file.sizes.items() if n > 1 or k in "YX"}

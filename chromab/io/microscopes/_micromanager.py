@@ -10,12 +10,13 @@ import tifffile
 
 from ..._shared.labels import micrometres
 from .._picture import Metadata, Picture
-from .._reading import DamagedFileError, check_size
+from .._reading import DamagedFileError, UnsupportedFileError, check_size
 from ._ome import describe
 from ._series import joined
 
 _INDEX_MARK, _NDTIFF_MARK = 54773648, 483729
 _PLANE_METADATA = 51123
+_NDTIFF_INDEX = "NDTiff.index"
 _AXES = "CZT"  # the index's first columns; the position and the page's offset follow
 
 
@@ -62,12 +63,26 @@ def _position(tiff: Any, summary: dict[str, Any], rows: Any, max_pixels: int) ->
     return Picture(pixels.reshape(*(n for n in counts if n > 1), *first.shape), metadata, axes)
 
 
-def _index_of_ndtiff(tiff: Any, summary: dict[str, Any]) -> dict[str, Any]:
-    """Make the same index from each page's own axes. Any unknown ones count as a position."""
+def _listed_axes(path: Path) -> dict[int, Any]:
+    """Return what the data set's index says of each plane of a file, by the place of its pixels."""
+    if not (index := path.with_name(_NDTIFF_INDEX)).is_file():
+        return {}
+    entries = list(tifffile.tifffile.read_ndtiff_index(index))
+    names = {name for _, name, *_ in entries}
+    own = path.name if len(names) > 1 else next(iter(names), "")  # a lone file may be renamed
+    return {place: axes for axes, name, place, *_ in entries if name == own}
+
+
+def _index_of_ndtiff(tiff: Any, path: Path, summary: dict[str, Any]) -> dict[str, Any]:
+    """Make the same index from each page's axes. Any unknown ones count as a position."""
+    listed = _listed_axes(path)
     rows, names, positions = [], dict[Any, str](), dict[str, int]()
     for page in tiff.pages:
         plane = page.aspage().tags.valueof(_PLANE_METADATA)
-        axes = dict(plane["Axes"])
+        plane = plane if isinstance(plane, dict) else {}
+        if (stated := plane.get("Axes", listed.get(page.dataoffsets[0]))) is None:
+            raise UnsupportedFileError(f"its pages state no axes, so it needs its {_NDTIFF_INDEX}")
+        axes = dict(stated)
         channel, z, time = (axes.pop(name, 0) for name in ("channel", "z", "time"))
         names.setdefault(channel, channel if isinstance(channel, str) else plane.get("Channel", ""))
         position = positions.setdefault(repr(sorted(axes.items())), len(positions))
@@ -79,7 +94,9 @@ def read(path: Path, max_pixels: int) -> Picture:
     """Read the stage positions that this file holds."""
     with tifffile.TiffFile(path) as tiff:
         found = tifffile.read_micromanager_metadata(tiff.filehandle, {"Summary", "IndexMap"})
-        found = found if "IndexMap" in found else _index_of_ndtiff(tiff, found.get("Summary", {}))
+        found = (
+            found if "IndexMap" in found else _index_of_ndtiff(tiff, path, found.get("Summary", {}))
+        )
         index = found["IndexMap"][found["IndexMap"][:, 4] > 0]
         positions = np.unique(index[:, 3])
         limit, summary = max_pixels // max(len(positions), 1), found.get("Summary", {})

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from ..._shared.extras import require
-from ..._shared.labels import micrometres
+from ..._shared.labels import micrometres, scans_downward
 from .._picture import Metadata, Picture
 from .._reading import check_size
 from ._ome import describe
@@ -26,8 +26,7 @@ def read(path: Path, max_pixels: int) -> Picture:
             volume = channels[0].volume
             pairs = zip(volume.axesCalibration, volume.axesCalibrated, strict=True)
             sizes = [micrometres(size) if known else None for size, known in pairs][::-1]
-        loops = [each.parameters for each in file.experiment if each.type == "ZStackLoop"]
-        if sizes[0] and any(not loop.bottomToTop for loop in loops):
+        if sizes[0] and scans_downward(file.experiment):
             sizes[0] = -sizes[0]
         names = [each.channel.name for each in channels] if "C" in file.sizes else []
         metadata = Metadata("nd2", **describe(names, sizes))

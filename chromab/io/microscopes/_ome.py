@@ -80,6 +80,11 @@ def renumber_ome(xml: str, page_counts: list[int]) -> str:
     return re.sub(rf"<({_PREFIX})Pixels\b.*?</\1Pixels\s*>", renumber, xml, flags=re.DOTALL)
 
 
+def without_file_names(xml: bytes) -> bytes:
+    """Point the planes at the file that holds the XML, whatever its name is."""
+    return re.sub(rf"<({_PREFIX})UUID\b(?:[^<>]*/>|[^<>]*>[^<>]*</\1UUID\s*>)".encode(), b"", xml)
+
+
 def _crop_pixels(pixels: Element, corner: Sequence[int], sizes: dict[str, int]) -> None:
     pixels.attrib |= {f"Size{axis}": str(sizes.get(axis, 1)) for axis in "ZYX"}
     for plane in pixels.findall("{*}Plane"):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._shared.extras import require
-from ..._shared.labels import micrometres
+from ..._shared.labels import COLORS, micrometres
 from .._picture import Picture
 from .._reading import DamagedFileError, UnsupportedFileError
 from ._ome import describe
@@ -19,6 +19,7 @@ _ORDER = "TCZYX"
 _CHUNK = {"Z": 8, "Y": 512, "X": 512}
 _SMALLEST_LEVEL = 512  # px
 _COLORS = "00FF00", "FF00FF", "00FFFF", "FFFF00", "0000FF", "FF0000"
+_DOWNWARD = "chromab_scanned_downward"  # an attribute of an image
 _MAX_DEPTH = 4  # of groups: a plate has rows, wells and fields
 
 
@@ -31,7 +32,7 @@ class Image(NamedTuple):
     fields: dict[str, Any]
 
 
-def _image(root: Path, place: str, attributes: dict[str, Any]) -> Image:
+def _image(root: Path, place: str, attributes: dict[str, Any], downward: bool) -> Image:
     version = attributes.get("version") or attributes["multiscales"][0].get("version", "0.4")
     metadata = require("ngff_zarr", "microscopy").from_ome_zarr(str(root / place)).metadata
     own = {axis.name.upper(): i for i, axis in enumerate(metadata.axes)}
@@ -50,18 +51,28 @@ def _image(root: Path, place: str, attributes: dict[str, Any]) -> Image:
     sizes = [
         micrometres(scale[own[a]], metadata.axes[own[a]].unit) if a in own else None for a in "ZYX"
     ]
+    sizes[0] = -abs(sizes[0]) if sizes[0] and downward else sizes[0]
+    shift = np.zeros(len(axes))
+    for step in steps:
+        shift = shift * step.get("scale", 1) + step.get("translation", 0)
+    position = (
+        tuple((shift[-2:] / scale[-2:] * sizes[1:]).tolist())
+        if all(sizes[1:]) and shift[-2:].any()
+        else None
+    )
     names = [str(c.get("label") or "") for c in (attributes.get("omero") or {}).get("channels", [])]
     levels = [str(Path(place, dataset.path)) for dataset in metadata.datasets]
     if any(not (root / level).resolve().is_relative_to(root) for level in levels):
         raise DamagedFileError("its metadata name an array outside it")
-    return Image(levels, version, axes, describe(names, sizes, name=first.get("name") or place))
+    fields = describe(names, sizes, name=first.get("name") or place) | {"position": position}
+    return Image(levels, version, axes, fields)
 
 
 def images_in(group: Any, root: Path, depth: int = 0) -> Iterator[Image]:
     """Yield the image that a group is, or all those of a plate or a series."""
     attributes = dict(group.attrs.get("ome") or group.attrs)
     if "multiscales" in attributes:
-        yield _image(root, group.path, attributes)
+        yield _image(root, group.path, attributes, bool(group.attrs.get(_DOWNWARD)))
     elif depth < _MAX_DEPTH:
         for _, child in sorted(group.groups(), key=lambda pair: (len(pair[0]), pair[0])):
             yield from images_in(child, root, depth + 1)
@@ -88,22 +99,29 @@ def reduced(pixels: Any, shape: Sequence[int]) -> Any:
 
 
 def _in_standard_order(picture: Picture) -> Picture:
-    axes = picture.axes.replace("C", "Q").replace("S", "C") if picture.is_color else picture.axes
+    """OME-Zarr has no samples, so each colour of each channel becomes a channel."""
+    axes, pixels, metadata = picture.axes, picture.pixels, picture.metadata
+    if picture.is_color:
+        names = COLORS[: pixels.shape[-1]]
+        if "C" in axes:
+            own = metadata.channel_names or range(pixels.shape[axes.index("C")])
+            names = tuple(f"{channel} {color}" for channel in own for color in names)
+            pixels, axes = np.moveaxis(pixels, axes.index("C"), -2), axes.replace("C", "")
+            pixels = pixels.reshape(*pixels.shape[:-2], -1)
+        axes, metadata = axes.replace("S", "C"), replace(metadata, channel_names=names)
     order = sorted(range(len(axes)), key=lambda i: _ORDER.index(axes[i]))
-    names = ("red", "green", "blue", "alpha")[: picture.pixels.shape[-1]]
-    metadata = (
-        replace(picture.metadata, channel_names=names) if picture.is_color else picture.metadata
-    )
-    return Picture(picture.pixels.transpose(order), metadata, "".join(axes[i] for i in order))
+    return Picture(pixels.transpose(order), metadata, "".join(axes[i] for i in order))
 
 
 def _describe_image(picture: Picture, target: Path, version: str) -> list[str]:
     ngff, own, dims = require("ngff_zarr", "microscopy"), picture.metadata, picture.axes.lower()
     known = dict(zip("zyx", (own.z_step, *(own.pixel_size or (None, None))), strict=True))
+    place = dict(zip("zyx", (0, *(own.position or (0, 0))), strict=True))
     image = ngff.to_ngff_image(
         require("dask.array", "dask").empty_like(picture.pixels),
         dims=tuple(dims),
-        scale={axis: known[axis] or 1 for axis in dims if axis in known},
+        scale={axis: abs(known[axis] or 1) for axis in dims if axis in known},
+        translation={axis: place[axis] for axis in dims if axis in known},
         name="image",  # it becomes a folder's name
         axes_units={axis: "micrometer" for axis in dims if known.get(axis)},
     )
@@ -129,6 +147,8 @@ def _describe_image(picture: Picture, target: Path, version: str) -> list[str]:
         ]
         pyramid.metadata.omero = ngff.Omero(channels)
     ngff.to_ome_zarr(str(target), pyramid, version, metadata_only=True, consolidate_metadata=False)
+    if (own.z_step or 0) < 0:  # viewers need a positive scale
+        require("zarr", "dask").open(target, mode="r+").attrs[_DOWNWARD] = True
     return [dataset.path for dataset in pyramid.metadata.datasets]
 
 

@@ -41,6 +41,6 @@ def joined(pictures: Sequence[Picture], title: str) -> Picture:
         raise UnsupportedFileError("it has no pictures")
     if not any(each.is_color or "C" in each.axes for each in volumes):
         raise refuse_colors("grey")
-    lost = Extra(f"the {title} file's metadata beyond names and sizes", precious=True)
+    lost = Extra(f"the {title} file's metadata beyond names and sizes")
     first = replace(volumes[0], metadata=replace(volumes[0].metadata, extras=(lost,)))
     return replace(first, others=tuple(volumes[1:]))

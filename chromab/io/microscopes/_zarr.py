@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..._files.output import Output, files_in, overlap
+from ..._files.output import Output, files_in
 from ..._shared.extras import require
 from ..._shared.images import MAX_CHANNELS
 from ..._shared.labels import letter_of
@@ -210,12 +210,12 @@ def _lay_out(
         _copy_cropped(pictures, target)
         return [(each, own.levels) for each, own in zip(pictures, storages, strict=True)]
     if isinstance(storages[0], _Storage):
-        lose("its other attributes and its labels", precious=True)
+        lose("its other attributes and its labels")
         version = version or storages[0].version
     if version:
         return _ome_zarr.lay_out(pictures, target, version)
     if picture.others:
-        lose("pictures after the first (OME-Zarr holds them)", precious=True)
+        lose("pictures after the first (OME-Zarr holds them)")
     require("zarr", "dask").create_array(
         target,
         shape=picture.pixels.shape,
@@ -239,16 +239,14 @@ def _name_metadata(metadata: Metadata, lose: Losses) -> None:
     for name in filter(blocks.get, blocks):
         lose(name)
     for extra in metadata.extras:
-        lose(extra.name, precious=extra.precious)
+        lose(extra.name)
 
 
 def write(output: Output, picture: Picture, format: str, lose: Losses) -> None:
     """Write a picture. One that came from zarr keeps that layout, if it still fits."""
-    zarr, path, source = require("zarr", "dask"), output.path, picture.metadata.source
+    zarr, path = require("zarr", "dask"), output.path
     if path.exists() and not is_zarr(path):
         raise FileExistsError(f"{path} is not a zarr array, so it is not replaced")
-    if source and overlap(source.path, path) and not path.samefile(source.path):
-        output.lost.append(f"the store that it shares with {source.path}")
     own = getattr(picture.metadata.storage, "version", None)
     version = own if format == "ome-zarr" and own else ZARR_VERSIONS[format]
     _name_metadata(picture.metadata, lose)

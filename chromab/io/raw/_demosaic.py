@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._shared.checks import check_number
 from ..._shared.images import Array
-from .._picture import Picture
+from .._picture import Extra, Picture
 from . import _libraw, _opcodes
 from ._develop import WHITE, Development
 from ._lens_profiles import makers_profile
@@ -45,19 +45,27 @@ def interpolate(mosaic: Mosaic, algorithm: str, clip: bool = True) -> Picture:
     white, black = mosaic.clipping_level, min(mosaic.black_level)
     # LibRaw takes the level to be above the black that all channels share.
     options: dict[str, Any] = {"user_sat": int(white - black), "adjust_maximum_thr": 0.0}
-    gains = 1 / sensor.neutral
+    gains, pages = 1 / sensor.neutral, _libraw.dng_pages(sensor.content)
     if not clip:
         options |= {"highlight_mode": 1, "user_wb": [*gains, gains[1]]}
     with _libraw.opened(sensor.content) as raw:
         if (four := raw.num_colors == 4) and not clip:
             raise ValueError("a sensor of four colours cannot become a linear DNG; write TIFF")
+        if mosaic.pixels.ndim == 3 and pages and not four:  # it has been given common levels
+            options |= {"user_black": round(black), "user_cblack": [0] * 4}
+            options |= {"user_wb": [*gains, gains[1]]}
         _load(raw, mosaic, white)
         pixels = _libraw.process(raw, "sRGB" if four else "raw", algorithm, **options)
         if mosaic.pattern and not clip:
             level = round(WHITE * gains[1] / gains.max())
             _keep_green_clipped(pixels, raw.raw_image_visible, mosaic.pattern, white, level)
         matrix = np.eye(3) if four else _libraw.matrix_of(raw)  # last, as it may resize the frame
-    pages, profile = _libraw.dng_pages(sensor.content), makers_profile(mosaic)
+    extras = [*mosaic.metadata.extras, *makers_profile(mosaic).extras()]
+    for tag in _opcodes.LISTS if pages else ():
+        done = tag == _opcodes.ON_COUNTS or (tag == _opcodes.ON_PICTURE and clip)
+        extras += map(
+            Extra, _opcodes.not_carried_out(pages and pages[1].data(tag), _opcodes.GAINS * done)
+        )
     if pages and clip:  # a linear DNG keeps these opcodes
         _opcodes.apply_gains(pages[1].data(_opcodes.ON_PICTURE), pixels, 0, WHITE)
     stops = np.clip((pages and pages[0].number(_BASELINE_EXPOSURE)) or 0, -10, 10)
@@ -69,7 +77,7 @@ def interpolate(mosaic: Mosaic, algorithm: str, clip: bool = True) -> Picture:
         crop=sensor.crop if pixels.shape[:2] == mosaic.frame_shape else None,
         mosaic=mosaic,
     )
-    metadata = replace(mosaic.metadata, storage=development, extras=profile.extras())
+    metadata = replace(mosaic.metadata, storage=development, extras=tuple(extras))
     return Picture(pixels, metadata)
 
 

@@ -11,7 +11,7 @@ from .._picture import Metadata, Picture
 from ..color._curves import profile_of
 from ..color._icc import srgb_profile
 from ..containers._ifd import EXIF, INTEROPERABILITY, build_exif, parse_exif
-from ..containers._olympus import drop_lateral_profile
+from ..containers._olympus import reduce_lateral_profile
 
 _CLIPPED_SHARE = 0.01  # of the pixels, as in LibRaw's automatic brightness
 WHITE, ROWS = 65535, 64
@@ -36,7 +36,7 @@ class Development(NamedTuple):
 def _tagged(metadata: Metadata, shape: tuple[int, ...], srgb: bool) -> Metadata:
     main = parse_exif(metadata.exif)
     if (exif := main.child(EXIF)).tags:
-        drop_lateral_profile(exif)
+        reduce_lateral_profile(exif, metadata.lateral_corrected or (1, 1))
         for tag in _STALE:
             exif.tags.pop(tag, None)
         exif.set_integer(_COLOR_SPACE, _SRGB if srgb else _SEE_PROFILE)

@@ -16,8 +16,11 @@ from ..._shared.images import Array, cast_like
 from ..._shared.workers import resolve_workers
 from .._losses import Losses
 from ..containers._ifd import LONG, SHORT, Directory, serialize
+from ..containers._tiff_inventory import SUB_DIRECTORIES
 from . import _dng_tags, _libraw
-from ._dng_tags import SUBFILE_TYPE, describe
+from ._dng_inventory import PROFILES
+from ._dng_tags import describe
+from ._libraw import SUBFILE_TYPE
 from ._mosaic import Mosaic, Sensor
 
 _TILE = 256
@@ -87,7 +90,7 @@ def assemble(
     (main, own), side = tags, _tile_side(counts.shape[1])
     parts = [*profiles, coded.getvalue(), *_tiles(counts, side, convert)]
     starts = np.cumsum([8, *(len(part) + len(part) % 2 for part in parts)]).tolist()
-    describe(main, {(_dng_tags.PROFILES, LONG): starts[: len(profiles)]} if profiles else {})
+    describe(main, {(PROFILES, LONG): starts[: len(profiles)]} if profiles else {})
     starts, sizes = starts[len(profiles) :], [len(part) for part in parts[len(profiles) :]]
     stored = (_libraw.CFA, [16]) if counts.ndim == 2 else (_libraw.LINEAR_RAW, [16] * 3)
     for page, kind, (rows, cols), photometric, bits in (
@@ -101,7 +104,7 @@ def assemble(
     describe(main, {(530, SHORT): [1, 1], (50970, LONG): [2]})  # not subsampled, and in sRGB
     describe(own, {(322, LONG): [side], (323, LONG): [side]})
     describe(own, {(324, LONG): starts[1:-1], (325, LONG): sizes[1:]})
-    main.tags[_libraw.SUB_DIRECTORIES] = own
+    main.tags[SUB_DIRECTORIES] = own
     file.write(
         (b"II" if main.order == "<" else b"MM") + struct.pack(main.order + "HI", 42, starts[-1])
     )

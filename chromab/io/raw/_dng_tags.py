@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._shared.images import Array
 from .._losses import Losses
-from .._picture import CREDENTIALS
 from ..containers import _exif, _tiff_tags
 from ..containers._ifd import (
     BYTE,
@@ -22,15 +21,14 @@ from ..containers._ifd import (
     build_exif,
     parse_exif,
 )
-from ..containers._olympus import drop_lateral_profile
+from ..containers._olympus import reduce_lateral_profile
 from . import _libraw, _opcodes
+from ._dng_inventory import MAX_PROFILE_SIZE, MAX_PROFILES, PROFILES
 from ._lens_profiles import as_opcodes, makers_profile
 from ._levels import WHITE_LEVEL
 from ._mosaic import CROP_ORIGIN, CROP_SIZE, Mosaic, Sensor
 from ._raw_metadata import MAKE, MODEL, text
 
-SUBFILE_TYPE, PROFILES = 254, 50933
-_MAX_PROFILES, _MAX_PROFILE_SIZE = 32, 2**24
 _SIGNED_RATIONAL = 10
 _CODES = {BYTE: "B", SHORT: "H", LONG: "I", RATIONAL: "I", _SIGNED_RATIONAL: "i"}
 _DENOMINATOR = 100_000
@@ -39,7 +37,17 @@ _D65 = 21
 _OF_THE_COUNTS = {33421, 33422, 50710, 50711, *range(50713, 50721), 50733, 50737, 50738, 50780}
 _OF_THE_COUNTS |= {50829, 50830, 50935, 51041, 51125, 52525, *_opcodes.LISTS}
 # These describe data or previews that are gone: LibRaw has applied the linearisation table.
-_STALE = {SUBFILE_TYPE, 50712, 50781, *range(50966, 50973), 50974, 50975, 51111, 51114, 52547}
+_STALE = {
+    _libraw.SUBFILE_TYPE,
+    50712,
+    50781,
+    *range(50966, 50973),
+    50974,
+    50975,
+    51111,
+    51114,
+    52547,
+}
 _STALE |= {52553, 52554, 52555}
 
 
@@ -66,18 +74,13 @@ def source_tags(sensor: Sensor | None) -> tuple[Directory, Directory] | None:
 
 
 def _of_source(
-    sensor: Sensor, first: Directory, own: Directory, lose: Losses
+    first: Directory, own: Directory, corrected: tuple[float, float]
 ) -> tuple[Directory, Directory]:
-    kinds = [page.number(SUBFILE_TYPE) for page in _libraw.pages_of(sensor.content)]
-    if sum(kind not in (1, 65537) for kind in kinds) > 1:
-        lose("further pictures, such as a depth map or masks", precious=True)
-    if _tiff_tags.C2PA in first.tags:
-        lose(CREDENTIALS.name, precious=True)
-    gone = _OF_THE_COUNTS | _STALE | _tiff_tags.STORAGE | {_tiff_tags.C2PA}
-    main = Directory(own.order, {tag: v for tag, v in first.tags.items() if tag not in gone})
-    counts = Directory(own.order, {tag: v for tag, v in own.tags.items() if tag in _OF_THE_COUNTS})
+    main, counts = (_tiff_tags.carried(page).without(_STALE) for page in (first, own))
+    main = main.without(_OF_THE_COUNTS)
+    counts = counts.without(main.tags) if first.table == own.table else counts
     for tag in counts.tags.keys() & _opcodes.LISTS:
-        data = _opcodes.build(map(_opcodes.without_lateral, _opcodes.parse(counts.data(tag))))
+        data = _opcodes.with_less_lateral(counts.data(tag) or b"", corrected)
         counts.tags[tag] = Entry(UNDEFINED, len(data), data)
     return main, counts
 
@@ -86,13 +89,13 @@ def further_profiles(main: Directory, sensor: Sensor | None, lose: Losses) -> li
     """Take out the tag for further camera profiles, and return each as the small file it is."""
     found, offsets = [], main.integers(PROFILES)
     main.tags.pop(PROFILES, None)
-    for offset in offsets[:_MAX_PROFILES] if sensor else ():
+    for offset in offsets[:MAX_PROFILES] if sensor else ():
         assert sensor
-        content = sensor.content[offset : offset + _MAX_PROFILE_SIZE]
+        content = sensor.content[offset : offset + MAX_PROFILE_SIZE]
         if data := build_exif(parse_exif(content)):
             found.append(content[:4] + data[4:])
     if len(found) < len(offsets):
-        lose("further camera profiles", precious=True)
+        lose("further camera profiles")
     return found
 
 
@@ -141,14 +144,17 @@ def _made_for(
 def tags_for(mosaic: Mosaic, corner: tuple[int, int], lose: Losses) -> tuple[Directory, Directory]:
     """Return the main and raw tags with the metadata. Those of a source DNG ignore `corner`."""
     sensor, exif = mosaic.metadata.storage, parse_exif(mosaic.metadata.exif)
-    _exif.check_maker_note(mosaic.metadata.exif, lose)
+    _exif.check_movable(mosaic.metadata.exif, lose)
+    for extra in (each for each in mosaic.metadata.extras if each.content is None):
+        lose(extra.name)
+    corrected = mosaic.metadata.lateral_corrected or (1, 1)
     if pages := source_tags(sensor):
-        main, own = _of_source(sensor, *pages, lose)
+        main, own = _of_source(*pages, corrected)
     else:
         if sensor and _libraw.dng_pages(sensor.content):
-            lose("the source's own DNG tags", precious=True)
+            lose("the source's own DNG tags")
         main, own = _made_for(mosaic, corner, exif)
-        if opcodes := as_opcodes(profile := makers_profile(mosaic), mosaic.frame_shape):
+        if opcodes := as_opcodes(profile := makers_profile(mosaic), mosaic.frame_shape, corrected):
             data = _opcodes.build(opcodes)
             own.tags[_opcodes.ON_PICTURE] = Entry(UNDEFINED, len(data), data)
         if profile.unknown:
@@ -156,7 +162,7 @@ def tags_for(mosaic: Mosaic, corner: tuple[int, int], lose: Losses) -> tuple[Dir
     # A source's default would be for its own number of bits.
     describe(own, {(WHITE_LEVEL, LONG): [round(mosaic.white_level)]})
     main.tags |= exif.tags if exif.order == main.order else {}
-    drop_lateral_profile(main.child(EXIF))
+    reduce_lateral_profile(main.child(EXIF), corrected)
     for tag, kind, content in (
         (_tiff_tags.XMP, BYTE, mosaic.metadata.xmp),
         (_tiff_tags.IPTC, UNDEFINED, mosaic.metadata.iptc),

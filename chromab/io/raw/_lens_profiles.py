@@ -20,6 +20,7 @@ from ._mosaic import Mosaic
 
 RADII = np.linspace(0, 1, 41)
 _PANASONIC_DISTORTION = 0x0119
+_SONY_SHADED = 257, 272  # the camera has corrected the vignetting in the counts
 _FUJI_CROPS = 2, 4  # modes that use 1 / 1.25 of the sensor
 
 
@@ -60,15 +61,17 @@ def _lateral(knots: Array, changes: Array) -> Array | None:
 def _of_sony(page: Directory) -> LensProfile:
     def table(tag: int, curves: int = 1) -> tuple[Array, Array]:
         count, *values = page.numbers(tag) or [0]
-        knots = np.arange(min(int(count), len(values)) // curves) + 0.5
-        return knots / max(len(knots) - 1, 1), np.array(values[: curves * len(knots)])
+        knots = np.linspace(0, 1, max(min(int(count), len(values)) // curves, 0))
+        return knots, np.array(values[: curves * len(knots)])
 
     lateral, distortion, (knots, shade) = table(0x7035, 2), table(0x7037), table(0x7032)
     return LensProfile(
         "Sony",
         _lateral(lateral[0], lateral[1] / 2**21),
         _curve(distortion[0], 1 + distortion[1] / 2**14),
-        _curve(knots, 2 ** (2 ** (shade / 2**13 - 1) - 0.5)),
+        None
+        if page.number(0x7031) in _SONY_SHADED
+        else _curve(knots, 2 ** (2 ** (shade / 2**13 - 1) - 0.5)),
     )
 
 
@@ -120,7 +123,10 @@ def makers_profile(mosaic: Mosaic) -> LensProfile:
             found = LensProfile("Panasonic", unknown=any(data[8:10] + data[16:18] + data[22:24]))
     top, left, rows, cols = (sensor and sensor.crop) or (0, 0, *mosaic.frame_shape)
     center = top + (rows - 1) / 2, left + (cols - 1) / 2
-    return found._replace(center=center, radius=float(np.hypot(rows, cols)) / 2)
+    size = np.array([rows, cols])
+    if found.maker == "Sony":  # its profile is for the whole frame, whatever the aspect ratio
+        size = np.multiply(mosaic.frame_shape, np.max(size / mosaic.frame_shape))
+    return found._replace(center=center, radius=float(np.hypot(*size)) / 2)
 
 
 def lateral_profile(mosaic: Mosaic) -> LensProfile:
@@ -140,19 +146,29 @@ def lateral_profile(mosaic: Mosaic) -> LensProfile:
     return makers_profile(mosaic)
 
 
-def as_opcodes(profile: LensProfile, shape: tuple[int, int]) -> list[_opcodes.Opcode]:
-    """Return its vignetting and distortion, for a DNG whose active area has this shape."""
+def as_opcodes(
+    profile: LensProfile, shape: tuple[int, int], corrected: tuple[float, float]
+) -> list[_opcodes.Opcode]:
+    """Return it for a DNG whose active area has this shape, less the shift that is `corrected`."""
     center, found = np.add(profile.center, 0.5), []
     squares = (RADII * profile.radius / np.hypot(*np.maximum(center, shape - center))) ** 2
     place = (center / shape)[::-1]
     if profile.vignetting is not None:
         terms = polynomial.polyfit(squares, profile.vignetting - 1, [1, 2, 3, 4, 5])[1:]
         found.append(_opcodes.Opcode(_opcodes.VIGNETTE, struct.pack(">7d", *terms, *place)))
+    zooms = np.ones((1, len(RADII)))
     if profile.distortion is not None:
         # Zoom in so far that no part of the border is read from outside the frame.
         zoom = 1 / max(profile.distortion[min(shape) / np.hypot(*shape) < RADII].max(), 1)
-        terms = polynomial.polyfit(
-            squares, zoom * np.interp(zoom * RADII, RADII, profile.distortion), 3
+        zooms *= zoom * np.interp(zoom * RADII, RADII, profile.distortion)
+    if profile.lateral is not None and min(corrected) < 1:
+        red, blue = (
+            1 + (1 - share) * np.interp(zooms[0] * RADII, RADII, own - 1)
+            for own, share in zip(profile.lateral, corrected, strict=True)
         )
-        found.append(_opcodes.Opcode(_opcodes.WARP, struct.pack(">I8d", 1, *terms, 0, 0, *place)))
+        zooms = zooms * [red, np.ones_like(red), blue]
+    if np.any(zooms != 1):
+        terms = np.pad(polynomial.polyfit(squares, zooms.T, 3).T, ((0, 0), (0, 2)))
+        body = struct.pack(f">I{terms.size + 2}d", len(terms), *terms.flat, *place)
+        found.append(_opcodes.Opcode(_opcodes.WARP, body))
     return found

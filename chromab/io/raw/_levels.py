@@ -12,6 +12,7 @@ _LOWEST = 0.25  # of the range from black to the largest count; no sensor clips 
 _SPREAD = 0.01  # of the range, over which a sensor's columns may clip
 _PILE, _STEEP = 2e-5, 10  # of the sites, at least; and times as many as just below
 _STRAYS = 8  # hot pixels in the sample, which may lie above the rest
+_NIKON_MARGIN = 1.07  # LibRaw makes a Nikon's level up, as its largest count over this
 # Early Canon bodies do not state their level. These were measured by the RawSpeed project.
 _EARLY_CANONS = {"30D": 3398, "5D": 3692, "1D": 3588, "1DS": 3617, "1Ds Mark II": 4060}
 _EARLY_CANONS |= dict.fromkeys(["1D Mark II", "1D Mark II N"], 3700)
@@ -38,6 +39,21 @@ def pile_up(counts: Array, black: float, white: float) -> float | None:
     return float(np.count_nonzero(above >= 0.85 * (pile - below)) - 1)
 
 
+def with_common_levels(counts: Array, raw: Any, dng: Directory) -> tuple[float, float, Array]:
+    """Scale a linear DNG's samples, which may each have their own levels, to one black and white.
+
+    Return those, and each sample's range as a share of the widest.
+    """
+    blacks, stated = np.array(raw.black_level_per_channel[:3]), dng.integers(WHITE_LEVEL)
+    plain = len(stated) in (1, 3) and dng.number(_SAMPLE_FORMAT) != 3
+    ranges = np.maximum((stated if plain else white_level(raw, "", dng)) - blacks, 1)
+    black, shares = int(blacks.min()), ranges / ranges.max()
+    for sample in np.flatnonzero((blacks != black) | (shares != 1)):
+        table = np.rint((np.arange(2**16) - blacks[sample]) / shares[sample] + black)
+        counts[..., sample] = table.clip(0, 65535).astype(np.uint16)[counts[..., sample]]
+    return black, float(black + ranges.max()), shares
+
+
 def white_level(raw: Any, model: str, dng: Directory | None) -> float:
     """Return the camera's own level, or the data's if that is lower. `dng` has a DNG's tags."""
     black, most = min(raw.black_level_per_channel), raw.white_level
@@ -47,6 +63,7 @@ def white_level(raw: Any, model: str, dng: Directory | None) -> float:
         )
         return float(2 ** (dng.number(_BITS) or 16) - 1 if plain else most)
     stated = min((raw.camera_white_level_per_channel or [0])[:3])
+    stated *= abs(stated - most / _NIKON_MARGIN) >= 1
     stated = stated or _EARLY_CANONS.get(model.removeprefix("Canon EOS")[1:].strip(), 0)
     white = stated if _LOWEST < (stated - black) / (most - black) <= 1 else most
     return float(pile_up(raw.raw_image_visible, black, white) or white)

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..._shared.extras import require
 from ..._shared.images import Array
-from .._reading import UnsupportedFileError, check_size, refuse_colors
+from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..containers._ifd import Directory, Reader
+from ..containers._tiff_inventory import SUB_DIRECTORIES, Inventory, segments_of
 
-DNG_VERSION, PHOTOMETRIC, SUB_DIRECTORIES = 50706, 262, 330
+DNG_VERSION, PHOTOMETRIC, SUBFILE_TYPE = 50706, 262, 254
 SENSOR_DATA = CFA, LINEAR_RAW = 32803, 34892
 SRGB_TO_XYZ = np.array(
     [
@@ -23,12 +24,14 @@ SRGB_TO_XYZ = np.array(
 )
 _LEAST_RED = 0.125  # in a file's own matrix, for LibRaw to trust it
 _PROBE = 400  # pixels along a side, from which an unknown matrix is recovered
+_LEAST_BYTES = 1 / 16  # for a count; the makers' strongest compression takes twice as many
+_RW2_DATA, _RW2_FORMAT, _RW2_FIXED = 0x118, 0x2D, range(8)  # these take over a byte for a count
 _DECODED = None, 1, 7, 8, 34892  # a DNG's compressions: none, both JPEGs and deflate
 
 
 def directories(reader: Reader) -> list[Directory]:
     """Return a TIFF's first directory and those below it."""
-    pages = [main := reader.directory(reader.first, (273, 279, 324, 325))]
+    pages = [main := reader.directory(reader.first)]
     offsets = main.data(SUB_DIRECTORIES) or b""
     for offset in np.frombuffer(offsets[: min(len(offsets), 32) & ~3], reader.order + "u4"):
         pages.append(reader.directory(int(offset)))
@@ -36,9 +39,9 @@ def directories(reader: Reader) -> list[Directory]:
 
 
 def pages_of(content: bytes) -> list[Directory]:
-    """Do that for a file's content. It has none if it is no TIFF."""
+    """Return all of a file's directories. It has none if it is no TIFF."""
     try:
-        return directories(Reader(io.BytesIO(content)))
+        return list(Inventory(Reader(io.BytesIO(content))).pages.values())
     except ValueError:
         return []
 
@@ -46,8 +49,25 @@ def pages_of(content: bytes) -> list[Directory]:
 def dng_pages(content: bytes) -> tuple[Directory, Directory] | None:
     """Return a DNG's main directory, and that of its counts."""
     pages = pages_of(content)
-    own = [x for x in pages if x.number(PHOTOMETRIC) in SENSOR_DATA and not x.number(254)]
+    own = [x for x in pages if x.number(PHOTOMETRIC) in SENSOR_DATA and not x.number(SUBFILE_TYPE)]
     return (pages[0], own[0]) if own and DNG_VERSION in pages[0].tags else None
+
+
+def _check_whole(content: bytes, raw: Any) -> None:
+    """Some of LibRaw's decoders read on past a file's end, and take zeros for the counts."""
+    pages = pages_of(content)
+    if content.startswith(b"IIU\0") and pages:
+        stops = [
+            x + raw.sizes.raw_height * raw.sizes.raw_width for x in pages[0].integers(_RW2_DATA)
+        ]
+        stops *= pages[0].number(_RW2_FORMAT) in _RW2_FIXED
+    else:
+        sensors = (page for page in pages if page.number(PHOTOMETRIC) in SENSOR_DATA)
+        # Some makers state too many bytes, so only a strip that starts too late is proof.
+        stops = [x + 1 for page in sensors for x in segments_of(page)[:, 0].tolist()]
+    short = len(content) < raw.raw_image.size * _LEAST_BYTES and not dng_pages(content)
+    if short or max(stops, default=0) > len(content):
+        raise DamagedFileError("it is truncated: its sensor's data are missing")
 
 
 @contextmanager
@@ -67,6 +87,7 @@ def opened(content: bytes, max_pixels: int = 10**18) -> Iterator[Any]:
                     "it is of a kind that LibRaw does not support"
                 ) from error
             raise
+        _check_whole(content, raw)
         if raw.num_colors == 1:
             raise refuse_colors("monochrome")
         yield raw

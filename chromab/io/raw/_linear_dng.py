@@ -17,7 +17,7 @@ from ._levels import WHITE_LEVEL
 # These describe a mosaic, its borders or its black.
 _OF_A_MOSAIC = 33421, 33422, 50710, 50711, *range(50713, 50717), 50733, 50829, 50830, 51041
 _ROUNDING = 1.0005  # which would otherwise leave a clipped channel just short of white
-_CORRECTED_BY_NOW = {_opcodes.GAIN_MAP, 4, 5}  # the others are of bad pixels in a mosaic
+_CORRECTED_BY_NOW = {*_opcodes.GAINS, 4, 5}  # the others are of bad pixels in a mosaic
 
 
 def recognises(head: bytes, path: Path) -> bool:
@@ -32,11 +32,11 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     if pixels.shape != (*mosaic.frame_shape, 3):
         raise ValueError("a linear DNG needs the sensor's whole frame, and square pixels")
     sensor = mosaic.metadata.storage
-    metadata = replace(picture.metadata, storage=sensor)
+    metadata = replace(picture.metadata, storage=sensor, extras=mosaic.metadata.extras)
     main, own = _dng_tags.tags_for(replace(mosaic, metadata=metadata), (0, 0), lose)
     for tag in _opcodes.AS_STORED, _opcodes.ON_COUNTS:
         if {x.code for x in _opcodes.parse(own.data(tag))} - _CORRECTED_BY_NOW:
-            lose("the opcodes for its mosaic", precious=True)
+            lose("the opcodes for its mosaic")
     for tag in *_OF_A_MOSAIC, _opcodes.AS_STORED, _opcodes.ON_COUNTS:
         own.tags.pop(tag, None)
     # The picture was scaled to where it clips, so white may lie beyond the largest count.

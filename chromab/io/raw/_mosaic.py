@@ -1,6 +1,7 @@
 """A RAW file's mosaic, with what the file says of it."""
 
 import os
+import struct
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,13 +11,15 @@ import numpy as np
 
 from ..._shared.checks import check_integer
 from ..._shared.images import BAYER_PATTERNS, Array
-from .._picture import Metadata, Source
+from .._picture import Metadata, Source, checksum_of
 from .._reading import MAX_PIXELS, UnsupportedFileError, reading
 from .._table import FORMATS, format_of_file
 from ..containers._ifd import Directory, parse_exif
-from . import _levels, _libraw, _raw_metadata
+from . import _dng_inventory, _levels, _libraw, _raw_metadata
 
 _EARLIEST_CLIPPING = 0.75  # of the range from black to white, as in LibRaw
+_MAX_OVERHANG = 12  # px, by which LibRaw's own margins may cut into the camera's crop
+_MAX_RECORDS = 255
 CROP_ORIGIN, CROP_SIZE = 50719, 50720
 
 
@@ -87,27 +90,40 @@ def _bayer_colors(raw: Any) -> list[int] | None:
     return [raw.raw_color(sizes.top_margin + r, sizes.left_margin + c) for r, c in np.ndindex(2, 2)]
 
 
-def _neutral(raw: Any) -> Array:
+def _neutral(raw: Any, ranges: Array | float) -> Array:
+    """LibRaw divides its gains by the `ranges` of a linear DNG's samples."""
     balances = np.array([raw.camera_whitebalance[:3], raw.daylight_whitebalance[:3], [1, 1, 1]])
-    gains = next(each for each in balances if np.all(each > 0))
+    gains = next(each for each in balances if np.all(each > 0)) * ranges
     return np.asarray(gains[1] / gains)
 
 
-def _crop(raw: Any, dng: Directory | None) -> tuple[int, int, int, int] | None:
+def _fujifilm_crop(content: bytes) -> list[int]:
+    """LibRaw moves an X-Trans sensor's crop by up to five pixels, so take the file's own."""
+    records, at = {}, int.from_bytes(content[92:96]) + 4
+    for _ in range(min(int.from_bytes(content[at - 4 : at]), _MAX_RECORDS)):
+        tag, size = int.from_bytes(content[at : at + 2]), int.from_bytes(content[at + 2 : at + 4])
+        records[tag], at = content[at + 4 : at + 4 + size], at + 4 + size
+    data = records.get(0x0110, b"") + records.get(0x0111, b"")
+    return list(struct.unpack(">4H", data)) if len(data) == 8 else []
+
+
+def _crop(raw: Any, content: bytes, dng: Directory | None) -> tuple[int, int, int, int] | None:
     sizes = raw.sizes
+    frame, margins = np.array([sizes.height, sizes.width]), (sizes.top_margin, sizes.left_margin)
+    size = np.array([sizes.crop_height, sizes.crop_width])
+    corner = np.array([sizes.crop_top_margin, sizes.crop_left_margin])
     if dng:
-        place = [*(dng.integers(CROP_ORIGIN) or (0, 0)), *dng.integers(CROP_SIZE), 0, 0, 0]
-        left, top, cols, rows = place[:4]
-    else:
-        top, left = (
-            sizes.crop_top_margin - sizes.top_margin,
-            sizes.crop_left_margin - sizes.left_margin,
-        )
-        # LibRaw moves an odd edge inwards.
-        rows, cols = sizes.crop_height, sizes.crop_width
-        top, left, rows, cols = top - rows % 2, left - cols % 2, rows + rows % 2, cols + cols % 2
-    inside = 0 <= top < top + rows <= sizes.height and 0 <= left < left + cols <= sizes.width
-    return (top, left, rows, cols) if inside else None
+        stated = [*(dng.integers(CROP_ORIGIN) or (0, 0)), *dng.integers(CROP_SIZE), 0, 0, 0]
+        corner, size = np.reshape(stated[:4], (2, 2))[:, ::-1]
+    elif content.startswith(b"FUJIFILM") and (stated := _fujifilm_crop(content)):
+        corner, size = np.subtract(stated[:2], margins), np.array(stated[2:])
+    elif corner.any():  # LibRaw moves an odd edge inwards
+        corner, size = corner - size % 2 - margins, size + size % 2
+    else:  # older Sony files state only a size, and rawpy gives LibRaw's "no origin" as 0
+        corner = (frame - size) // 2
+    inside = corner.clip(0, frame - size)
+    fits = np.all((size > 0) & (size <= frame) & (abs(inside - corner) <= _MAX_OVERHANG))
+    return (*inside.tolist(), *size.tolist()) if fits else None
 
 
 def mosaic_of(content: bytes, max_pixels: int) -> Mosaic:
@@ -117,22 +133,28 @@ def mosaic_of(content: bytes, max_pixels: int) -> Mosaic:
         sizes, colors = raw.sizes, _bayer_colors(raw) or [0, 1, 3, 2]
         pattern = "".join(chr(raw.color_desc[c]) for c in colors) if _bayer_colors(raw) else ""
         metadata = _raw_metadata.metadata_of(content, raw)
+        frame, blacks = raw.raw_image.copy(), [raw.black_level_per_channel[c] for c in colors]
+        white = _levels.white_level(raw, parse_exif(metadata.exif).text(_raw_metadata.MODEL), dng)
+        ranges: Array | float = 1
+        if dng and frame.ndim == 3 and raw.num_colors == 3:
+            black, white, ranges = _levels.with_common_levels(frame, raw, dng)
+            blacks = [black] * 4
         sensor = Sensor(
             content,
-            raw.raw_image.copy(),
+            frame,
             (sizes.top_margin, sizes.left_margin),
-            _neutral(raw),
+            _neutral(raw, ranges),
             raw.rgb_xyz_matrix[:3].copy(),
             sizes.pixel_aspect,
-            _crop(raw, dng),
+            _crop(raw, content, dng),
         )
         rows, cols = raw.raw_image_visible.shape[:2]
         return Mosaic(
-            sensor.frame[sizes.top_margin :, sizes.left_margin :][:rows, :cols],
+            frame[sizes.top_margin :, sizes.left_margin :][:rows, :cols],
             pattern if pattern in BAYER_PATTERNS else None,
-            tuple(raw.black_level_per_channel[c] for c in colors),
-            _levels.white_level(raw, parse_exif(metadata.exif).text(_raw_metadata.MODEL), dng),
-            replace(metadata, storage=sensor),
+            tuple(blacks),
+            white,
+            replace(metadata, storage=sensor, extras=_dng_inventory.extras_of(content)),
         )
 
 
@@ -167,4 +189,5 @@ def read_mosaic(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -
         if format_of_file(path) is not FORMATS["raw"]:
             raise UnsupportedFileError("it is not a RAW file")
         source, mosaic = Source.of(path), mosaic_of(path.read_bytes(), max_pixels)
+    source = source._replace(checksums=(checksum_of(mosaic.pixels),))
     return replace(mosaic, metadata=replace(mosaic.metadata, source=source))

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import struct
+from datetime import UTC, datetime
 from fractions import Fraction
 from typing import Any
 
@@ -33,7 +34,7 @@ _XMP_BOX = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
 _ORIENTATIONS = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # from LibRaw's flip
 _RW2_PREVIEW = 0x2E
-_CIFF_NAME, _CIFF_HEAPS = 0x080A, (0x28, 0x30)
+_CIFF_NAME, _CIFF_TIME, _CIFF_HEAPS = 0x080A, 0x180E, (0x28, 0x30)
 
 
 def text(value: str | bytes) -> Entry:
@@ -75,25 +76,28 @@ def _of_cr3(content: bytes) -> Directory:
     return main
 
 
-def _ciff_name(heap: bytes, order: str, depth: int = 0) -> bytes:
-    (table,) = struct.unpack(order + "I", heap[-4:])
-    (count,) = struct.unpack_from(order + "H", heap, table)
+def _ciff_record(heap: bytes, wanted: int, depth: int = 0) -> bytes:
+    (table,) = struct.unpack("<I", heap[-4:])
+    (count,) = struct.unpack_from("<H", heap, table)
     for at in range(table + 2, table + 2 + 10 * min(count, 32), 10):
-        tag, size, start = struct.unpack_from(order + "HII", heap, at)
-        if tag == _CIFF_NAME:
+        tag, size, start = struct.unpack_from("<HII", heap, at)
+        if tag == wanted:
             return heap[start : start + size]
         inside = tag >> 8 in _CIFF_HEAPS and depth < 3
-        if inside and (name := _ciff_name(heap[start : start + size], order, depth + 1)):
-            return name
+        if inside and (found := _ciff_record(heap[start : start + size], wanted, depth + 1)):
+            return found
     return b""
 
 
 def _of_crw(content: bytes) -> Directory:
-    """CRW has no EXIF. Its heaps give the camera's name, and LibRaw the rest."""
-    make, model, *_ = _ciff_name(content[int.from_bytes(content[2:6], "little") :], "<").split(
-        b"\0"
-    )
-    return Directory("<", {MAKE: text(make), MODEL: text(model)})
+    """CRW has no EXIF. Its heaps give the camera's name and the time, and LibRaw the rest."""
+    heap = content[int.from_bytes(content[2:6], "little") :]
+    make, model, *_ = _ciff_record(heap, _CIFF_NAME).split(b"\0")
+    main = Directory("<", {MAKE: text(make), MODEL: text(model)})
+    if seconds := int.from_bytes(_ciff_record(heap, _CIFF_TIME)[:4], "little"):
+        # They count the camera's own clock, which rawpy would move to this computer's time zone.
+        main.tags[_TAKEN] = text(f"{datetime.fromtimestamp(seconds, UTC):%Y:%m:%d %H:%M:%S}")
+    return main
 
 
 def in_container(content: bytes) -> Directory:
