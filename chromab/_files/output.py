@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 _HEAD = 4096  # bytes by which text is told
 _PAUSE, _ATTEMPTS = 0.1, 50  # to remove a folder: the seconds between attempts, and their number
@@ -35,9 +35,23 @@ def stamp_of(path: Path) -> str:
     return digest.hexdigest()
 
 
-def _state_of(path: Path) -> object:
-    """Unlike the stamp, this also tells of an editor that keeps the modification time."""
-    return path.exists() and (stamp_of(path), path.stat().st_ctime_ns)
+class _State(NamedTuple):
+    stamp: object = None
+    links: int = 0
+    changed: int = 0  # unlike the stamp, this also tells of an editor that keeps the time
+
+    @classmethod
+    def of(cls, path: Path) -> "_State":
+        if not path.exists():
+            return cls()
+        status = path.stat()
+        return cls((stamp_of(path), status.st_ino), status.st_nlink, status.st_ctime_ns)
+
+    def matches(self, other: "_State") -> bool:
+        """A file also counts as changed when another of its hard links is replaced."""
+        return self.stamp == other.stamp and (
+            self.changed == other.changed or self.links != other.links
+        )
 
 
 def _is_device(path: Path) -> bool:
@@ -76,7 +90,7 @@ class Output:
         text: bool = False,
     ) -> None:
         self.path, self.overwrite, self._text = Path(path), overwrite, text
-        self._state = _state_of(self.path)
+        self._state = _State.of(self.path)
         self.lost = [f"the input {each}" for each in inputs if overlap(each, self.path)]
 
     def check(self) -> None:
@@ -86,6 +100,10 @@ class Output:
             raise ValueError(f"Windows does not allow the name {path}. Write to another.")
         if not os.path.lexists(path):
             return
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise ValueError(
+                f"{path} is not replaced, because it is a pipe or a device. Write to a file."
+            )
         if not self.overwrite:
             raise FileExistsError(errno.EEXIST, "exists already, and overwrite is off", str(path))
         # A rename would not ask.
@@ -93,7 +111,7 @@ class Output:
             raise PermissionError(errno.EACCES, "it is read-only, so it is not replaced", str(path))
         if self._text and path.is_file() and not lost and not _is_text(path):
             lost.append("its content, which is not text")
-        if _state_of(path) != self._state:
+        if not _State.of(path).matches(self._state):
             lost.append("what another program has saved there in the meantime")
         if lost:
             raise ValueError(

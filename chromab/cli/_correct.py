@@ -79,7 +79,7 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each file.")
 @click.option("--strength", type=click.FloatRange(0, 1), help="The share of the change to apply.")
 @click.option("--mask", type=_options.FILE, help="A picture that is black where not to correct.")
-@click.option("--save-plan", type=_options.FILE, help="Measure the first picture, and use that.")
+@click.option("--save-plan", type=_options.FILE, help="Measure one picture, and use that for all.")
 @click.option("--plan", type=_options.FILE, help="Apply a saved plan, and measure nothing.")
 @click.option(
     "--boldness", type=click.FloatRange(-1, 1), help="auto: 1 acts wherever a fringe is plausible."

@@ -39,8 +39,9 @@ def estimate(
     """
     own, controls = workflows.split_controls(options)
     paths = workflows.find_pictures(sources, False)
-    figure = Output(plot, own.overwrite, inputs=paths) if plot else None
-    saved = Output(output, own.overwrite, inputs=paths, text=True) if output else None
+    inputs = [*paths, *workflows.files_named_by(options)]
+    figure = Output(plot, own.overwrite, inputs=inputs) if plot else None
+    saved = Output(output, own.overwrite, inputs=inputs, text=True) if output else None
     for each in filter(None, [figure, saved]):
         each.check()
     pictures = workflows.read_for_fit(paths, own, say, "split" in controls)

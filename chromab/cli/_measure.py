@@ -19,7 +19,9 @@ def _measure(sources: tuple[Path, ...], output: Path | None, options: dict[str, 
     own, controls = workflows.split_controls(options)
     paths = workflows.find_pictures(sources, False)
     if output:
-        Output(output, own.overwrite, inputs=[*paths, *own.model_files()], text=True).check()
+        Output(
+            output, own.overwrite, inputs=[*paths, *workflows.files_named_by(options)], text=True
+        ).check()
     found, pictures = workflows.measure_files(paths, own, controls, say)
     for line in workflows.describe_shifts(
         found.model if own.model is None else found.fit, pictures[0]

@@ -10,20 +10,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
 
-from .._files.output import Output
+from .._files.output import Output, overlap
 from .._shared.progress import quiet_pool, steps
 from .._shared.warn import collect_warnings
-from .._shared.workers import resolve_workers
+from .._shared.workers import default_workers, resolve_workers
+from ..auto import Plan
 from ..io import Mosaic, Picture, read_mosaic
-from ..io.internal import FORMATS, Mark, add_mark, fingerprint, format_of_file, write_to
+from ..io.internal import FORMATS, Mark, add_mark, fingerprint, format_of_file, is_damaged, write_to
 from ._corrector import Corrector
 from ._jobs import Job
-from ._options import Options
+from ._options import Options, files_named_by
 from ._raw import correct_raw
 from ._result import FileResult
 from ._scan import identity
 
 _MAX_AT_ONCE = 8  # files, since each takes memory; further cores share the work on them
+_PLAN_TRIALS = 8  # frames that are measured in search of one with enough edges
 
 
 @dataclass
@@ -45,14 +47,21 @@ class Batch:
         self.options, self.corrector = options, Corrector(options)
         self._workers, self._stopped = resolve_workers(options.workers), Event()
 
+    def _is_beside(self, job: Job) -> bool:
+        """Beside its source `overwrite` is needed in any case, and does not ask to start over."""
+        return identity(job.source.parent) == identity(job.output.parent) and not self.options.force
+
+    def _is_done(self, job: Job) -> bool:
+        return (self._is_beside(job) or not self.options.overwrite) and job.is_done()
+
     def _read(self, task: _Task) -> None:
         job, force, overwrite = task.job, self.options.force, self.options.overwrite
-        # Beside its source `overwrite` is needed in any case, and so does not ask to start over.
-        beside = identity(job.source.parent) == identity(job.output.parent) and not force
-        if (beside or not overwrite) and job.is_done():
-            again = "`overwrite` `force`" if beside else "`overwrite`"
+        if job.source.exists() and not (job.source.is_file() or job.source.is_dir()):
+            raise ValueError(f"{job.source} is a pipe or a device, and not a file")
+        if self._is_done(job):
+            again = "`overwrite` `force`" if self._is_beside(job) else "`overwrite`"
             return task.skip(f"{job.output} was made from it already ({again} does it again)")
-        task.output = Output(job.output, overwrite, inputs=self.options.model_files())
+        task.output = Output(job.output, overwrite, inputs=files_named_by(vars(self.options)))
         if not overwrite:
             task.output.check()
         task.fingerprint = fingerprint(job.source)
@@ -73,6 +82,10 @@ class Batch:
             )
         else:
             picture = self.corrector(task.picture, task.result, self._workers)
+        if is_damaged(picture.metadata.xmp) and overlap(task.job.source, task.job.output):
+            assert task.output
+            task.output.lost.append("its XMP metadata, which is damaged")
+            task.output.check()
         xmp = add_mark(picture.metadata.xmp, Mark(str(task.result.method), task.fingerprint))
         task.picture = replace(picture, metadata=replace(picture.metadata, xmp=xmp))
 
@@ -86,13 +99,13 @@ class Batch:
         if self.options.keep_times:
             os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
 
-    def _attempt(self, step: Callable[[_Task], None], task: _Task) -> _Task:
+    def _attempt(self, step: Callable[[_Task], None], task: _Task, workers: int = 0) -> _Task:
         result = task.result
         try:
             if self._stopped.is_set():
                 task.skip("the run was stopped")
             if result.status == "corrected":
-                with collect_warnings(result.warnings):
+                with collect_warnings(result.warnings), default_workers(workers or self._workers):
                     step(task)
         except Exception as error:  # even a fault of ours should cost only this one file
             result.status, result.error, result.message = "failed", error, str(error)
@@ -106,6 +119,35 @@ class Batch:
         streamed = isinstance(task.picture, Picture) and not task.picture.in_memory
         return task if streamed else self._attempt(self._write, task)
 
+    def _plan_for(self, jobs: Sequence[Job], tell: Callable[[FileResult], object]) -> Plan:
+        """Return the plan that an earlier run began with, or else measure one and save it."""
+        path, found, results = Path(self.options.save_plan or ""), self.corrector.measured, []
+        files = (each for job in jobs for each in (job.source, job.output))
+        inputs = *files, *files_named_by(vars(self.options))
+        output = Output(path, self.options.overwrite, inputs=inputs, text=True)
+        if (
+            path.is_file()
+            and not output.lost
+            and any(self._is_done(x) or x.is_done_in_place() for x in jobs)
+        ):
+            if not self.options.force:
+                return Plan.load(path)
+            output.lost.append("the plan of the frames that are corrected already")
+        output.check()
+        # A clip may start in the dark, so the trials are spread over all of it.
+        for job in dict.fromkeys([*jobs[:: -(-len(jobs) // _PLAN_TRIALS)], *jobs]):
+            task = _Task(job, FileResult(job.source, job.output))
+            results.append(self._attempt(self._correct, self._attempt(self._read, task)).result)
+            if len(found) >= _PLAN_TRIALS or any(plan.measured for plan in found):
+                break
+        if not found:
+            for result in (each for each in results if each.status != "corrected"):
+                tell(result)
+            raise ValueError("no picture was corrected, so there is no plan to save")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        (plan := max(found, key=lambda each: each.measured)).save(path)
+        return plan
+
     def run(
         self,
         jobs: Sequence[Job],
@@ -117,16 +159,14 @@ class Batch:
         def finish(task: _Task) -> None:
             if task.picture:  # all its work is still to come, and Ctrl-C reaches only this thread
                 with follow(task.job.source):
-                    self._attempt(self._write, task)
+                    self._attempt(self._write, task, resolve_workers(self.options.workers))
             tell(task.result)
 
-        # The others must wait for the file that gives their plan.
-        most = 1 if self.corrector.awaits_plan else _MAX_AT_ONCE
-        if (at_once := min(self._workers, len(jobs), most)) == 1:
+        if self.corrector.awaits_plan:
+            self.corrector.plan = self._plan_for(jobs, tell)
+        if (at_once := min(self._workers, len(jobs), _MAX_AT_ONCE)) <= 1:
             for job in steps("Files", jobs, len(jobs)):
                 finish(self._work(job))
-            if self.corrector.awaits_plan:
-                raise ValueError("no picture was corrected, so there is no plan to save")
             return
         self._workers = -(-self._workers // at_once)
         running: deque[Future[_Task]] = deque()

@@ -7,7 +7,6 @@ import numpy as np
 
 import chromab
 
-from .._files.output import Output
 from .._methods import ALL_METHODS
 from .._shared.errors import NotFoundError
 from .._shared.images import Array, default_range
@@ -18,7 +17,8 @@ from ..io.internal import Curve, curve_of, in_straight_light
 from ..lens import LensModel
 from ..lens.internal import absurdity, as_trusted, on_sensor
 from . import _channels
-from ._options import METHOD_OPTIONS, Options, read_mask
+from ._mask import read_mask
+from ._options import METHOD_OPTIONS, Options
 from ._result import FileResult, describe_shifts, note
 
 RAW_WHITE = 65535  # however dark the exposure is
@@ -30,27 +30,22 @@ class Corrector:
     def __init__(self, options: Options) -> None:
         self.options, (self.method, self.own) = options, options.settle_method()
         self.model = options.load_model()
-        self.own |= {"mask": read_mask(options.mask)} if options.mask else {}
-        plan, target = self.own.pop("plan", None), self.own.pop("save_plan", None)
+        self.own |= {"mask": read_mask(options.mask, options.max_pixels)} if options.mask else {}
+        plan, _ = self.own.pop("plan", None), self.own.pop("save_plan", None)
         self.plan = plan if plan is None or isinstance(plan, Plan) else Plan.load(plan)
-        self._target = target and Output(
-            target, options.overwrite, inputs=options.model_files(), text=True
-        )
-        if self._target:
-            self._target.check()
+        self.measured: list[Plan] = []  # of each picture that came while a plan was awaited
 
     @property
     def awaits_plan(self) -> bool:
-        """Whether the next picture is to give the plan for all."""
-        return bool(self._target and not self.plan)
+        """Whether pictures are only measured, until one of them gives the plan for all."""
+        return bool(self.options.save_plan and not self.plan)
 
     def _auto(self, pixels: Array, keywords: dict[str, Any]) -> tuple[Array, Report]:
         keywords |= dict.fromkeys(keywords.pop("skip", ()), False)
         if self.awaits_plan:
             own = {k: v for k, v in keywords.items() if k not in ("mask", "strength")}
-            plan = chromab.plan_correction(pixels, **own)
-            plan.save(self._target.path)
-            self.plan = plan
+            self.measured.append(chromab.plan_correction(pixels, **own))
+            return pixels, self.measured[-1].report
         if not self.plan:
             corrected, found = chromab.correct(pixels, return_report=True, **keywords)
             return corrected, found[0] if isinstance(found, list) else found
@@ -105,7 +100,7 @@ class Corrector:
                 f"`method` {self.method} is for colour photographs. Separate channels get only "
                 "`method` lateral, since copying detail across would invent colocalisation"
             )
-        if self.own.keys() & {"mask", "strength"} or self.plan or self._target:
+        if self.own.keys() & {"mask", "strength"} or self.plan or self.awaits_plan:
             raise ValueError("separate channels take no `mask`, `strength` or `plan`")
         return "lateral", {k: v for k, v in self.own.items() if k in METHOD_OPTIONS["lateral"]}
 

@@ -13,7 +13,8 @@ from ..lens import LensModel
 from ..lens.internal import look_of
 from ..registration import Measurement
 from . import _channels
-from ._options import Options, read_mask
+from ._mask import read_mask
+from ._options import Options
 
 _MAX_PICTURES = 16  # more would not be sampled, and would only fill memory
 _CONTROLS = "kind", "field", "mask", "split", "pixel_size"
@@ -24,9 +25,10 @@ Controls = dict[str, Any]
 def split_controls(options: dict[str, Any]) -> tuple[Options, Controls]:
     """Separate the keywords that only `estimate` has. `mask` is a file, and is read here."""
     controls = {name: options[name] for name in _CONTROLS if options.get(name) is not None}
+    own = Options(**{k: v for k, v in options.items() if k not in _CONTROLS})
     if "mask" in controls:
-        controls["mask"] = read_mask(controls["mask"]) > 0
-    return Options(**{k: v for k, v in options.items() if k not in _CONTROLS}), controls
+        controls["mask"] = read_mask(controls["mask"], own.max_pixels) > 0
+    return own, controls
 
 
 def _arguments(pictures: Sequence[Picture], options: Options, controls: Controls) -> Controls:

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..io.internal import (
     FORMATS,
     ZARR_VERSIONS,
+    Mark,
     format_of_file,
     format_to_write,
     is_zarr,
@@ -28,12 +29,22 @@ class Job:
     output: Path
     format: str
 
+    def _mark(self) -> Mark | None:
+        with contextlib.suppress(OSError, ValueError):
+            if is_zarr(self.output):
+                return mark_of_store(self.output)
+            return mark_of_file(self.output) if self.output.is_file() else None
+        return None
+
     def is_done(self) -> bool:
         """Tell whether the output was made from the source as that is now."""
         with contextlib.suppress(OSError, ValueError):
-            mark = (mark_of_store if is_zarr(self.output) else mark_of_file)(self.output)
-            return bool(mark and was_made_from(mark, self.output, self.source))
+            return bool((mark := self._mark()) and was_made_from(mark, self.output, self.source))
         return False
+
+    def is_done_in_place(self) -> bool:
+        """Tell whether the output is the source, and is marked as corrected."""
+        return identity(self.source) == identity(self.output) and self._mark() is not None
 
 
 def _format(path: Path) -> str | None:
@@ -77,6 +88,8 @@ def plan_jobs(
     sources: Sequence[Path], output: AnyPath, recursive: bool, wanted: str | None
 ) -> tuple[list[Job], Scan]:
     """Return the jobs. `output` names a file only if there is one source and it has a suffix."""
+    if not sources:
+        raise ValueError("no files or folders were given")
     target, first = Path(output), sources[0]
     single = len(sources) == 1 and (not first.is_dir() or is_zarr(first))
     folder = os.fspath(output).endswith(("/", os.sep)) or (target.is_dir() and not is_zarr(target))

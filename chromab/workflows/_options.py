@@ -4,19 +4,15 @@ Messages name an option in backquotes, which the command turns into its flag.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from PIL import Image
 
 from .._methods import ALL_METHODS
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.encoding import Encoding
 from .._shared.errors import OptionError
-from .._shared.images import Array
 from ..auto import Plan
 from ..io import MAX_PIXELS, Mosaic, Picture
 from ..io.internal import WRITTEN, ZARR_VERSIONS, GreyError, open_lazily, read_grey
@@ -34,15 +30,10 @@ _SETTLED_BY_A_PLAN = "skip", "boldness", "save_plan"
 _STAGES = "lateral", "axial", "residue", "purple", "learned"
 
 
-def read_mask(path: AnyPath) -> Array:
-    """Return a picture's greys as weights, from 0 for black to 1 for its brightest."""
-    with Image.open(path) as image:
-        weights = np.asarray(image.convert("F")).clip(0)
-        if "A" in image.getbands():  # as a brush leaves it on an empty layer
-            weights = weights * np.asarray(image.getchannel("A"))
-    if not weights.max() > 0:
-        raise ValueError(f"the mask {path} is black everywhere")
-    return np.asarray(weights / weights.max())
+def files_named_by(options: Mapping[str, Any]) -> list[Path]:
+    """Return the files that options name as inputs."""
+    named = map(options.get, ("model", "database", "lensfun_file", "plan", "mask"))
+    return [Path(each) for each in named if isinstance(each, str | os.PathLike)]
 
 
 @dataclass(kw_only=True)
@@ -138,11 +129,6 @@ class Options:
         """Return `model`, from its file if it names one."""
         own = self.model
         return own if own is None or isinstance(own, LensModel) else LensModel.load(own)
-
-    def model_files(self) -> list[Path]:
-        """Return the files that the options name."""
-        named = self.model, self.database, self.lensfun_file, self.plan, self.mask
-        return [Path(each) for each in named if isinstance(each, str | os.PathLike)]
 
     def shot_of(self, picture: Picture | Mosaic | None) -> Shot:
         """Return what EXIF says of a shot, overruled by the options."""

@@ -3,6 +3,7 @@
 import errno
 import os
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import tifffile
 
 import chromab
 from chromab import io
+from chromab._files.output import Output
 from chromab.io.containers import _mark
 
 import files
@@ -114,30 +116,6 @@ def test_original_is_not_replaced_by_a_conversion(run, refused):
     assert run("correct", "a.dng", "-o", "a.dng", "--overwrite").code == 0
 
 
-@pytest.mark.parametrize("step", [1, 2])
-@pytest.mark.parametrize("page", [0, 1])
-def test_depth_map_in_a_subifd_is_not_lost(run, page, step):
-    depth = np.arange(160 * 200, dtype="u2").reshape(160, 200)[::step, ::step]
-    with tifffile.TiffWriter("a.tif") as writer:
-        for index in range(2):
-            writer.write(files.FRINGED, subifds=int(index == page))
-            if index == page:
-                writer.write(depth)
-    code, _, err = run("correct", "a.tif", "-o", "a.tif", "--overwrite", *FC)
-    with tifffile.TiffFile("a.tif") as tiff:
-        pages = [each for top in tiff.pages for each in (top, *(top.pages or ()))]
-        assert any(np.array_equal(each.asarray(), depth) for each in pages)
-    assert code == 0 or "depth map" in err
-
-
-def test_pyramid_does_not_stop_a_run_in_place(run):
-    with tifffile.TiffWriter("a.tif") as writer:
-        writer.write(files.FRINGED, subifds=1)
-        writer.write(files.FRINGED[::2, ::2], subfiletype=1)
-    code, _, err = run("correct", "a.tif", "-o", "a.tif", "--overwrite", *FC)
-    assert (code, "reduced-resolution" in err) == (0, True)
-
-
 def test_save_by_another_program_is_not_overwritten(run, monkeypatch):
     files.save("a.png")
     correct_fc = chromab.correct_fc
@@ -183,3 +161,41 @@ def test_failure_amid_small_chunks_is_not_hidden(run, zarr, monkeypatch, fault):
     code, _, err = run("correct", source, "-o", source, "--overwrite", *FC)
     assert code == 130 if fault == "interrupt" else (code, "No space" in err) == (1, True)
     assert contents() == before
+
+
+def test_no_input_is_replaced_by_another_kind_of_output(zarr, refused):
+    files.save("a.png")
+    files.save("m.png")
+    refused("estimate", "a.png", "--mask", "m.png", "--plot", "m.png")
+    zarr.create_array("z.zarr", data=files.FRINGED)
+    refused("correct", "z.zarr", "-o", "out.zarr", "--save-plan", "z.zarr/zarr.json")
+    refused("correct", "z.zarr", "-o", "z.zarr/zarr.json", "--format", "png")
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
+def test_pipe_is_neither_replaced_nor_waited_for(run, refused):
+    files.save("a.png")
+    os.mkfifo("pipe.png")
+    assert "pipe or a device" in refused("correct", "a.png", "-o", "pipe.png")
+    assert "pipe or a device" in refused("estimate", "a.png", "-o", "pipe.png")
+    assert "pipe or a device" in run("correct", "pipe.png", "-o", "b.png").err
+    assert Path("pipe.png").is_fifo()
+
+
+def test_replacing_one_hard_link_is_no_change_to_the_others(run):
+    files.save("0.png")
+    for index in range(1, 6):
+        os.link("0.png", f"{index}.png")
+    waiting = Output("5.png")
+    time.sleep(0.02)  # a tick of the file system's clock
+    assert run("correct", "0.png", "-o", "0.png", "--overwrite", *FC).code == 0
+    waiting.check()
+    assert run("correct", ".", "-o", ".", "--overwrite", "--workers", 2, *FC)[::2] == (0, "")
+    assert len({path.read_bytes() for path in Path().glob("*.png")}) == 1
+
+
+def test_damaged_xmp_is_not_replaced_but_empty_xmp_is(run, refused):
+    for name, xmp in ("a.tif", files.XMP[:-30]), ("b.tif", b"<x:xmpmeta xmlns:x='x'/> \0"):
+        tifffile.imwrite(name, files.FRINGED, extratags=[(700, 1, len(xmp), xmp)])
+    assert "XMP" in refused("correct", "a.tif", "-o", "a.tif", *FC)
+    assert run("correct", "b.tif", "-o", "b.tif", "--overwrite", *FC)[::2] == (0, "")

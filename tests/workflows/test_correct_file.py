@@ -125,3 +125,8 @@ def test_a_bug_does_not_look_like_bad_input(bug, monkeypatch, capsys):
     assert "please report it" in capsys.readouterr().err
     with pytest.raises(bug):
         main(["estimate", "a.png"])
+
+
+def test_no_sources_is_an_error():
+    with pytest.raises(ValueError, match="no files or folders"):
+        chromab.correct_folder([], "out")
