@@ -25,16 +25,21 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _number(text: str) -> float:
-    """JSON does not tell 400.0 from 400, and some programs write every number with a point."""
+    """JSON does not tell 400.0 from 400, and some programs write every number with a point.
+
+    A huge one stays a float, since NumPy and `math` raise `OverflowError` for such an integer.
+    """
     value = float(text)
-    return int(value) if value.is_integer() else value
+    return int(value) if value.is_integer() and abs(value) <= 2**53 else value
 
 
 def read_json(path: Path, max_bytes: int) -> Any:
     """Parse JSON in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     content = read_limited(path, max_bytes)
     try:
-        return json.loads(content, object_pairs_hook=_without_repeats, parse_float=_number)
+        return json.loads(
+            content, object_pairs_hook=_without_repeats, parse_float=_number, parse_int=_number
+        )
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     except ValueError as error:

@@ -1,6 +1,8 @@
 """Programs that were written against a release keep working, and the files that it stored open."""
 
+import functools
 import json
+import operator
 import re
 import shutil
 import subprocess
@@ -142,3 +144,27 @@ def test_stored_plan_of_version_2(tmp_path):
     del document["stages"]["learned"]["caution"]
     (tmp_path / "plan.json").write_text(json.dumps(document))
     assert Plan.load(tmp_path / "plan.json") == Plan.load(STORED_LAST / "camera.json")
+
+
+def places_of_numbers(value, place=()):
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(min(len(value), 2)):
+            yield from places_of_numbers(value[key], (*place, key))
+    elif type(value) in (int, float):
+        yield place
+
+
+@pytest.mark.parametrize("huge", ["9" * 400, "1e300", "9" * 30], ids=len)
+@pytest.mark.parametrize("name", ["camera", "axial", "purple", "beads", "errors", "blurred"])
+def test_a_huge_number_is_refused_or_harmless(name, huge, tmp_path):
+    text = (HERE / "stored_bdce91d" / f"{name}.json").read_text()
+    kind, refused = Plan if "stages" in text else LensModel, 0
+    for *parents, last in places_of_numbers(json.loads(text)):
+        document = json.loads(text)
+        functools.reduce(operator.getitem, parents, document)[last] = "HUGE"
+        (tmp_path / "a.json").write_text(json.dumps(document).replace('"HUGE"', huge))
+        try:
+            str(kind.load(tmp_path / "a.json"))
+        except ValueError:
+            refused += 1
+    assert refused >= 3
