@@ -84,10 +84,8 @@ class Measurement:
     def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write those columns as CSV. An existing file is replaced only with `overwrite`."""
         columns, text = self._named(), io.StringIO()
-        # A spreadsheet would run a name that looks like a formula.
         cells = (
-            [f"'{x}" if x[:1] in "=+-@" else x for x in own] if key == "name" else own.tolist()
-            for key, own in columns.items()
+            map(_as_cell, own) if key == "name" else own.tolist() for key, own in columns.items()
         )
         csv.writer(text, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
         Output(path, overwrite, text=True).write_text(text.getvalue())
@@ -104,6 +102,12 @@ class Measurement:
 
     def _repr_html_(self) -> str:
         return _report.summary(*self._shown())
+
+
+def _as_cell(name: str) -> str:
+    """Keep a name on one line, and keep a spreadsheet from running it as a formula."""
+    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in name)
+    return f"'{line}" if line.lstrip().startswith(tuple("=+-@")) else line
 
 
 def left_in_place(fit: LensModel) -> LensModel:

@@ -10,6 +10,7 @@ from PIL import Image
 
 from chromab import LensModel, io, measure
 
+import files
 import microscopes
 import slides
 
@@ -57,3 +58,10 @@ def test_a_model_remembers_a_split_view(run):
     assert (model.split, model.covers(1, (505, 256))) == ("top-bottom", False)
     assert run("correct", "a.tif", "--model", "scope.json", "-o", "b.tif").code == 0
     assert abs(slides.calibrated(io.read("b.tif").pixels).corner_shift(1)) < 0.05
+
+
+def test_a_channels_name_stays_one_cell_of_text(run):
+    tifffile.imwrite("a.tif", np.moveaxis(files.FRINGED, -1, 0), imagej=True)
+    assert run("measure", "a.tif", "-o", "a.csv", "--channel-names", "x\r=1+1,G,=1").code == 0
+    with Path("a.csv").open(newline="") as file:
+        assert {row["name"] for row in csv.DictReader(file)} == {"x\\r=1+1", "'=1"}
