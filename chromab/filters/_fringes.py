@@ -57,7 +57,7 @@ class Fringe:
         set_field("hues", check_each(check_number, "hues", self.hues, 2, -360, 720))
         set_field("width", check_number("width", self.width, 1, MAX_WIDTH))
         set_field("amount", check_number("amount", self.amount, 0, MAX_AMOUNT))
-        if _span(self) > 180:
+        if _span(self) > 180 or abs(self.hues[1] - self.hues[0]) >= 360:
             raise ValueError(f"hues must span at most 180 degrees upward, but got {self.hues}.")
 
 

@@ -77,6 +77,7 @@ def test_one_sample_finds_both_sides_of_a_lateral_fringe():
         ({"samples": [(60, 58)]}, "shows no fringe"),
         ({"samples": [(1, 2, 3)]}, "pairs of"),
         ({"purple_hues": (340, 230)}, "at most 180 degrees"),
+        ({"purple_hues": (0, 360)}, "at most 180 degrees"),
         ({"width": 100}, "width must be"),
         ({"fringes": [Fringe((0, 9))] * 4, "green": 1}, "up to 4 fringes"),
     ],
