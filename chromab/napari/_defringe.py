@@ -38,8 +38,9 @@ class Defringe(Panel):
         self.start.clicked.connect(self._start)
         self.apply.clicked.connect(self._apply)
         self.extend([self.layer, self.start, *self.sliders.values(), self.apply, self.status])
-        viewer.camera.events.center.connect(self._show)
-        viewer.camera.events.zoom.connect(self._show)
+        self._camera = getattr(viewer, "scene", viewer).camera  # older viewers have no scene
+        self._camera.events.center.connect(self._show)
+        self._camera.events.zoom.connect(self._show)
 
     def _photographs(self) -> list[Any]:
         return [x for x in self.images(rgb=True) if x.ndim == 2 and not x.metadata.get("preview")]
@@ -89,7 +90,7 @@ class Defringe(Panel):
             return
         layer, shape = self._source, np.array(self.tuning.frame.shape[:2])
         size = np.minimum(shape, _MAX_SIDE)
-        middle = layer.world_to_data(self._viewer.camera.center[-2:])
+        middle = layer.world_to_data(self._camera.center[-2:])
         corner = (middle - size / 2).clip(0, shape - size).astype(int)
         try:
             pixels = self.tuning.preview((*corner.tolist(), *size.tolist()), self._painted())
