@@ -16,7 +16,7 @@ from .._shared import markup
 from .._shared.checks import check_choice, check_each, check_integer, check_number, check_step
 from .._shared.errors import WrongTypeError
 from .._shared.geometry import Pair, grid_over, is_within, middle_of, radius_of
-from .._shared.images import MAX_CHANNELS, Array
+from .._shared.images import Array
 from .._shared.labels import SPLITS, Split
 from .._shared.tiles import Shape
 from .._shared.warn import warn
@@ -26,7 +26,7 @@ from ._channel_model import MAX_SIDE as MAX_SIDE
 from ._channel_model import ChannelModel as ChannelModel
 from ._display import arrows
 from ._field import Field, as_square
-from ._names import check_names, index_of
+from ._names import check_names, index_of, key_of
 
 MAX_SHARPENING_SIGMA = 50
 MAX_BLUR = 32  # px, of chroma; far over the 2 to 4 of cameras, and it bounds a chunk's margin
@@ -40,10 +40,17 @@ _OTHERS = "#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b"
 class _Channels(Mapping[int, ChannelModel]):
     """A read-only dict that, unlike a mapping proxy, can be hashed and pickled."""
 
-    def __init__(self, items: Mapping[int, ChannelModel]) -> None:
-        self._items = dict(sorted(items.items()))
+    _names: tuple[str, ...] = ()
 
-    def __getitem__(self, channel: int) -> ChannelModel:
+    def __init__(self, items: Mapping[int, ChannelModel], names: tuple[str, ...]) -> None:
+        self._items, self._names = dict(sorted(items.items())), names
+
+    def __getitem__(self, channel: int | str) -> ChannelModel:
+        if isinstance(channel, str):
+            named = {key_of(self._names[i]): x for i, x in self._items.items() if self._names}
+            if key_of(channel) not in named:
+                raise KeyError(channel)
+            return named[key_of(channel)]
         return self._items[channel]
 
     def __iter__(self) -> Iterator[int]:
@@ -69,9 +76,10 @@ class LensModel:
     ----------
     shape : (int, int)
         Rows and columns of the frame.
-    channels : mapping of int to ChannelModel, optional
-        A model for each channel to correct. Other channels are left alone.
-    reference : int, optional
+    channels : mapping of int or str to ChannelModel, optional
+        A model for each channel to correct, by its index or its name. Other channels are left
+        alone. The attribute has indices as its keys, and takes names too: ``channels["Cy5"]``.
+    reference : int or str, optional
         The channel that the others are measured against.
     sharpening : (float, float), optional
         The camera's unsharp mask: its Gaussian's sigma in pixels, and its amount.
@@ -112,7 +120,7 @@ class LensModel:
     """
 
     shape: Shape
-    channels: Mapping[int, ChannelModel] = default(default_factory=dict)
+    channels: Mapping[Any, ChannelModel] = default(default_factory=dict)
     _: KW_ONLY
     reference: int = 1
     sharpening: Pair | None = None
@@ -128,7 +136,8 @@ class LensModel:
     def __post_init__(self) -> None:
         as_numbers("shape", self.shape, 2, MAX_SIDE)
         rows, cols = check_each(check_integer, "shape", self.shape, 2, 1, MAX_SIDE)
-        reference = check_integer("reference", self.reference, 0, MAX_CHANNELS - 1)
+        settle(self, channel_names=(names := check_names(self.channel_names)))
+        reference = index_of("reference", self.reference, names)
         if not isinstance(self.channels, Mapping) or not all(
             isinstance(channel, ChannelModel) for channel in self.channels.values()
         ):
@@ -136,14 +145,14 @@ class LensModel:
                 f"channels must map indices to ChannelModel, but got {reprlib.repr(self.channels)}."
             )
         channels = {
-            check_integer("a channel's index", index, 0, MAX_CHANNELS - 1): (
+            index_of("a channel's index", index, names): (
                 channel if channel.center else replace(channel, center=middle_of((rows, cols)))
             )
             for index, channel in self.channels.items()
         }
         if reference in channels:
             raise ValueError(f"channel {reference} is the reference, so it cannot have a model.")
-        settle(self, shape=(rows, cols), reference=reference, channels=_Channels(channels))
+        settle(self, shape=(rows, cols), reference=reference, channels=_Channels(channels, names))
         if self.sharpening is not None:
             sigma, amount = as_numbers("sharpening", self.sharpening, 2, 1e9)
             check_number("sharpening's sigma", sigma, 0.01, MAX_SHARPENING_SIGMA)
@@ -158,7 +167,6 @@ class LensModel:
             raise WrongTypeError(
                 f"calibration must be a bool, not {reprlib.repr(self.calibration)}."
             )
-        settle(self, channel_names=check_names(self.channel_names))
         if 0 < len(self.channel_names) <= max(self.reference, *self.channels, 0):
             raise ValueError(f"channel_names {list(self.channel_names)} are too few for the model.")
         if (size := self.pixel_size) is not None:

@@ -101,7 +101,7 @@ def _with_z_step(model: LensModel, z_step: float | None) -> LensModel:
     if z_step < 0 < model.z_step and any(
         x.z_residual and not x.coverage for x in model.channels.values()
     ):
-        warn("the stack was scanned downward, and the model does not say how its own was.")
+        warn("the stack was scanned downward, and the model does not state its direction.")
         z_step = -z_step
     channels = {
         index: replace(own, z_shift=tuple(np.multiply(own.z_shift, model.z_step / z_step)))

@@ -97,7 +97,7 @@ def estimate(
     Notes
     -----
     Three or four channels count as a photograph, unless they show spots on a dark ground or a
-    zero-filled margin, or `channel_names`, `pixel_size` or `z_axis` is given. Labelled channels
+    zero-filled margin, or `channel_names` or `z_axis` is given. Labelled channels
     other than red, green and blue count as a calibration.
 
     References

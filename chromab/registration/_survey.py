@@ -150,7 +150,7 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
     )
     count, shape = stacks[0].channels_last().shape[-1], stacks[0].frame_shape
     names = as_strings(() if own.names is None else own.names, count)
-    stated = any(options[key] is not None for key in ("channel_names", "pixel_size", "z_axis"))
+    stated = any(options[key] is not None for key in ("channel_names", "z_axis"))
     colors = not stated and (own.names is None or as_colors(names))
     if options["reference"] is not None:
         reference = index_of("reference", options["reference"], names, count)
@@ -178,7 +178,9 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
         calibration=calibration,
         channel_names=names if are_distinct(names) and not colors else (),
         pixel_size=own.pixel_size,
-        z_step=own.z_step if stated or own.z_axis is not None else None,
+        z_step=own.z_step
+        if stated or options["pixel_size"] is not None or own.z_axis is not None
+        else None,
         sensor_origin=own.sensor_origin,
         binning=own.binning,
         split=split,
