@@ -18,17 +18,18 @@ LATERAL, AXIAL, PURPLE = map(fringed_charts, ("lateral", "axial", "purple"))
 # Kang's rule against lone edge pixels also removes an edge that runs diagonally.
 OBLIQUE = LATERAL.filter(lambda case: abs(case.drawn["angle"] - 45) > 8)
 NARROW = PURPLE.filter(lambda case: case.drawn["size"] < 3)  # for defringe's default width
-# Its pictures, the share of their fringe that may be left, and how far a flip may change that.
+# Its pictures, the share of their fringe that may be left, and how far a flip may change that,
+# if not as far as by default.
 # Eboli's slopes look backward, Chung scans in one direction, and grids start in one corner.
 PROPERTIES = {
-    "correct": (LATERAL | AXIAL | PURPLE, 0.5, 0.5),
+    "correct": (LATERAL | AXIAL | PURPLE, 0.5, None),
     "correct_fc": (fringed_edges() | LATERAL, 0.8, 0.2),
     "correct_color_difference": (fringed_edges() | LATERAL, 0.7, 0.3),
     "correct_poisson": (fringed_edges() | LATERAL, 0.7, 0.02),
-    "correct_purple": (PURPLE, 0.6, 0.5),  # a near tie between two kinds of halo can tip
+    "correct_purple": (PURPLE, 0.6, None),  # a near tie between two kinds of halo can tip
     "correct_radial": (LATERAL, 0.5, 0.05),
     "correct_parametric": (OBLIQUE, 0.5, 0.3),
-    "defringe": (AXIAL | NARROW, 0.8, 0.5),
+    "defringe": (AXIAL | NARROW, 0.8, None),
 }
 examples = settings(max_examples=int(os.environ.get("HYPOTHESIS_EXAMPLES", "8")))
 each_method = pytest.mark.parametrize("name", PROPERTIES)
@@ -46,7 +47,7 @@ def test_the_fringe_falls_whichever_way_up(name, data):
     (cases, left, share), method = PROPERTIES[name], getattr(chromab, name)
     case = data.draw(cases)
     testing.assert_fringe_falls(case, method(case.image), left=left)
-    testing.assert_flips_commute(method, case.image, share=share)
+    testing.assert_flips_commute(method, case.image, **{"share": share} if share else {})
     with pytest.raises(AssertionError, match="left is 1,"):
         testing.assert_fringe_falls(case, case.image, left=left)
 
@@ -58,6 +59,29 @@ def test_the_fringe_falls_whichever_way_up(name, data):
 def test_grey_stays_and_nothing_raises(name, case):
     assert np.isfinite(getattr(chromab, name)(case.image)).all()
     testing.assert_grey_stays(getattr(chromab, name), case.image)
+
+
+@doubts
+@each_method
+@examples
+@given(case=testing.true_colors())
+def test_broad_true_color_survives(name, case):
+    testing.assert_color_survives(case, getattr(chromab, name)(case.image))
+
+
+@examples
+@given(fringed=LATERAL, colored=testing.true_colors())
+def test_a_pipeline_that_ruins_the_picture_fails(fringed, colored):
+    for ruin, cause in (
+        (np.zeros_like, "lightness"),
+        (lambda x: x[:1], "shape"),
+        (lambda x: 1 - x, "lightness"),
+    ):
+        with pytest.raises(AssertionError, match=cause):
+            testing.assert_fringe_falls(fringed, ruin(fringed.truth))
+    grey = colored.image.mean(axis=-1, keepdims=True).repeat(3, axis=-1)
+    with pytest.raises(AssertionError, match="true colour that has changed is 1,"):
+        testing.assert_color_survives(colored, grey)
 
 
 @doubts

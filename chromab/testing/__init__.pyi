@@ -1,13 +1,15 @@
 from ._assertions import (
+    assert_color_survives,
     assert_flips_commute,
     assert_fringe_falls,
     assert_grey_stays,
     assert_model_close,
 )
-from ._strategies import Case, bead_fields, fringed_charts, fringed_edges
+from ._strategies import Case, bead_fields, fringed_charts, fringed_edges, true_colors
 
 __all__ = [
     "Case",
+    "assert_color_survives",
     "assert_flips_commute",
     "assert_fringe_falls",
     "assert_grey_stays",
@@ -15,4 +17,5 @@ __all__ = [
     "bead_fields",
     "fringed_charts",
     "fringed_edges",
+    "true_colors",
 ]

@@ -23,8 +23,23 @@ def _require(value: float, limit: float, what: str) -> None:
         raise AssertionError(f"{what} {value:.3g}, and at most {limit:g} is allowed.")
 
 
-def assert_fringe_falls(case: Case, result: ArrayLike, *, left: float = 0.9) -> None:
-    """Assert that a correction has brought the colour nearer to the truth, as a property [1]_.
+def _like(image: ArrayLike, result: ArrayLike) -> Array:
+    """Return a result in units of white, if it has the input's shape."""
+    if np.shape(result) != np.shape(image):
+        raise AssertionError(f"the result has the shape {np.shape(result)}, not {np.shape(image)}.")
+    return _unit(result)
+
+
+def _require_lightness(case: Case, result: Array, atol: float) -> None:
+    errors = (np.mean(x - _unit(case.truth), axis=-1) for x in (_unit(case.image), result))
+    before, after = (np.sqrt(np.mean(error**2)) for error in errors)
+    _require(after - before, atol, "the RMS error in lightness has grown by")
+
+
+def assert_fringe_falls(
+    case: Case, result: ArrayLike, *, left: float = 0.9, lightness: float = 0.03
+) -> None:
+    """Assert that a correction has removed false colour and kept the picture, as a property [1]_.
 
     Parameters
     ----------
@@ -34,6 +49,8 @@ def assert_fringe_falls(case: Case, result: ArrayLike, *, left: float = 0.9) -> 
         Its `image`, corrected, in any dtype with its usual white.
     left : float, optional
         The share of the RMS error in the differences between channels that may remain.
+    lightness : float, optional
+        By how much the RMS error in the channels' mean may grow, as a share of white.
 
     References
     ----------
@@ -49,10 +66,52 @@ def assert_fringe_falls(case: Case, result: ArrayLike, *, left: float = 0.9) -> 
     Traceback (most recent call last):
     AssertionError: the share of the fringe that is left is 1, and at most 0.9 is allowed.
     """
+    _require_lightness(case, corrected := _like(case.image, result), lightness)
     before, after = (
-        np.linalg.norm(np.diff(_unit(x) - _unit(case.truth))) for x in (case.image, result)
+        np.linalg.norm(np.diff(x - _unit(case.truth))) for x in (_unit(case.image), corrected)
     )
     _require(float(after / before), left, "the share of the fringe that is left is")
+
+
+def assert_color_survives(
+    case: Case, result: ArrayLike, *, lost: float = 0.2, lightness: float = 0.03
+) -> None:
+    """Assert that a correction has kept true colour, as a property [1]_.
+
+    A pipeline that turns all grey passes `assert_fringe_falls` on a grey chart, but fails this.
+
+    Parameters
+    ----------
+    case : Case
+        From `true_colors`, or any other whose truth has colour.
+    result : array_like
+        Its `image`, corrected, in any dtype with its usual white.
+    lost : float, optional
+        The RMS error in the differences between channels that is allowed, as a share of those
+        differences in the truth.
+    lightness : float, optional
+        As for `assert_fringe_falls`.
+
+    References
+    ----------
+    .. [1] K. Claessen and J. Hughes, "QuickCheck: A Lightweight Tool for Random Testing of Haskell
+           Programs", ICFP 2000. :DOI:`10.1145/351240.351266`
+
+    Examples
+    --------
+    >>> import chromab, skimage
+    >>> tissue = skimage.data.immunohistochemistry()
+    >>> case = chromab.testing.Case(tissue, tissue)
+    >>> chromab.testing.assert_color_survives(case, chromab.correct(tissue))
+    >>> chromab.testing.assert_color_survives(case, tissue[..., [1, 1, 1]])
+    Traceback (most recent call last):
+    AssertionError: the share of the true colour that has changed is 1, and at most 0.2 is allowed.
+    """
+    _require_lightness(case, corrected := _like(case.image, result), lightness)
+    if not (size := np.linalg.norm(color := np.diff(_unit(case.truth)))):
+        raise ValueError("this case is grey, so it has no colour that could survive.")
+    change = float(np.linalg.norm(np.diff(corrected) - color) / size)
+    _require(change, lost, "the share of the true colour that has changed is")
 
 
 def assert_grey_stays(correct: Correction, image: ArrayLike, *, atol: float = 0) -> None:
@@ -79,10 +138,12 @@ def assert_grey_stays(correct: Correction, image: ArrayLike, *, atol: float = 0)
     >>> chromab.testing.assert_grey_stays(chromab.correct_fc, board)
     """
     grey = np.asarray(image)[..., [1, 1, 1]]
-    _require(np.abs(_unit(correct(grey.copy())) - _unit(grey)).max(), atol, "grey has changed by")
+    _require(
+        np.abs(_like(grey, correct(grey.copy())) - _unit(grey)).max(), atol, "grey has changed by"
+    )
 
 
-def assert_flips_commute(correct: Correction, image: ArrayLike, *, share: float = 0.01) -> None:
+def assert_flips_commute(correct: Correction, image: ArrayLike, *, share: float = 0.5) -> None:
     """Assert that a mirrored picture gets the mirrored correction, as a property [1]_.
 
     Parameters
@@ -91,7 +152,9 @@ def assert_flips_commute(correct: Correction, image: ArrayLike, *, share: float 
         From a picture to the corrected one.
     image : array_like of shape (M, N, C)
     share : float, optional
-        The RMS difference that is allowed, as a share of the correction's own RMS change.
+        The RMS difference that is allowed, as a share of the correction's own RMS change. A
+        method that scans in one direction, or starts a grid in one corner, needs much of the
+        default. A symmetric filter passes at 0.01.
 
     References
     ----------
@@ -103,10 +166,10 @@ def assert_flips_commute(correct: Correction, image: ArrayLike, *, share: float 
     >>> import chromab
     >>> board = chromab.simulate.checkerboard(angle=10)
     >>> fringed = chromab.simulate.add_lateral_shift(board)
-    >>> chromab.testing.assert_flips_commute(chromab.correct_radial, fringed, share=0.1)
+    >>> chromab.testing.assert_flips_commute(chromab.correct_radial, fringed)
     """
     array = np.asarray(image)
-    result = _unit(correct(array))
+    result = _like(array, correct(array))
     change = float(np.linalg.norm(result - _unit(array))) or 1e-12
     for axis in 0, 1:
         other = np.flip(_unit(correct(np.flip(array, axis))), axis)

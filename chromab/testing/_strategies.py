@@ -1,5 +1,6 @@
 """Draw pictures with a fault, each with its truth."""
 
+import colorsys
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from ..lens import ChannelModel, LensModel
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
+_SPOT_EDGE = 2.0  # px
 _BEAD_SIGMA, _BACKGROUND = 1.3, 20  # px, and photons a pixel
 
 
@@ -183,6 +185,63 @@ def fringed_charts(
         dark=st.floats(0.1, 0.3),
         bright=st.floats(0.7, 0.9),
         blur=st.floats(0.6, 1.2),
+    )
+
+
+def _spots(
+    shape: Any, radius: float, hues: Any, saturation: float, ground: float, seed: int
+) -> Any:
+    rng, picture = np.random.default_rng(seed), np.full((*shape, 3), ground)
+    for hue in hues:
+        distance = np.hypot(*(np.indices(shape) - rng.uniform(0, shape)[:, None, None]))
+        cover = np.clip((radius - distance) / _SPOT_EDGE + 0.5, 0, 1)[..., None]
+        picture += cover * (
+            colorsys.hsv_to_rgb(hue / 360, saturation, rng.uniform(0.5, 0.9)) - picture
+        )
+    return {"image": picture, "truth": picture}
+
+
+def true_colors(
+    *, min_size: int = 160, max_size: int = 240, min_radius: float = 25
+) -> "SearchStrategy[Case]":
+    """Draw coloured discs on a grey ground, with no fringe, like stained cells on a slide [1]_.
+
+    Parameters
+    ----------
+    min_size, max_size : int, optional
+        Of each side, in pixels.
+    min_radius : float, optional
+        Of the discs in pixels; the largest are twice as wide. Filters such as `correct_fc` fade
+        discs that are as narrow as a fringe, so a small value finds where a pipeline does harm.
+
+    Returns
+    -------
+    strategy : hypothesis strategy of Case
+        Its pictures are sRGB floats, with white at 1. Its image is its truth.
+
+    References
+    ----------
+    .. [1] D. R. MacIver and Z. Hatfield-Dodds, "Hypothesis: A new approach to property-based
+           testing", Journal of Open Source Software 4(43), 2019. :DOI:`10.21105/joss.01891`
+
+    Examples
+    --------
+    >>> import chromab, hypothesis
+    >>> @hypothesis.settings(max_examples=5, deadline=None, derandomize=True)
+    ... @hypothesis.given(chromab.testing.true_colors())
+    ... def test(case):
+    ...     chromab.testing.assert_color_survives(case, chromab.correct(case.image))
+    >>> test()
+    """
+    st = _strategies()
+    return _cases(
+        _spots,
+        shape=_shapes(min_size, max_size),
+        radius=st.floats(min_radius, 2 * min_radius),
+        hues=st.lists(st.floats(0, 360), min_size=3, max_size=8),
+        saturation=st.floats(0.4, 0.9),
+        ground=st.floats(0.05, 1),
+        seed=st.integers(0, 2**32),
     )
 
 

@@ -21,7 +21,7 @@ HERE = Path(__file__).parent
 RELEASES = ["0_1", "05ecc3d", "bdce91d"]
 STORED, STORED_LATER, STORED_LAST = (HERE / f"stored_{release}" for release in RELEASES)
 # A crop factor of 1 overrode the camera's own, which made the export wrong.
-WRONG_DEFAULTS = [("profiles.to_lensfun", "crop_factor")]
+WRONG_DEFAULTS = [("profiles.to_lensfun", "crop_factor"), ("testing.assert_flips_commute", "share")]
 SHOT = profiles.Shot(camera="Maker One", lens="Zoom", focal_length=18, aperture=4, focus_distance=2)
 RED = ChannelModel(
     radial=(1.016, 0, 0.001, 0),
