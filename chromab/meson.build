@@ -88,6 +88,7 @@ py.install_sources(
   '_lazy.py',
   '_methods.py',
   '_progress.py',
+  '_steps.py',
   'calibration.py',
   'py.typed',
   subdir: 'chromab',

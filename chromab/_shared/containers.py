@@ -1,11 +1,14 @@
-"""Take the numbers out of xarrays and masked arrays, and put results back into them."""
+"""Take the numbers out of xarrays, masked arrays and pictures, and put results back into them."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .warn import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -48,6 +51,35 @@ def like(image: Any, result: NDArray[Any]) -> Any:
         own: dict[str, Any] = {"fill_value": image.fill_value, "hard_mask": image.hardmask}
         return np.ma.MaskedArray(result, np.ma.getmask(image).copy(), **own)
     return result
+
+
+def warn_of_others(picture: Any) -> None:
+    """Say that the further pictures of an `io.Picture` stay as they are."""
+    if picture.others:
+        warn("only the file's first picture is corrected; chromab.correct_file does them all.")
+
+
+def takes_pictures(method: Function) -> Function:
+    """Let a correction of colours take an `io.Picture`, and return one with the same metadata."""
+
+    @functools.wraps(method)
+    def wrapper(image: Any, **keywords: Any) -> Any:
+        if not hasattr(image, "map_colors"):
+            return method(image, **keywords)
+        warn_of_others(image)
+        reports: list[Any] = []
+
+        def run(pixels: Any, **own: Any) -> Any:
+            result = method(pixels, **own)
+            pixels, *reports[:] = result if isinstance(result, tuple) else [result]
+            return pixels
+
+        picture = image.map_colors(
+            run, keywords, "encoding" in inspect.signature(method).parameters
+        )
+        return (picture, *reports) if reports else picture
+
+    return answers_dask(cast(Function, wrapper))
 
 
 def answers_dask(function: Function) -> Function:

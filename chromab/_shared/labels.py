@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .checks import check_choice, check_each, check_number, check_step
-from .containers import axis_of, is_labelled
+from .containers import axis_of, is_labelled, warn_of_others
 from .images import Array, is_chunked
 from .warn import warn
 
@@ -135,8 +135,7 @@ def _of_picture(picture: Any) -> Labelled:
     )
 
     def restore(result: Any, cuts: Sequence[slice]) -> Any:
-        if picture.others:
-            warn("only the file's first picture is corrected; chromab.correct_file does them all.")
+        warn_of_others(picture)
         return picture.with_pixels(result, cuts)
 
     return Labelled(

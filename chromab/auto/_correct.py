@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._shared.checks import check_number
 from .._shared.chunks import map_frames, splits_frames
-from .._shared.containers import answers_dask
+from .._shared.containers import takes_pictures
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.finish import Finish
 from .._shared.images import Array, Stack, as_rgb, is_chunked
@@ -110,7 +110,7 @@ def correct(
 def correct(
     image: ArrayLike, *, return_report: Literal[True], **keywords: Unpack[_Keywords]
 ) -> tuple[Array, Report | list[Report]]: ...
-@answers_dask
+@takes_pictures
 def correct(
     image: ArrayLike,
     *,
@@ -140,7 +140,7 @@ def correct(
 
     Parameters
     ----------
-    image : array_like of shape (..., M, N, 3 or 4)
+    image : array_like of shape (..., M, N, 3 or 4), or Picture
         RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames, each
         of which is measured by itself. Transparent pixels are ignored.
     model : LensModel, optional
@@ -290,7 +290,7 @@ def plan_correction(
     return replace(plan, extremes=extremes_of(stack))
 
 
-@answers_dask
+@takes_pictures
 def correct_purple(
     image: ArrayLike,
     *,
@@ -311,7 +311,7 @@ def correct_purple(
 
     Parameters
     ----------
-    image : array_like of shape (..., M, N, 3 or 4)
+    image : array_like of shape (..., M, N, 3 or 4), or Picture
         RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
     learned : bool, optional
         Use the network. Without it, only a halo that most highlights share is removed.

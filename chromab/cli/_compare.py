@@ -15,7 +15,7 @@ from ._messages import say
 
 
 def _first_frame(source: Path, options: dict[str, Any]) -> Any:
-    picture = chromab.io.develop(workflows.Options(**options).open(source))
+    picture = chromab.io.develop(workflows.Options.of(**options).reading.open(source))
     if not picture.is_color:
         raise ValueError(f"{source} has separate channels, and compare needs a colour picture")
     return picture.pixels[(0,) * (picture.pixels.ndim - 3)][..., :3]

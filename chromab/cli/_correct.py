@@ -8,24 +8,18 @@ from typing import Any
 import click
 
 from .. import workflows
-from .._methods import ALL_METHODS
+from .._methods import FILE_METHODS
 from ..io.internal import WRITTEN
 from . import _options
 from ._help import GroupedCommand
 from ._messages import as_flags, complain, complain_of_file, describe, say
+from ._method_flags import add_method_flags, as_keywords
 
 _GROUPS = {
-    "Common options": "--output --recursive --overwrite --format --method --keep-times "
-    "--strength --mask",
-    "One correction for many frames": "--save-plan --plan",
-    "Finishing by hand": "--boldness --sample --purple --green --purple-hues --green-hues --width",
+    "Common options": "--output --recursive --overwrite --format --method --keep-times",
     "A known lens": "--model --profile --database --lensfun --lensfun-file --crop-factor --hugin "
     "--embedded --camera --lens --focal-length --aperture --focus-distance",
-    "Tuning a method": "--skip --radius --threshold --tolerance --max-num-iter --order --decenter "
-    "--shift-only",
-    "Microscopy": "--reference --channel-names --channel-axis --flat --origin --binning --mode "
-    "--cval --crop",
-    "Values and limits": "--encoding --data-range --brightness --max-pixels",
+    "Separate channels": "--reference --channel-names --channel-axis --flat",
 }
 
 
@@ -64,8 +58,9 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 )
 @click.option(
     "--method",
-    type=click.Choice([*ALL_METHODS, "lateral"]),
-    help="[default: auto; but lateral with a model, and for separate channels]",
+    type=click.Choice(list(FILE_METHODS)),
+    help="[default: auto; but lateral with a model, and for separate channels]  With auto, "
+    "the options of defringe run that afterwards.",
 )
 @click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too.")
 @click.option(
@@ -77,26 +72,6 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 @click.option("--force", is_flag=True, help="Also correct marked files, or apply an absurd model.")
 @click.option("--keep-times", is_flag=True, help="Give each output its input's modification time.")
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each file.")
-@click.option("--strength", type=click.FloatRange(0, 1), help="The share of the change to apply.")
-@click.option("--mask", type=_options.FILE, help="A picture that is black where not to correct.")
-@click.option("--save-plan", type=_options.FILE, help="Measure one picture, and use that for all.")
-@click.option("--plan", type=_options.FILE, help="Apply a saved plan, and measure nothing.")
-@click.option(
-    "--boldness", type=click.FloatRange(-1, 1), help="auto: 1 acts wherever a fringe is plausible."
-)
-@click.option(
-    "--sample",
-    "samples",
-    type=(int, int),
-    multiple=True,
-    metavar="ROW COL",
-    help="defringe: a place that shows a fringe. Can be repeated.",
-)
-@click.option("--purple", type=click.FloatRange(0, 4), help="defringe: its amount.")
-@click.option("--green", type=click.FloatRange(0, 4), help="defringe: its amount.")
-@click.option("--purple-hues", type=(float, float), metavar="FROM TO", help="In degrees.")
-@click.option("--green-hues", type=(float, float), metavar="FROM TO", help="In degrees.")
-@click.option("--width", type=click.FloatRange(1, 64), help="defringe: of the fringes, in pixels.")
 @click.option("--model", type=_options.FILE, help="Apply this file from `chromab estimate`.")
 @click.option("--profile", is_flag=True, help="Apply the lens database's model.")
 @_options.database
@@ -108,48 +83,9 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 @click.option("--hugin", metavar="TEXT", help="Apply '-r a:b:c:d -b a:b:c:d'.")
 @click.option("--embedded", is_flag=True, help="Apply the profile that a RAW file holds.")
 @_options.shot
-@click.option(
-    "--skip",
-    multiple=True,
-    type=click.Choice(["lateral", "axial", "residue", "purple", "learned"]),
-    help="auto: leave out a stage. Can be repeated.",
-)
 @_options.reference
 @_options.channel_names
 @_options.flat
-@click.option(
-    "--origin", type=(int, int), metavar="ROW COL", help="Of a region, in the model's frame."
-)
-@click.option(
-    "--binning", type=click.FloatRange(1 / 1024, 1024), help="The pixels' width over the model's."
-)
-@click.option(
-    "--mode",
-    type=click.Choice(["edge", "constant", "reflect", "symmetric"]),
-    help="lateral: how to fill what a channel did not see.  [default: edge]",
-)
-@click.option("--cval", type=float, help="lateral: the value for --mode constant.  [default: 0]")
-@click.option("--crop", is_flag=True, help="lateral: keep only what all channels saw.")
-@click.option(
-    "--order",
-    type=click.Choice(["0", "1", "3", "lanczos"]),
-    help="lateral, radial: the interpolation; 0 is for labels.",
-)
-@click.option("--radius", type=click.IntRange(1, 100), help="fc, poisson: the reach in pixels.")
-@click.option(
-    "--threshold",
-    type=click.FloatRange(1e-6, 2),
-    help="color-difference, poisson: what counts as an edge.",
-)
-@click.option("--tolerance", type=click.FloatRange(0, 1), help="poisson: where the solver stops.")
-@click.option("--max-num-iter", type=click.IntRange(1, 10_000), help="poisson: the most cycles.")
-@click.option("--decenter", is_flag=True, help="radial: fit the centre too.")
-@click.option("--shift-only", is_flag=True, help="parametric: no defocus or sharpening.")
-@click.option(
-    "--encoding",
-    type=click.Choice(["srgb", "linear"]),
-    help="[default: the file's own curve; else srgb, but linear for floats and channels]",
-)
 @click.option("--data-range", type=click.FloatRange(1e-30, 1e30), help="The value of white.")
 @click.option(
     "--brightness",
@@ -181,7 +117,7 @@ def correct(
     from .._shared.extras import require
     from ._progress import progress_bars
 
-    batch, failed = workflows.Batch(workflows.Options(**options)), []
+    batch, failed = workflows.Batch(workflows.Options.of(**as_keywords(options))), []
     jobs, scan = workflows.plan_jobs(sources, output, recursive, options["format"])
 
     def tell(result: workflows.FileResult) -> None:
@@ -201,3 +137,6 @@ def correct(
     elif scan.summary:
         say(as_flags(scan.summary))
     return 1 if any(failed) or scan.errors else 0
+
+
+add_method_flags(correct)

@@ -4,21 +4,17 @@ from pathlib import Path
 
 import click
 
+from . import _options
 from ._messages import say
 
 
 @click.command()
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Where to write the PNG.  [default: chromab-demo.png, or the next free name]",
-)
-@click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
+@click.option("-o", "--output", type=_options.FILE, help="[default: a new chromab-demo.png]")
+@_options.overwrite
 def demo(output: Path | None, overwrite: bool) -> None:
     """Correct a sample photograph with simulated aberration, and save a before-and-after."""
     from .. import io
-    from ..workflows import run_demo
+    from ..plot.internal import run_demo
 
     if output is None:
         output, count = Path("chromab-demo.png"), 1

@@ -1,7 +1,7 @@
 """``chromab estimate``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -9,14 +9,12 @@ import chromab
 
 from .. import workflows
 from .._files.output import Output
+from ..io.internal import find_pictures
 from . import _options
 from ._messages import say
 
-if TYPE_CHECKING:
-    from ..lens import LensModel
 
-
-def _draw(model: "LensModel", output: Output) -> None:
+def _draw(model: "chromab.LensModel", output: Output) -> None:
     from ._figures import figure_file
 
     with figure_file(output, (11, 4.6)) as figure:
@@ -38,10 +36,10 @@ def estimate(
     Grey files are the channels of one picture.
     """
     own, controls = workflows.split_controls(options)
-    paths = workflows.find_pictures(sources, False)
+    paths = find_pictures(sources, False)
     inputs = [*paths, *workflows.files_named_by(options)]
-    figure = Output(plot, own.overwrite, inputs=inputs) if plot else None
-    saved = Output(output, own.overwrite, inputs=inputs, text=True) if output else None
+    figure = Output(plot, own.saving.overwrite, inputs=inputs) if plot else None
+    saved = Output(output, own.saving.overwrite, inputs=inputs, text=True) if output else None
     for each in filter(None, [figure, saved]):
         each.check()
     pictures = workflows.read_for_fit(paths, own, say, "split" in controls)

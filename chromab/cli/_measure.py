@@ -8,6 +8,7 @@ import click
 
 from .. import workflows
 from .._files.output import Output
+from ..io.internal import find_pictures
 from . import _options
 from ._messages import complain, say
 
@@ -17,17 +18,13 @@ OVER_LIMIT = 3  # the exit code
 def _measure(sources: tuple[Path, ...], output: Path | None, options: dict[str, Any]) -> Any:
     """Measure the files, and print what was found."""
     own, controls = workflows.split_controls(options)
-    paths = workflows.find_pictures(sources, False)
+    paths = find_pictures(sources, False)
     if output:
-        Output(
-            output, own.overwrite, inputs=[*paths, *workflows.files_named_by(options)], text=True
-        ).check()
+        inputs = *paths, *workflows.files_named_by(options)
+        Output(output, own.saving.overwrite, inputs=inputs, text=True).check()
     found, pictures = workflows.measure_files(paths, own, controls, say)
-    for line in workflows.describe_shifts(
-        found.model if own.model is None else found.fit, pictures[0]
-    ):
-        say(line)
-    for line in workflows.describe_residuals(found, pictures):
+    shifts = workflows.describe_shifts(found.fit if own.lens.model else found.model, pictures[0])
+    for line in *shifts, *workflows.describe_residuals(found, pictures):
         say(line)
     return found
 

@@ -22,7 +22,7 @@ def plain(text: object) -> str:
 def as_flags(text: str) -> str:
     """Turn the options that a message names in backquotes into the command's flags."""
     for name in {*re.findall(r"`(\w+)`", text)}:
-        if name == "recursive" or name in workflows.Options.__annotations__:
+        if name == "recursive" or name in workflows.NAMES:
             text = text.replace(f"`{name}`", "--" + name.replace("_", "-"))
     return text
 

@@ -9,6 +9,7 @@ import chromab
 
 from .. import workflows
 from .._shared.errors import EXPECTED_ERRORS
+from ..io.internal import find_pictures
 from . import _options
 from ._messages import complain, complain_of_file, describe, say
 
@@ -31,14 +32,14 @@ def add(sources: tuple[Path, ...], model: Path | None, recursive: bool, **option
     """Measure each picture, and store its model under the setting in its EXIF."""
     if bool(sources) == bool(model):
         raise click.UsageError("give either pictures or --model")
-    own = workflows.Options(**options)
+    own = workflows.Options.of(**options)
     database, failures = chromab.profiles.Database(options["database"]), 0
     if model:
         entry = database.add(own.shot_of(None), chromab.LensModel.load(model))
         say(f"entry {entry.id}: {entry.shot}")
-    for path in workflows.find_pictures(sources, recursive) if sources else ():
+    for path in find_pictures(sources, recursive) if sources else ():
         try:
-            picture = own.open(path)
+            picture = own.reading.open(path)
             if picture.metadata.corrected:
                 raise ValueError("it is marked as corrected, so it says nothing of its lens")
             entry = database.add(own.shot_of(picture), workflows.fit([picture], own))
@@ -133,7 +134,7 @@ def import_entries(
 
     profiles = chromab.profiles
     database = profiles.Database(options["database"])
-    shot = workflows.Options(**options).shot_of(None)
+    shot = workflows.Options.of(**options).shot_of(None)
     if format == "json":
         entries = database.add_json(source)
     elif shape is None:

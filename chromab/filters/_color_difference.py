@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .._kernels.cpu import dispatch
 from .._shared.checks import check_number
 from .._shared.chunks import map_frames
-from .._shared.containers import answers_dask
+from .._shared.containers import takes_pictures
 from .._shared.finish import Finish
 from .._shared.images import Array, as_rgb
 from .._shared.labels import warn_unless_colors
@@ -19,7 +19,7 @@ def _check_threshold(threshold: float) -> float:
     return check_number("threshold", threshold, 1e-6, 4)  # the Sobel sum reaches 4
 
 
-@answers_dask
+@takes_pictures
 def correct_color_difference(
     image: ArrayLike,
     *,
@@ -42,7 +42,7 @@ def correct_color_difference(
 
     Parameters
     ----------
-    image : array_like of shape (..., M, N, 3 or 4)
+    image : array_like of shape (..., M, N, 3 or 4), or Picture
         RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
     threshold : float, optional
         The Sobel sum, not normalised, from which a channel counts as changing, as a fraction of

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .._kernels.cpu import dispatch
 from .._shared.checks import check_choice, check_each, check_integer, check_number
 from .._shared.chunks import map_frames
-from .._shared.containers import answers_dask
+from .._shared.containers import takes_pictures
 from .._shared.finish import Finish
 from .._shared.images import Array, as_rgb
 from .._shared.labels import warn_unless_colors
@@ -17,7 +17,7 @@ from . import _false_color_cy
 MAX_RADIUS = 100
 
 
-@answers_dask
+@takes_pictures
 def correct_fc(
     image: ArrayLike,
     *,
@@ -47,7 +47,7 @@ def correct_fc(
 
     Parameters
     ----------
-    image : array_like of shape (..., M, N, 3 or 4)
+    image : array_like of shape (..., M, N, 3 or 4), or Picture
         RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
     radius : int or (int, int), optional
         Half-length of the (vertical, horizontal) filter in pixels, from 1 to 100:

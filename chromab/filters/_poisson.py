@@ -9,7 +9,7 @@ from .._kernels.bits import grown, grown_words, packed, unpacked
 from .._kernels.cpu import dispatch
 from .._shared.checks import check_choice, check_integer, check_number
 from .._shared.chunks import map_frames
-from .._shared.containers import answers_dask
+from .._shared.containers import takes_pictures
 from .._shared.errors import WrongTypeError
 from .._shared.finish import Finish, as_weights
 from .._shared.images import WHITE, Array, Stack, as_rgb
@@ -59,7 +59,7 @@ def _survey(
     return flags
 
 
-@answers_dask
+@takes_pictures
 def correct_poisson(
     image: ArrayLike,
     *,
@@ -85,7 +85,7 @@ def correct_poisson(
 
     Parameters
     ----------
-    image : array_like of shape (..., M, N, 3 or 4)
+    image : array_like of shape (..., M, N, 3 or 4), or Picture
         RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
     threshold : float, optional
         Green's change across two pixels from which a pixel is an edge, as a fraction of

@@ -1,5 +1,6 @@
 """Work out a fringe's hue, width and amount from a place where the user sees one."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -79,7 +80,7 @@ def _strongest(window: _Window, heights: Array, radius: int) -> tuple[_Window, f
     return window._replace(place=place), float(heights[place])
 
 
-def _fringes_at(stack: Stack, row: int, col: int) -> list[Fringe]:
+def _sampled(stack: Stack, row: int, col: int) -> list[Fringe]:
     frame = stack.channels_last()[(0,) * (stack.array.ndim - 3)]
     top, left = max(row - _WINDOW, 0), max(col - _WINDOW, 0)
     pixels = np.asarray(frame[top : row + _WINDOW, left : col + _WINDOW])
@@ -102,8 +103,9 @@ def _fringes_at(stack: Stack, row: int, col: int) -> list[Fringe]:
     raise ValueError(f"the sample at {(row, col)} shows no fringe: {cause}.")
 
 
-def _merged(fringes: list[Fringe]) -> list[Fringe]:
+def merged(groups: Iterable[list[Fringe]]) -> list[Fringe]:
     """Join the two of the nearest hues, while they are alike or there are too many."""
+    fringes = [each for group in groups for each in group]
     while len(fringes) > 1:
         hues = np.array([direction_of(each) for each in fringes])
         cosines = hues @ hues.T - 3 * np.eye(len(hues))
@@ -120,21 +122,21 @@ def _merged(fringes: list[Fringe]) -> list[Fringe]:
     return fringes
 
 
-def fringes_in(stack: Stack, samples: ArrayLike) -> list[Fringe]:
-    """Do the work of `sample_fringes`."""
+def fringes_at(stack: Stack, samples: ArrayLike) -> dict[tuple[int, int], list[Fringe]]:
+    """Return those that each sample shows."""
     try:
         places = np.rint(np.array(samples, float, ndmin=2))
     except (TypeError, ValueError):
         places = np.zeros(1)
     if places.size and (places.shape[1:] != (2,) or len(places) > _MAX_SAMPLES):
         raise ValueError(f"samples must be up to {_MAX_SAMPLES} pairs of (row, column).")
-    found = []
+    found = {}
     for row, col in places.reshape(-1, 2).tolist():
         if not (0 <= row < stack.frame_shape[0] and 0 <= col < stack.frame_shape[1]):
             size = "{} rows and {} columns".format(*stack.frame_shape)
             raise ValueError(f"the sample at ({row:g}, {col:g}) is outside the frame of {size}.")
-        found += _fringes_at(stack, int(row), int(col))
-    return _merged(found)
+        found[int(row), int(col)] = _sampled(stack, int(row), int(col))
+    return found
 
 
 def sample_fringes(
@@ -182,4 +184,5 @@ def sample_fringes(
     >>> chromab.sample_fringes(image, [(30, 28)])
     [Fringe(hues=(175.0, 305.0), width=6.0, amount=1.0)]
     """
-    return fringes_in(as_rgb(image, channel_axis, data_range, lazy=True), samples)
+    stack = as_rgb(image, channel_axis, data_range, lazy=True)
+    return merged(fringes_at(stack, samples).values())

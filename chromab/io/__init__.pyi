@@ -1,5 +1,6 @@
 from ._files import read, write
-from ._picture import Metadata, Picture
+from ._metadata import Metadata
+from ._picture import Picture
 from ._reading import MAX_PIXELS, DamagedFileError, ReadError, UnsupportedFileError
 from .microscopes._channel_files import read_channels
 from .raw._demosaic import demosaic

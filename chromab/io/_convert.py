@@ -6,7 +6,8 @@ import numpy as np
 
 from .._shared.images import Array, default_range
 from ._losses import Losses
-from ._picture import Metadata, Picture
+from ._metadata import Metadata
+from ._picture import Picture
 from ._table import Format
 from .color import _light
 from .color._curves import STEPS, Curve, curve_of, profile_of, with_curve

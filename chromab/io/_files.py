@@ -14,7 +14,8 @@ from .._shared.errors import WrongTypeError
 from .._shared.images import Array, is_chunked
 from . import _convert
 from ._losses import Losses
-from ._picture import Picture, Source, checksum_of, checksums_of
+from ._metadata import Source
+from ._picture import Picture, checksum_of, checksums_of
 from ._reading import MAX_PIXELS, DamagedFileError, UnsupportedFileError, reading
 from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix
 from .containers import _exif
@@ -158,11 +159,9 @@ def write(
 
     Examples
     --------
-    >>> import dataclasses
     >>> import chromab
     >>> chromab.io.write("board.tif", chromab.simulate.checkerboard())
-    >>> picture = chromab.io.read("board.tif")
-    >>> corrected = dataclasses.replace(picture, pixels=chromab.correct(picture.pixels))
+    >>> corrected = chromab.correct(chromab.io.read("board.tif"))
     >>> chromab.io.write("board.tif", corrected, overwrite=True)
     """
     if not isinstance(picture, Picture | Mosaic):

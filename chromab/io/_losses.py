@@ -6,7 +6,7 @@ A writer names each that it does not carry over, and its file then never replace
 
 from .._files.output import Output, overlap
 from .._shared.warn import warn
-from ._picture import Metadata
+from ._metadata import Metadata
 
 
 class Losses:

@@ -17,7 +17,12 @@ class CorrectPhotograph(Panel):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         super().__init__(viewer)
         self.layer = ComboBox(label="RGB layer", choices=lambda _: self.images(rgb=True))
-        self.boldness = FloatSlider(label="Boldness", min=-1, max=1, step=0.1, value=0)
+        option = chromab.METHODS["auto"].options["boldness"]
+        (low, high), own = (
+            option.limits or (0, 0),
+            {"value": option.default, "tooltip": option.help},
+        )
+        self.boldness = FloatSlider(label="Boldness", min=low, max=high, step=0.1, **own)
         self.correct = PushButton(text="Correct")
         self.correct.clicked.connect(self._correct)
         self.extend([self.layer, self.boldness, self.correct, self.status])

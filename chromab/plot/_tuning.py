@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .._methods import ALL_METHODS
 from .._shared.images import Array
 from .._shared.tiles import area_at, grown, overlap, within
-from ..filters import ALIGN, GREEN_HUES, PURPLE_HUES, Fringe, defringe, reach_of, sample_fringes
+from ..filters import ALIGN, Fringe, defringe, reach_of, sample_fringes
 from ._pictures import Crop
 
+_OPTIONS = ALL_METHODS["defringe"].options
 # Each control's least and greatest value, and its step. A width of 0 means each fringe's own.
-CONTROLS = {"purple": (0, 4, 0.1), "green": (0, 4, 0.1), "width": (0, 64, 1)}
-CONTROLS |= {"strength": (0, 1, 0.05)}
+_STEPS = {"purple": 0.1, "green": 0.1, "width": 1, "strength": 0.05}
+CONTROLS = {name: (0, max(_OPTIONS[name].limits or ()), step) for name, step in _STEPS.items()}
 HUES = {"purple_hues": (180, 360), "green_hues": (20, 200)}
 
 
@@ -30,13 +32,8 @@ class Tuning:
         self.values = self._defaults()
 
     def _defaults(self) -> dict[str, Any]:
-        amounts = dict.fromkeys(("purple", "green"), int(not self.samples))
-        return amounts | {
-            "purple_hues": PURPLE_HUES,
-            "green_hues": GREEN_HUES,
-            "width": 0,
-            "strength": 1,
-        }
+        defaults = {name: _OPTIONS[name].default or 0 for name in (*CONTROLS, *HUES)}
+        return defaults | dict.fromkeys(("purple", "green"), int(not self.samples))
 
     def sample(self, places: list[tuple[int, int]]) -> None:
         """Use these samples. Nothing changes if one of them is refused."""

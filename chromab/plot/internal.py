@@ -1,5 +1,6 @@
-"""What the viewer's plugin shares with the notebook's widget. It is no public interface."""
+"""What the viewer's plugin and the command use of `plot`. It is no public interface."""
 
+from ._demo import run_demo
 from ._tuning import CONTROLS, HUES, Tuning
 
-__all__ = ["CONTROLS", "HUES", "Tuning"]
+__all__ = ["CONTROLS", "HUES", "Tuning", "run_demo"]

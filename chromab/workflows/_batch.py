@@ -16,13 +16,21 @@ from .._shared.warn import collect_warnings
 from .._shared.workers import default_workers, resolve_workers
 from ..auto import Plan
 from ..io import Mosaic, Picture, read_mosaic
-from ..io.internal import FORMATS, Mark, add_mark, fingerprint, format_of_file, is_damaged, write_to
+from ..io.internal import (
+    FORMATS,
+    Mark,
+    add_mark,
+    fingerprint,
+    format_of_file,
+    identity,
+    is_damaged,
+    write_to,
+)
 from ._corrector import Corrector
 from ._jobs import Job
 from ._options import Options, files_named_by
 from ._raw import correct_raw
 from ._result import FileResult
-from ._scan import identity
 
 _MAX_AT_ONCE = 8  # files, since each takes memory; further cores share the work on them
 _PLAN_TRIALS = 8  # frames that are measured in search of one with enough edges
@@ -44,38 +52,44 @@ class Batch:
     """Corrects files. Making one checks the options."""
 
     def __init__(self, options: Options) -> None:
-        self.options, self.corrector = options, Corrector(options)
+        self.options, self.corrector, self._saving = options, Corrector(options), options.saving
         self._workers, self._stopped = resolve_workers(options.workers), Event()
 
     def _is_beside(self, job: Job) -> bool:
         """Beside its source `overwrite` is needed in any case, and does not ask to start over."""
-        return identity(job.source.parent) == identity(job.output.parent) and not self.options.force
+        return identity(job.source.parent) == identity(job.output.parent) and not self._saving.force
 
     def _is_done(self, job: Job) -> bool:
-        return (self._is_beside(job) or not self.options.overwrite) and job.is_done()
+        """A mark of an earlier release has no recipe, and so counts only without `overwrite`."""
+        if (self._saving.overwrite and not self._is_beside(job)) or not (
+            mark := job.mark_from_source()
+        ):
+            return False
+        return mark.recipe == self.corrector.recipe if mark.recipe else not self._saving.overwrite
 
     def _read(self, task: _Task) -> None:
-        job, force, overwrite = task.job, self.options.force, self.options.overwrite
+        job, force, overwrite = task.job, self._saving.force, self._saving.overwrite
         if job.source.exists() and not (job.source.is_file() or job.source.is_dir()):
             raise ValueError(f"{job.source} is a pipe or a device, and not a file")
         if self._is_done(job):
             again = "`overwrite` `force`" if self._is_beside(job) else "`overwrite`"
             return task.skip(f"{job.output} was made from it already ({again} does it again)")
-        task.output = Output(job.output, overwrite, inputs=files_named_by(vars(self.options)))
+        task.output = Output(job.output, overwrite, inputs=files_named_by(self.options.given))
         if not overwrite:
             task.output.check()
         task.fingerprint = fingerprint(job.source)
         if job.source.is_file() and format_of_file(job.source) is FORMATS["raw"]:
-            task.picture = read_mosaic(job.source, max_pixels=self.options.max_pixels)
+            task.picture = read_mosaic(job.source, max_pixels=self.options.reading.max_pixels)
         else:
-            grey = bool((model := self.corrector.model) and (model.channel_names or model.split))
-            task.picture = self.options.open(job.source, grey)
+            grey = bool((model := self.options.lens.model) and (model.channel_names or model.split))
+            task.picture = self.options.reading.open(job.source, grey)
         if task.picture.metadata.corrected and not force:
             return task.skip("it is marked as corrected (`force` corrects it again)")
         task.output.check()
 
     def _correct(self, task: _Task) -> None:
         assert task.picture
+        assert task.output
         if isinstance(task.picture, Mosaic):
             picture = correct_raw(
                 task.picture, self.corrector, task.result, task.job.format, self._workers
@@ -83,10 +97,12 @@ class Batch:
         else:
             picture = self.corrector(task.picture, task.result, self._workers)
         if is_damaged(picture.metadata.xmp) and overlap(task.job.source, task.job.output):
-            assert task.output
             task.output.lost.append("its XMP metadata, which is damaged")
             task.output.check()
-        xmp = add_mark(picture.metadata.xmp, Mark(str(task.result.method), task.fingerprint))
+        xmp = add_mark(
+            picture.metadata.xmp,
+            Mark(str(task.result.method), task.fingerprint, self.corrector.recipe),
+        )
         task.picture = replace(picture, metadata=replace(picture.metadata, xmp=xmp))
 
     def _write(self, task: _Task) -> None:
@@ -96,7 +112,7 @@ class Batch:
         status = job.source.stat()
         job.output.parent.mkdir(parents=True, exist_ok=True)
         write_to(task.output, picture, job.format)
-        if self.options.keep_times:
+        if self._saving.keep_times:
             os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
 
     def _attempt(self, step: Callable[[_Task], None], task: _Task, workers: int = 0) -> _Task:
@@ -121,16 +137,16 @@ class Batch:
 
     def _plan_for(self, jobs: Sequence[Job], tell: Callable[[FileResult], object]) -> Plan:
         """Return the plan that an earlier run began with, or else measure one and save it."""
-        path, found, results = Path(self.options.save_plan or ""), self.corrector.measured, []
+        path, found, results = Path(self.corrector.save_plan), self.corrector.measured, []
         files = (each for job in jobs for each in (job.source, job.output))
-        inputs = *files, *files_named_by(vars(self.options))
-        output = Output(path, self.options.overwrite, inputs=inputs, text=True)
+        inputs = *files, *files_named_by(self.options.given)
+        output = Output(path, self._saving.overwrite, inputs=inputs, text=True)
         if (
             path.is_file()
             and not output.lost
             and any(self._is_done(x) or x.is_done_in_place() for x in jobs)
         ):
-            if not self.options.force:
+            if not self._saving.force:
                 return Plan.load(path)
             output.lost.append("the plan of the frames that are corrected already")
         output.check()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +12,26 @@ from .._shared.warn import warn
 from ..io import Picture
 from ..io.internal import name_in
 from ..lens import LensModel
-from ._options import Options
+from ._options import Channels, Options
 
 
-def keywords(picture: Picture, options: Options) -> dict[str, Any]:
+def keywords(picture: Picture, channels: Channels) -> dict[str, Any]:
     """Return those for `estimate` that the options set. The picture knows the rest."""
-    names = options.channel_names or picture.metadata.channel_names
-    return {
-        "channel_names": options.channel_names or None,
-        "z_axis": False if options.flat else None,
-        "reference": options.reference_of(picture, names),
-        "workers": options.workers,
+    own = {
+        "channel_names": channels.channel_names or None,
+        "z_axis": False if channels.flat else None,
     }
+    return own | {"reference": channels.reference_in(picture)}
 
 
 def read_sets(paths: Sequence[Path], options: Options) -> list[Picture]:
     """Read grey files: one for each channel, or with their names given, any number of such sets."""
-    names, sets = options.channel_names, dict[str, dict[str, Path]]()
+    names, sets = options.channels.channel_names, dict[str, dict[str, Path]]()
+    read = partial(
+        chromab.io.read_channels, channel_names=names, max_pixels=options.reading.max_pixels
+    )
     if not names or (len(names) == len(paths) and not _all_named(paths, names)):
-        return [chromab.io.read_channels(paths, channel_names=names, max_pixels=options.max_pixels)]
+        return [read(paths)]
     for path in paths:
         name = name_in(path, names)
         before, _, after = path.stem.casefold().rpartition(name.casefold())
@@ -37,21 +39,17 @@ def read_sets(paths: Sequence[Path], options: Options) -> list[Picture]:
     for own in sets.values():
         if missing := set(names) - {*own}:
             raise ValueError(f"{next(iter(own.values()))} has no partner for {min(missing)!r}")
-    files = ([own[name] for name in names] for own in sets.values())
-    return [
-        chromab.io.read_channels(x, channel_names=names, max_pixels=options.max_pixels)
-        for x in files
-    ]
+    return [read([own[name] for name in names]) for own in sets.values()]
 
 
 def _all_named(paths: Sequence[Path], names: Sequence[str]) -> bool:
     return all(any(name.casefold() in path.stem.casefold() for name in names) for path in paths)
 
 
-def align(picture: Picture, model: LensModel, options: Options, **own: Any) -> Picture:
+def align(picture: Picture, model: LensModel, channels: Channels, **own: Any) -> Picture:
     """Apply a model. A grey picture is a split view, or the channel that its file's name holds."""
-    names, picture = options.channel_names or None, replace(picture, others=())
-    own["z_axis"] = False if options.flat else None
+    names = channels.channel_names or None
+    own["z_axis"] = False if channels.flat else None
     if "C" in picture.axes and model.split:
         model = replace(model, split=None)  # it has been cut already
     if "C" in picture.axes or model.split:

@@ -28,25 +28,22 @@ def correct_file(source: AnyPath, destination: AnyPath, **options: Any) -> FileR
         The file to write. If the name has no suffix, or is a folder's, the output goes into that
         folder. With `overwrite`, it may be `source` itself.
     **options
-        The command's flags, with underscores for hyphens; ``chromab correct --help`` describes
-        each. `model` may also be a `LensModel` and `plan` a `Plan`. `skip`, `samples` and
-        `channel_names` are sequences.
+        Any keyword of the method's function, such as ``learned=False`` for `correct`. With the
+        method "auto", those of `defringe` run that too. `mask`, `model` and `plan` may be files.
+        ``chromab correct --help`` describes these, and the further ones below.
 
         - The file: `format`, `overwrite`, `force`, `keep_times`.
-        - The method: `method`, `strength`, `mask`, `skip`, `boldness`, `plan`, `save_plan`,
-          `radius`, `threshold`, `tolerance`, `max_num_iter`, `order`, `decenter`, `shift_only`.
-        - `defringe`: `samples`, `purple`, `green`, `purple_hues`, `green_hues`, `width`.
+        - The method: `method`, `skip`, `plan`, `save_plan`.
         - A known lens: `model`, `profile`, `database`, `lensfun`, `lensfun_file`, `crop_factor`,
           `hugin`, `embedded`, `camera`, `lens`, `focal_length`, `aperture`, `focus_distance`.
-        - Microscopy: `reference`, `channel_names`, `channel_axis`, `flat`, `origin`, `binning`,
-          `mode`, `cval`, `crop`.
-        - Values and limits: `encoding`, `data_range`, `brightness`, `max_pixels`, `workers`.
+        - Microscopy: `reference`, `channel_names`, `channel_axis`, `flat`.
+        - Values and limits: `data_range`, `brightness`, `max_pixels`, `workers`.
 
     Returns
     -------
     result : FileResult
         What was found. Its `status` is "skipped" if the source is marked as corrected, or the
-        destination was made from it already.
+        destination was made from it already with the same options.
 
     Raises
     ------
@@ -77,11 +74,11 @@ def correct_file(source: AnyPath, destination: AnyPath, **options: Any) -> FileR
     >>> result.status, round(result.model.corner_shift(0), 1)
     ('corrected', 2.0)
     """
-    batch, path = Batch(Options(**options)), Path(source)
+    batch, path = Batch(Options.of(**options)), Path(source)
     if path.is_dir() and not is_zarr(path):
         raise IsADirectoryError(f"{path} is a folder; use chromab.correct_folder.")
     results: list[FileResult] = []
-    batch.run(plan_jobs([path], destination, False, batch.options.format)[0], results.append)
+    batch.run(plan_jobs([path], destination, False, options.get("format"))[0], results.append)
     for warning in results[0].warnings:
         warn(warning)
     if results[0].error:
@@ -135,9 +132,9 @@ def correct_folder(
     >>> [each.status for each in chromab.correct_folder("card", "clean", method="fc")]
     ['corrected', 'corrected']
     """
-    batch, results = Batch(Options(**options)), list[FileResult]()
+    batch, results = Batch(Options.of(**options)), list[FileResult]()
     paths = [Path(x) for x in ([source] if isinstance(source, str | os.PathLike) else source)]
-    jobs, scan = plan_jobs(paths, f"{Path(destination)}/", recursive, batch.options.format)
+    jobs, scan = plan_jobs(paths, f"{Path(destination)}/", recursive, options.get("format"))
     batch.run(jobs, results.append)
     for folder, error in scan.errors.items():
         results.append(FileResult(folder, Path(destination), "failed", str(error), error=error))

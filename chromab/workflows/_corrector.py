@@ -1,49 +1,97 @@
-"""Turn options and a picture into a call of the library."""
+"""Turn options and a picture into calls of the library."""
 
-from dataclasses import replace
+import hashlib
+import json
+import os
+from dataclasses import is_dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import chromab
 
-from .._methods import ALL_METHODS
+from .._methods import FILE_METHODS, OPTION_NAMES
 from .._shared.errors import NotFoundError
-from .._shared.images import Array, default_range
+from .._shared.images import Array
 from .._shared.warn import warn
+from .._steps import Keywords, steps_for
 from ..auto import Plan, Report
 from ..io import Mosaic, Picture
-from ..io.internal import Curve, curve_of, in_straight_light
+from ..io.internal import fingerprint, read_mask
 from ..lens import LensModel
-from ..lens.internal import absurdity, as_trusted, on_sensor
+from ..lens.internal import absurdity, as_trusted, to_document
 from . import _channels
-from ._mask import read_mask
-from ._options import METHOD_OPTIONS, Options
+from ._options import Options
 from ._result import FileResult, describe_shifts, note
 
-RAW_WHITE = 65535  # however dark the exposure is
+_FINISHING = "mask", "strength", "clip"  # the options that a plan does not hold
+# These do not change an output. `model` counts by its content, and `format` shows in the name.
+_NO_INGREDIENTS = {"overwrite", "force", "keep_times", "workers", "max_pixels", "method", "format"}
+
+
+def _as_plain_data(value: Any) -> Any:
+    if isinstance(value, LensModel):
+        return to_document(value)
+    if is_dataclass(value):
+        return vars(value)
+    if isinstance(value, os.PathLike):
+        return fingerprint(Path(value)) if Path(value).exists() else ""
+    array = np.ascontiguousarray(value, float)
+    return array.ravel().tolist() if array.size < 100 else hashlib.sha256(array.data).hexdigest()
 
 
 class Corrector:
     """Corrects pictures as the options say. Making one checks that they fit together."""
 
     def __init__(self, options: Options) -> None:
-        self.options, (self.method, self.own) = options, options.settle_method()
-        self.model = options.load_model()
-        self.own |= {"mask": read_mask(options.mask, options.max_pixels)} if options.mask else {}
-        plan, _ = self.own.pop("plan", None), self.own.pop("save_plan", None)
+        self.options, given = options, options.given
+        own = {name: given[name] for name in given.keys() & {*OPTION_NAMES, "reference"}}
+        self.steps = steps_for(options.method, own, options.lens.source)
+        self.method, self.own = next(iter(self.steps.items()))
+        if isinstance(mask := given.get("mask"), str | os.PathLike):
+            mask = read_mask(mask, options.reading.max_pixels)
+        for keywords in self.steps.values():
+            keywords |= {} if mask is None else {"mask": mask}
+        if "color_matrix" in self.own and np.shape(self.own["color_matrix"]) == (9,):
+            self.own["color_matrix"] = np.reshape(self.own["color_matrix"], (3, 3))
+        plan, self.save_plan = self.own.pop("plan", None), self.own.pop("save_plan", None)
         self.plan = plan if plan is None or isinstance(plan, Plan) else Plan.load(plan)
         self.measured: list[Plan] = []  # of each picture that came while a plan was awaited
+        self.recipe = self._recipe()
+
+    def _recipe(self) -> str:
+        """Return a digest of all that decides an output, however each option was spelled."""
+        rest = {
+            k: v for k, v in self.options.given.items() if k not in OPTION_NAMES | _NO_INGREDIENTS
+        }
+        rest |= {k: Path(rest[k]) for k in rest.keys() & {"database", "lensfun_file"}}
+        rest |= {
+            "model": self.options.lens.model,
+            "plan": self.plan,
+            "shared": bool(self.save_plan),
+        }
+        rest = {k: str(v) if k == "reference" else v for k, v in rest.items() if v is not False}
+        text = json.dumps([self.steps, rest], default=_as_plain_data)
+        plain = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
+        return hashlib.sha256(plain.encode()).hexdigest()[:16]
 
     @property
     def awaits_plan(self) -> bool:
         """Whether pictures are only measured, until one of them gives the plan for all."""
-        return bool(self.options.save_plan and not self.plan)
+        return bool(self.save_plan and not self.plan)
 
-    def _auto(self, pixels: Array, keywords: dict[str, Any]) -> tuple[Array, Report]:
-        keywords |= dict.fromkeys(keywords.pop("skip", ()), False)
+    def find_model(self, picture: Picture | Mosaic) -> tuple[LensModel | None, str]:
+        """Return the model that the options supply, if any, and where it is from."""
+        model, origin = self.options.lens.look_up(picture, self.options.shot_of(picture))
+        if model and not self.options.saving.force and (fault := absurdity(model)):
+            raise ValueError(f"{fault}; `force` applies it all the same")
+        return model, origin
+
+    def _auto(self, pixels: Array, keywords: Keywords) -> tuple[Array, Report]:
         if self.awaits_plan:
-            own = {k: v for k, v in keywords.items() if k not in ("mask", "strength")}
+            own = {k: v for k, v in keywords.items() if k not in _FINISHING}
             self.measured.append(chromab.plan_correction(pixels, **own))
             return pixels, self.measured[-1].report
         if not self.plan:
@@ -53,91 +101,54 @@ class Corrector:
             raise ValueError(
                 f"the plan is for {self.plan.encoding} values, but these are {encoding}"
             )
-        own = {
-            k: keywords[k] for k in keywords.keys() & {"mask", "strength", "data_range", "workers"}
-        }
+        own = {k: keywords[k] for k in keywords.keys() & {*_FINISHING, "data_range", "workers"}}
         corrected, report = self.plan.apply(pixels, **own), self.plan.report
         if isinstance(corrected, np.ndarray):
-            change = chromab.metrics.change(
-                pixels, corrected, encoding=encoding, data_range=own.get("data_range")
-            )
-            report = replace(report, change=change)
+            scale = {"encoding": encoding, "data_range": own["data_range"]}
+            report = replace(report, change=chromab.metrics.change(pixels, corrected, **scale))
         return corrected, report
 
-    def find_model(self, picture: Picture | Mosaic) -> tuple[LensModel | None, str]:
-        """Return the model that the options supply, if any, and where it is from."""
-        model, origin = self._look_up(picture)
-        if model and not self.options.force and (fault := absurdity(model)):
-            raise ValueError(f"{fault}; `force` applies it all the same")
-        return model, origin
-
-    def _look_up(self, picture: Picture | Mosaic) -> tuple[LensModel | None, str]:
-        options, shape, profiles = self.options, picture.frame_shape, chromab.profiles
-        sensor = picture.metadata.format == "raw"
-        if options.profile:
-            shot = options.shot_of(picture)
-            match = profiles.Database(options.database).find(shot, shape, sensor=sensor)
-            return match.model, f"profile: {match.description}"
-        if options.lensfun or options.lensfun_file:
-            shot = options.shot_of(picture)
-            model = profiles.from_lensfun(
-                shot, shape, path=options.lensfun_file, crop_factor=options.crop_factor
+    def _run(
+        self, method: str, picture: Picture, result: FileResult, pixels: Array, **keywords: Any
+    ) -> Array:
+        """Call the library, and note what it found."""
+        corrected: Array
+        if method == "auto":
+            corrected, result.report = self._auto(pixels, keywords)
+            result.model = result.report.model
+            note(result, str(result.report))
+            return corrected
+        if method == "lateral":
+            given, reference = keywords["model"], self.options.channels.reference_in(picture)
+            result.model = model = given or chromab.estimate(
+                pixels[..., :3], reference=reference, workers=keywords["workers"]
             )
-            return model, f"lensfun: {shot}"
-        if options.embedded:
-            if not isinstance(picture, Mosaic):
-                raise NotFoundError("`embedded` needs a RAW file, and green as the reference")
-            return profiles.from_raw(picture), "the camera's profile"
-        if options.hugin:
-            return profiles.from_hugin(options.hugin, shape), ""
-        return on_sensor(self.model, shape) if self.model and sensor else self.model, ""
+            keywords["model"] = given or as_trusted(model)
+        corrected = FILE_METHODS[method].function(pixels, **keywords)
+        if method == "lateral":
+            placed = model.calibration or keywords.keys() & {"origin", "binning"}
+            shown = model if placed else model.resized(picture.frame_shape)
+            note(result, ", ".join(describe_shifts(shown, picture)))
+        return corrected
 
-    def _method_for(self, picture: Picture) -> tuple[str, dict[str, Any]]:
-        if picture.is_color:
-            return self.method, dict(self.own)
+    def _align(
+        self, picture: Picture, result: FileResult, model: LensModel | None, workers: int | None
+    ) -> Picture:
         if self.options.method not in (None, "lateral"):
             raise ValueError(
                 f"`method` {self.method} is for colour photographs. Separate channels get only "
                 "`method` lateral, since copying detail across would invent colocalisation"
             )
-        if self.own.keys() & {"mask", "strength"} or self.plan or self.awaits_plan:
+        if self.own.keys() & {"mask", "strength"} or self.plan or self.save_plan:
             raise ValueError("separate channels take no `mask`, `strength` or `plan`")
-        return "lateral", {k: v for k, v in self.own.items() if k in METHOD_OPTIONS["lateral"]}
-
-    def _run(
-        self, pixels: Array, picture: Picture, keywords: dict[str, Any], result: FileResult
-    ) -> Array:
-        """Call the library, and note what it found."""
-        model = keywords.pop("model")
-        if result.method == "auto":
-            corrected, result.report = self._auto(pixels, keywords | {"model": model})
-            model = result.report.model
-            note(result, str(result.report))
-        elif result.method == "lateral":
-            keywords.pop("reference", None)
-            reference, workers = self.options.reference_of(picture), keywords["workers"]
-            own = model or chromab.estimate(pixels[..., :3], reference=reference, workers=workers)
-            corrected, model = (
-                chromab.apply_model(pixels, model or as_trusted(own), **keywords),
-                own,
-            )
-            placed = model.calibration or "origin" in keywords or "binning" in keywords
-            shown = model if placed else model.resized(picture.frame_shape)
-            note(result, ", ".join(describe_shifts(shown, picture)))
-        else:
-            corrected = ALL_METHODS[str(result.method)].function(pixels, **keywords)
-        result.model = model
-        return corrected
-
-    def _align(
-        self, picture: Picture, result: FileResult, model: LensModel | None, own: dict[str, Any]
-    ) -> Picture:
-        own.pop("reference", None)
-        options = replace(self.options, workers=own["workers"])
-        result.model = model or chromab.estimate(picture, **_channels.keywords(picture, options))
+        channels, result.method = self.options.channels, "lateral"
+        result.model = model or chromab.estimate(
+            picture, workers=workers, **_channels.keywords(picture, channels)
+        )
         note(result, ", ".join(describe_shifts(result.model, picture)))
-        model = model or as_trusted(result.model)
-        return _channels.align(picture, model, options, data_range=options.data_range, **own)
+        own = {k: v for k, v in self.own.items() if k in FILE_METHODS["lateral"].options}
+        own |= {"data_range": self.options.data_range, "workers": workers}
+        return _channels.align(picture, model or as_trusted(result.model), channels, **own)
 
     def __call__(
         self, picture: Picture, result: FileResult, workers: int | None, **known: Any
@@ -146,65 +157,27 @@ class Corrector:
 
         What is `known` of the picture outranks the options: its `model`, or other keywords.
         """
-        if picture.others and not (picture.is_color or "C" in picture.axes):  # an overview, say
-            result.method = "lateral"
-            return replace(picture, others=self._correct_others(picture, result, workers))
-        result.method, keywords = self._method_for(picture)
-        if "model" not in known:
+        others, picture = picture.others, replace(picture, others=())
+        if "model" not in known and (picture.is_color or "C" in picture.axes or not others):
             known["model"], origin = self.find_model(picture)
             note(result, origin)
-        if not picture.is_color:
-            aligned = self._align(picture, result, known["model"], keywords | {"workers": workers})
-            return replace(aligned, others=self._correct_others(picture, result, workers))
-        metadata, pixels = picture.metadata, _colors(picture)
-        white = self.options.data_range or (RAW_WHITE if metadata.format == "raw" else None)
-        white = white or known.get("data_range")
-        keywords |= known | {"channel_axis": -1, "workers": workers, "data_range": white}
-        curve: Curve = "linear"
-        if "encoding" in METHOD_OPTIONS[result.method]:
-            metadata = replace(metadata, encoding=keywords.get("encoding", metadata.encoding))
-            stated = curve_of(metadata, pixels.dtype)
-            keywords["encoding"], curve = (
-                (stated, curve) if isinstance(stated, str) else (curve, stated)
-            )
-        premultiplied = metadata.premultiplied and pixels.shape[-1] == 4
-        if keywords.get("crop") and (
-            premultiplied or not isinstance(curve, str) or pixels is not picture.pixels
-        ):
-            raise ValueError("`crop` cannot be combined with this file's curve, alpha or samples")
-        if premultiplied or not isinstance(curve, str):
-            corrected = in_straight_light(
-                lambda light: self._run(light, picture, keywords | {"data_range": 1}, result),
-                pixels,
-                white or default_range(pixels.dtype),
-                curve,
-                premultiplied,
-            )
-        else:
-            corrected = self._run(pixels, picture, keywords, result)
-        others = self._correct_others(picture, result, workers)
-        pixels = _with_colors(picture, corrected)
-        return replace(picture, pixels=pixels, metadata=metadata, others=others)
+        result.method = self.method if picture.is_color else "lateral"
+        if "model" in known and not picture.is_color:  # else it is an overview, say
+            picture = self._align(picture, result, known["model"], workers)
+        for method, own in self.steps.items() if picture.is_color else ():
+            row = FILE_METHODS[method]
+            taken = {*row.options, "data_range", *["model"] * (method in ("auto", "lateral"))}
+            keywords = own | {k: v for k, v in known.items() if k in taken} | {"workers": workers}
+            keywords["data_range"] = self.options.data_range or known.get("data_range")
+            run = partial(self._run, method, picture, result)
+            picture = picture.map_colors(run, keywords, "encoding" in row.options)
+        return replace(picture, others=tuple(self._further(x, result, workers) for x in others))
 
-    def _correct_others(
-        self, picture: Picture, result: FileResult, workers: int | None
-    ) -> tuple[Picture, ...]:
+    def _further(self, picture: Picture, result: FileResult, workers: int | None) -> Picture:
         """Correct a TIFF's further series, but pass masks and the like through."""
-        others = list(picture.others)
-        for i, other in enumerate(others):
-            try:
-                if other.is_color or "C" in other.axes:
-                    others[i] = self(other, replace(result), workers)
-            except (ValueError, NotFoundError) as error:  # a slide's label, say, fits no model
-                warn(f"a further picture of shape {other.pixels.shape} is left as it is: {error}")
-        return tuple(others)
-
-
-def _colors(picture: Picture) -> Array:
-    return picture.pixels[..., :4] if picture.pixels.shape[-1] > 4 else picture.pixels
-
-
-def _with_colors(picture: Picture, colors: Array) -> Array:
-    if picture.pixels.shape[-1] <= 4:
-        return colors
-    return np.concatenate([colors, picture.pixels[..., 4:]], axis=-1)
+        try:
+            if picture.is_color or "C" in picture.axes:
+                return self(picture, replace(result), workers)
+        except (ValueError, NotFoundError) as error:  # a slide's label, say, fits no model
+            warn(f"a further picture of shape {picture.pixels.shape} is left as it is: {error}")
+        return picture

@@ -8,12 +8,11 @@ from typing import Any
 import chromab
 
 from ..io import Picture
-from ..io.internal import GreyError
+from ..io.internal import GreyError, read_mask
 from ..lens import LensModel
 from ..lens.internal import look_of
 from ..registration import Measurement
 from . import _channels
-from ._mask import read_mask
 from ._options import Options
 
 _MAX_PICTURES = 16  # more would not be sampled, and would only fill memory
@@ -25,9 +24,9 @@ Controls = dict[str, Any]
 def split_controls(options: dict[str, Any]) -> tuple[Options, Controls]:
     """Separate the keywords that only `estimate` has. `mask` is a file, and is read here."""
     controls = {name: options[name] for name in _CONTROLS if options.get(name) is not None}
-    own = Options(**{k: v for k, v in options.items() if k not in _CONTROLS})
+    own = Options.of(**{k: v for k, v in options.items() if k not in _CONTROLS})
     if "mask" in controls:
-        controls["mask"] = read_mask(controls["mask"], own.max_pixels) > 0
+        controls["mask"] = read_mask(controls["mask"], own.reading.max_pixels) > 0
     return own, controls
 
 
@@ -35,12 +34,14 @@ def _arguments(pictures: Sequence[Picture], options: Options, controls: Controls
     first = pictures[0]
     if len({each.is_color for each in pictures}) > 1:
         raise ValueError("pictures for a joint fit must all have colours, or all separate channels")
-    if not first.is_color:
-        return {"image": list(pictures), **_channels.keywords(first, options), **controls}
-    # A size in micrometres does not make a photograph a calibration.
-    kind = {"kind": "photograph"} if "pixel_size" in controls else {}
-    own = {"reference": options.reference_of(first), "workers": options.workers}
-    return {"image": [each.pixels[..., :3] for each in pictures], **own, **kind, **controls}
+    own = {
+        "reference": options.channels.reference_in(first),
+        "workers": options.workers,
+        **controls,
+    }
+    if first.is_color:
+        return {"image": [each.pixels[..., :3] for each in pictures], **own}
+    return {"image": list(pictures), **_channels.keywords(first, options.channels), **own}
 
 
 def fit(pictures: Sequence[Picture], options: Options, **controls: Any) -> LensModel:
@@ -50,7 +51,7 @@ def fit(pictures: Sequence[Picture], options: Options, **controls: Any) -> LensM
         model = chromab.estimate(**arguments)
         as_lens = pictures[0].is_color and "kind" not in controls
         return replace(model, calibration=False) if as_lens else model
-    if options.reference or controls or not pictures[0].is_color:
+    if options.channels.reference or controls or not pictures[0].is_color:
         raise ValueError(
             f"`method` {options.method} measures only red and blue against green, everywhere"
         )
@@ -66,7 +67,7 @@ def read_for_fit(
     if len(paths) > _MAX_PICTURES:
         chosen = [paths[i * len(paths) // _MAX_PICTURES] for i in range(_MAX_PICTURES)]
     try:
-        pictures = [options.open(path, split) for path in chosen]
+        pictures = [options.reading.open(path, split) for path in chosen]
     except GreyError:
         if len(paths) < 2:
             raise
@@ -84,10 +85,9 @@ def measure_files(
     paths: Sequence[Path], options: Options, controls: Controls, say: Callable[[str], None]
 ) -> tuple[Measurement, list[Picture]]:
     """Return the measurement, and its inputs."""
-    model = options.load_model()
-    pictures = read_for_fit(
-        paths, options, say, bool("split" in controls or (model and model.split))
-    )
+    model = options.lens.model
+    split = bool("split" in controls or (model and model.split))
+    pictures = read_for_fit(paths, options, say, split)
     return chromab.measure(model=model, **_arguments(pictures, options, controls)), pictures
 
 

@@ -10,15 +10,16 @@ from ..io.internal import (
     FORMATS,
     ZARR_VERSIONS,
     Mark,
+    Scan,
     format_of_file,
     format_to_write,
+    identity,
     is_zarr,
     mark_of_file,
     mark_of_store,
     was_made_from,
 )
 from ._options import AnyPath
-from ._scan import Scan, identity
 
 
 @dataclass(frozen=True)
@@ -31,16 +32,16 @@ class Job:
 
     def _mark(self) -> Mark | None:
         with contextlib.suppress(OSError, ValueError):
-            if is_zarr(self.output):
-                return mark_of_store(self.output)
-            return mark_of_file(self.output) if self.output.is_file() else None
+            if self.output.is_file() or is_zarr(self.output):
+                return (mark_of_file if self.output.is_file() else mark_of_store)(self.output)
         return None
 
-    def is_done(self) -> bool:
-        """Tell whether the output was made from the source as that is now."""
+    def mark_from_source(self) -> Mark | None:
+        """Return the output's mark, if it was made from the source as that is now."""
         with contextlib.suppress(OSError, ValueError):
-            return bool((mark := self._mark()) and was_made_from(mark, self.output, self.source))
-        return False
+            if (mark := self._mark()) and was_made_from(mark, self.output, self.source):
+                return mark
+        return None
 
     def is_done_in_place(self) -> bool:
         """Tell whether the output is the source, and is marked as corrected."""
@@ -103,7 +104,11 @@ def plan_jobs(
     # A TIFF that an earlier run made from a RAW file beside it is an output, and no input.
     inputs = {identity(job.source) for job in jobs}
     converted = [job for job in jobs if identity(job.output) != identity(job.source)]
-    made = {identity(j.output) for j in converted if identity(j.output) in inputs and j.is_done()}
+    made = {
+        identity(j.output)
+        for j in converted
+        if identity(j.output) in inputs and j.mark_from_source()
+    }
     jobs = [job for job in jobs if identity(job.source) not in made]
     _check_apart(jobs)
     return jobs, scan

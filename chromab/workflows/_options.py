@@ -1,33 +1,24 @@
-"""The choices that steer the work on files.
-
-Messages name an option in backquotes, which the command turns into its flag.
-"""
+"""The choices that steer the work on files, grouped by their job."""
 
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from .._methods import ALL_METHODS
+import chromab
+
+from .._methods import FILE_METHODS, OPTION_NAMES
 from .._shared.checks import check_choice, check_integer, check_number
-from .._shared.encoding import Encoding
-from .._shared.errors import OptionError
-from ..auto import Plan
+from .._shared.errors import NotFoundError, OptionError, WrongTypeError
+from .._shared.warn import warn
 from ..io import MAX_PIXELS, Mosaic, Picture
 from ..io.internal import WRITTEN, ZARR_VERSIONS, GreyError, open_lazily, read_grey
 from ..lens import LensModel
+from ..lens.internal import index_of, on_sensor
 from ..profiles import Shot
 
 AnyPath = str | os.PathLike[str]
-
-# Undoing a model is a method here too, though not a function of the image alone.
-_LATERAL = "encoding", "order", "reference", "mode", "cval", "crop", "origin", "binning"
-METHOD_OPTIONS = {name: (*each.options, "mask", "strength") for name, each in ALL_METHODS.items()}
-METHOD_OPTIONS["lateral"] = _LATERAL
-_MODEL_SOURCES = "model", "profile", "lensfun", "lensfun_file", "hugin", "embedded"
-_SETTLED_BY_A_PLAN = "skip", "boldness", "save_plan"
-_STAGES = "lateral", "axial", "residue", "purple", "learned"
 
 
 def files_named_by(options: Mapping[str, Any]) -> list[Path]:
@@ -36,105 +27,12 @@ def files_named_by(options: Mapping[str, Any]) -> list[Path]:
     return [Path(each) for each in named if isinstance(each, str | os.PathLike)]
 
 
-@dataclass(kw_only=True)
-class Options:
-    """See `correct_file`. Making one checks the values that no later call would."""
+@dataclass(frozen=True)
+class Reading:
+    """How files are opened."""
 
-    method: str | None = None
-    format: str | None = None
-    overwrite: bool = False
-    force: bool = False
-    keep_times: bool = False
-    model: LensModel | AnyPath | None = None
-    profile: bool = False
-    database: AnyPath | None = None
-    lensfun: bool = False
-    lensfun_file: AnyPath | None = None
-    crop_factor: float | None = None
-    hugin: str | None = None
-    embedded: bool = False
-    camera: str | None = None
-    lens: str | None = None
-    focal_length: float | None = None
-    aperture: float | None = None
-    focus_distance: float | None = None
-    skip: Sequence[str] = ()
-    boldness: float | None = None
-    plan: Plan | AnyPath | None = None
-    save_plan: AnyPath | None = None
-    strength: float | None = None
-    mask: AnyPath | None = None
-    samples: Sequence[tuple[int, int]] | None = None
-    purple: float | None = None
-    green: float | None = None
-    purple_hues: tuple[float, float] | None = None
-    green_hues: tuple[float, float] | None = None
-    width: float | None = None
-    radius: int | None = None
-    threshold: float | None = None
-    tolerance: float | None = None
-    max_num_iter: int | None = None
-    order: int | str | None = None
-    decenter: bool = False
-    shift_only: bool = False
-    reference: int | str | None = None
-    channel_names: Sequence[str] | None = None
     channel_axis: int | None = None
-    flat: bool = False
-    origin: tuple[int, int] | None = None
-    binning: float | None = None
-    mode: str | None = None
-    cval: float | None = None
-    crop: bool = False
-    encoding: Encoding = None
-    data_range: float | None = None
-    brightness: float | None = None
     max_pixels: int = MAX_PIXELS
-    workers: int | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("method", self.method, [*METHOD_OPTIONS, None])
-        check_choice("format", self.format, [*WRITTEN, *ZARR_VERSIONS, None])
-        check_choice("encoding", self.encoding, ["srgb", "linear", None])
-        check_integer("max_pixels", self.max_pixels, 1, 1e18)
-        if self.data_range is not None:
-            check_number("data_range", self.data_range, 1e-30, 1e30)
-        skipped = [self.skip] if isinstance(self.skip, str) else self.skip
-        self.skip = tuple(check_choice("skip", stage, _STAGES) for stage in skipped)
-        self.samples = self.samples if self.samples is not None and len(self.samples) else None
-        self.order = int(self.order) if self.order in ("0", "1", "3") else self.order
-        self.reference = None if self.reference is None else str(self.reference)
-
-    def settle_method(self) -> tuple[str, dict[str, Any]]:
-        """Return the method and its own keywords, or refuse options that do not fit together."""
-        given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
-        given = {name: value for name, value in given.items() if name != "skip" or value}
-        own = {k: v for k, v in given.items() if any(k in x for x in METHOD_OPTIONS.values())}
-        sources = [name for name in _MODEL_SOURCES if name in given]
-        geometric = sources or given.keys() & {"reference", "mode", "cval", "crop"}
-        manual = given.keys() & ALL_METHODS["defringe"].options
-        method = self.method or ("lateral" if geometric else "defringe" if manual else "auto")
-        if len(sources) > 1:
-            raise OptionError(f"give only one of `{'` and `'.join(sources)}`")
-        unfit = own.keys() - METHOD_OPTIONS[method]
-        if unfit := unfit if method in ("auto", "lateral") else unfit.union(sources):
-            raise OptionError(f"`{min(unfit)}` does not apply to `method` {method}")
-        if "plan" in given and (settled := given.keys() & {*sources, *_SETTLED_BY_A_PLAN}):
-            raise OptionError(f"`{min(settled)}` does not apply to a `plan`, which has its own")
-        if sources and "reference" in given:
-            raise OptionError("`reference` does not apply to a model, which has its own")
-        return method, own
-
-    def load_model(self) -> LensModel | None:
-        """Return `model`, from its file if it names one."""
-        own = self.model
-        return own if own is None or isinstance(own, LensModel) else LensModel.load(own)
-
-    def shot_of(self, picture: Picture | Mosaic | None) -> Shot:
-        """Return what EXIF says of a shot, overruled by the options."""
-        own = {each.name: getattr(self, each.name) for each in fields(Shot)}
-        given = {name: value for name, value in own.items() if value is not None}
-        return replace(picture.metadata.shot if picture else Shot(), **given)
 
     def open(self, path: Path, grey: bool = False) -> Picture:
         """Read a file, or open it as a dask array. With `grey`, it may be one channel's."""
@@ -145,16 +43,134 @@ class Options:
                 raise
         return read_grey(path, self.max_pixels)
 
-    def reference_of(self, picture: Picture, names: Sequence[str] = ()) -> int | None:
+
+@dataclass(frozen=True)
+class Saving:
+    """What is written, and what may be replaced."""
+
+    format: str | None = None
+    overwrite: bool = False
+    force: bool = False
+    keep_times: bool = False
+
+
+@dataclass(frozen=True)
+class KnownLens:
+    """Where a model comes from, if it is not measured."""
+
+    model: LensModel | None = None
+    profile: bool = False
+    lensfun: bool = False
+    lensfun_file: AnyPath | None = None
+    hugin: str | None = None
+    embedded: bool = False
+    database: AnyPath | None = None
+    crop_factor: float | None = None
+
+    @property
+    def source(self) -> str:
+        """The name of the option that supplies the model, if any does."""
+        names = "model", "profile", "lensfun", "lensfun_file", "hugin", "embedded"
+        if len(given := [name for name in names if getattr(self, name)]) > 1:
+            raise OptionError(f"give only one of `{'` and `'.join(given)}`")
+        return "".join(given)
+
+    def look_up(self, picture: Picture | Mosaic, shot: Shot) -> tuple[LensModel | None, str]:
+        """Return the model for a picture, and where it is from."""
+        shape, profiles, sensor = (
+            picture.frame_shape,
+            chromab.profiles,
+            picture.metadata.format == "raw",
+        )
+        if self.profile:
+            match = profiles.Database(self.database).find(shot, shape, sensor=sensor)
+            return match.model, f"profile: {match.description}"
+        if self.lensfun or self.lensfun_file:
+            own: dict[str, Any] = {"path": self.lensfun_file, "crop_factor": self.crop_factor}
+            return profiles.from_lensfun(shot, shape, **own), f"lensfun: {shot}"
+        if self.embedded:
+            if not isinstance(picture, Mosaic):
+                raise NotFoundError("`embedded` needs a RAW file, and green as the reference")
+            return profiles.from_raw(picture), "the camera's profile"
+        if self.hugin:
+            return profiles.from_hugin(self.hugin, shape), ""
+        return on_sensor(self.model, shape) if self.model and sensor else self.model, ""
+
+
+@dataclass(frozen=True)
+class Channels:
+    """What a picture's separate channels are."""
+
+    reference: int | str | None = None
+    channel_names: Sequence[str] | None = None
+    flat: bool = False
+
+    def reference_in(self, picture: Picture) -> int | None:
         """Return the index of `reference`. A colour picture defaults to green, even with alpha."""
-        if self.reference is None:
-            return 1 if picture.is_color else None
-        colors = ("red", "green", "blue") * picture.is_color
-        wanted, names = str(self.reference), names or picture.metadata.channel_names or colors
+        if (wanted := self.reference) is None or not isinstance(wanted, str):
+            return 1 if picture.is_color and wanted is None else wanted
+        names = (
+            ("red", "green", "blue")
+            if picture.is_color
+            else self.channel_names or picture.metadata.channel_names
+        )
         count = picture.pixels.shape[picture.channel_axis] if {*picture.axes} & {*"CS"} else 2
-        if wanted.isdecimal() and (int(wanted) < count or wanted not in names):
-            return int(wanted)
-        for index, name in enumerate(names):
-            if name.strip().casefold() == wanted.strip().casefold():
-                return index
-        raise ValueError(f"no channel is named {wanted!r}; the names are {list(names)}")
+        if not wanted.isdecimal() or (int(wanted) >= count and wanted in names):
+            return index_of("reference", wanted, names or [""])
+        if wanted in names and names.index(wanted) != int(wanted):
+            warn(
+                f"`reference` {wanted} is taken for an index, which is the channel named "
+                f"{names[int(wanted)]!r}. For the one named {wanted!r}, give {names.index(wanted)}."
+            )
+        return int(wanted)
+
+
+_GROUPS = {"reading": Reading, "saving": Saving, "lens": KnownLens, "channels": Channels}
+_SINGLE = "method", "data_range", "brightness", "workers"
+_OF_A_SHOT = [each.name for each in fields(Shot)]
+NAMES = {
+    *OPTION_NAMES,
+    *_SINGLE,
+    *_OF_A_SHOT,
+    *(x.name for kind in _GROUPS.values() for x in fields(kind)),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """All keywords of `correct_file`. Those of the methods stay in `given`, until one is chosen."""
+
+    given: Mapping[str, Any]
+    reading: Reading
+    saving: Saving
+    lens: KnownLens
+    channels: Channels
+    method: str | None = None
+    data_range: float | None = None
+    brightness: float | None = None
+    workers: int | None = None
+
+    @classmethod
+    def of(cls, **keywords: Any) -> Self:
+        """Sort keywords into their groups, and check those that no later call would."""
+        if unknown := keywords.keys() - NAMES:
+            raise WrongTypeError(f"there is no option {min(unknown)!r}.")
+        own = (
+            given := {name: value for name, value in keywords.items() if value is not None}
+        ).copy()
+        check_choice("method", own.get("method"), [*FILE_METHODS, None])
+        check_choice("format", own.get("format"), [*WRITTEN, *ZARR_VERSIONS, None])
+        check_integer("max_pixels", own.get("max_pixels", 1), 1, 1e18)
+        check_number("data_range", own.get("data_range", 1), 1e-30, 1e30)
+        if "model" in own and not isinstance(own["model"], LensModel):
+            own["model"] = LensModel.load(own["model"])
+        groups = {
+            name: kind(**{x.name: own[x.name] for x in fields(kind) if x.name in own})
+            for name, kind in _GROUPS.items()
+        }
+        return cls(given, **groups, **{name: own[name] for name in _SINGLE if name in own})
+
+    def shot_of(self, picture: Picture | Mosaic | None) -> Shot:
+        """Return what EXIF says of a shot, overruled by the options."""
+        own = {name: self.given[name] for name in _OF_A_SHOT if name in self.given}
+        return replace(picture.metadata.shot if picture else Shot(), **own)

@@ -7,20 +7,22 @@ import numpy as np
 
 import chromab
 
+from .._methods import FILE_METHODS
 from .._shared.errors import NotFoundError
 from .._shared.finish import Finish
-from .._shared.images import Array, as_rgb
+from .._shared.images import as_rgb
 from .._shared.workers import resolve_workers
+from .._steps import Keywords
 from ..io import Mosaic, Picture
-from ..io.internal import Extra, change_as_seen, lateral_profile
+from ..io.internal import Extra, change_as_seen, development_of, lateral_profile, sensor_of
 from ..lens import LensModel
 from ..lens.internal import absurdity, as_trusted
 from ..mosaic import as_mosaic, measure
 from ..registration import worth_applying
-from ._corrector import RAW_WHITE, Corrector
-from ._options import METHOD_OPTIONS
+from ._corrector import Corrector
 from ._result import FileResult, note
 
+_WHITE = 65535  # however dark the exposure is
 _NAMES = {0: "red", 2: "blue"}
 _MOVING = "lateral", "radial", "parametric"  # the other methods that undo a shift
 
@@ -63,111 +65,117 @@ def _choose_model(
     return model
 
 
-def _on_sensor(mask: Array | None, mosaic: Mosaic) -> Array | None:
+def _on_sensor(mask: Any, mosaic: Mosaic) -> Any:
     """Widen a mask that was painted on the camera's crop."""
-    top, left, *size = mosaic.metadata.storage.crop or (0, 0, *mosaic.frame_shape)
-    if mask is None or mask.shape != tuple(size):
+    top, left, *size = ((sensor := sensor_of(mosaic)) and sensor.crop) or (
+        0,
+        0,
+        *mosaic.frame_shape,
+    )
+    if mask is None or np.shape(mask) != tuple(size):
         return mask
     after = np.subtract(mosaic.frame_shape, size) - (top, left)
     return np.pad(mask, np.column_stack([(top, left), after]), "edge")
 
 
-def _lateral_corrected(corrector: Corrector, model: LensModel | None) -> tuple[float, float]:
-    """Return the shares of red's and blue's shift that were undone."""
-    auto = corrector.method == "auto" and "lateral" not in corrector.options.skip
-    strength = corrector.own.get("strength", 1) * (auto or corrector.method in _MOVING)
-    red, blue = (
-        not model or c == model.reference or (c in model.channels and model.channels[c].trusted)
-        for c in _NAMES
-    )
-    return strength * red, strength * blue
+class _RawJob:
+    """The steps that each kind of output takes some of."""
+
+    def __init__(
+        self, mosaic: Mosaic, corrector: Corrector, result: FileResult, workers: int
+    ) -> None:
+        self.corrector, self.result, self.workers = corrector, result, workers
+        self.mask, self.strength = (
+            _on_sensor(corrector.own.get("mask"), mosaic),
+            corrector.own.get("strength", 1),
+        )
+        auto = corrector.method == "auto" and corrector.own.get("lateral", True)
+        self.moves = auto or corrector.method in _MOVING
+        against_green = corrector.options.channels.reference in (None, 1, "1", "green")
+        self.moves_first = (auto or corrector.method == "lateral") and against_green
+
+    def noted(self, picture: Any) -> Any:
+        """Tell the writer how much of the file's own lateral profile is done."""
+        model = self.result.model
+        trusted = (
+            {model.reference, *(c for c, x in model.channels.items() if x.trusted)}
+            if model
+            else _NAMES
+        )
+        shares = tuple(self.strength * (self.moves and c in trusted) for c in _NAMES)
+        return replace(picture, metadata=replace(picture.metadata, lateral_corrected=shares))
+
+    def move_sites(self, mosaic: Mosaic) -> Mosaic:
+        model = _choose_model(mosaic, None, self.corrector, self.result, self.workers)
+        own: Keywords = {"black_level": mosaic.black_level, "white_level": mosaic.clipping_level}
+        own |= {"strength": self.strength, "mask": self.mask, "pattern": mosaic.pattern}
+        return replace(
+            mosaic,
+            pixels=chromab.correct_mosaic(mosaic.pixels, model=model, workers=self.workers, **own),
+        )
+
+    def move_channels(self, mosaic: Mosaic, picture: Picture) -> Picture:
+        model = as_trusted(
+            _choose_model(mosaic, picture, self.corrector, self.result, self.workers)
+        )
+        own = {k: v for k, v in self.corrector.own.items() if k in FILE_METHODS["lateral"].options}
+        finish = Finish(
+            as_rgb(picture.pixels, -1, _WHITE), self.mask, self.strength, False, self.workers
+        )
+        moved = chromab.apply_model(picture.pixels, model, workers=self.workers, **own)
+        return replace(picture, pixels=finish(moved))
+
+    def remove_fringes(self, picture: Picture, linear: bool) -> Picture:
+        """The network knows finished pictures, so it gets a developed one even for a linear DNG."""
+        corrector, result, later = self.corrector, self.result, replace(self.result, found="")
+        known: Keywords = {"mask": self.mask} if linear else {}
+        known["color_matrix"] = corrector.own.get("color_matrix", development_of(picture).matrix)
+
+        def correct(shown: Picture) -> Picture:
+            still = LensModel(shown.frame_shape)  # it keeps `correct` from measuring a shift again
+            return corrector(shown, later, self.workers, data_range=_WHITE, model=still, **known)
+
+        if linear:
+            change_as_seen(picture, correct, self.workers)
+        else:
+            picture = correct(chromab.io.develop(self.noted(picture)))
+        result.method, result.report = later.method, later.report
+        if not self.moves_first or (later.report and later.report.changed):
+            note(result, "then " * self.moves_first + later.found)
+        return picture
+
+
+def _check_for_dng(mosaic: Mosaic, job: _RawJob) -> None:
+    if not (mosaic.pattern and job.moves_first and len(job.corrector.steps) == 1):
+        need = "a lateral correction alone, against green" if mosaic.pattern else "a Bayer sensor"
+        raise ValueError(f"a DNG needs {need}; use `format` linear-dng, or write TIFF")
+    if job.corrector.plan or job.corrector.awaits_plan:
+        raise ValueError("a `plan` is for demosaicked pictures; give a DNG a `model`")
 
 
 def correct_raw(
     mosaic: Mosaic, corrector: Corrector, result: FileResult, format: str, workers: int | None
-) -> Mosaic | Picture:
+) -> Any:
     """Return the corrected mosaic, or the picture made from it, and fill `result` in."""
-    mask = _on_sensor(corrector.own.get("mask"), mosaic)
-    moves = any(_lateral_corrected(corrector, None)) and format.endswith("dng")
-    if (
-        moves
-        and mask is not None
-        and mask.min() < 1
-        and lateral_profile(mosaic).lateral is not None
-    ):
-        lost = Extra("the lateral profile for the parts that the `mask` leaves uncorrected")
-        metadata = replace(mosaic.metadata, extras=(*mosaic.metadata.extras, lost))
-        mosaic = replace(mosaic, metadata=metadata)
-    done = _correct(mosaic, mask, corrector, result, format, resolve_workers(workers))
-    shares = _lateral_corrected(corrector, result.model)
-    return replace(done, metadata=replace(done.metadata, lateral_corrected=shares))
-
-
-def _correct(
-    mosaic: Mosaic,
-    mask: Array | None,
-    corrector: Corrector,
-    result: FileResult,
-    format: str,
-    workers: int,
-) -> Mosaic | Picture:
-    method, options, strength = (
-        corrector.method,
-        corrector.options,
-        corrector.own.get("strength", 1),
+    job, linear = (
+        _RawJob(mosaic, corrector, result, resolve_workers(workers)),
+        format == "linear-dng",
     )
-    lateral = method == "lateral" or (method == "auto" and "lateral" not in options.skip)
-    lateral &= options.reference in (None, "1", "green")
-    if format == "dng" and not (mosaic.pattern and lateral):
-        need = "a lateral correction against green" if mosaic.pattern else "a Bayer sensor"
-        raise ValueError(f"a DNG needs {need}; use `format` linear-dng, or write TIFF")
-    if format == "dng" and (corrector.plan or corrector.awaits_plan):
-        raise ValueError("a `plan` is for demosaicked pictures; give a DNG a `model`")
-    if mosaic.pattern and lateral:
-        model = _choose_model(mosaic, None, corrector, result, workers)
-        levels: dict[str, Any] = {
-            "black_level": mosaic.black_level,
-            "white_level": mosaic.clipping_level,
-        }
-        levels |= {"strength": strength, "mask": mask}
-        pixels = chromab.correct_mosaic(
-            mosaic.pixels, pattern=mosaic.pattern, model=model, workers=workers, **levels
+    partly = job.moves and job.mask is not None and not np.all(job.mask == 1)
+    if partly and format.endswith("dng") and lateral_profile(mosaic).lateral is not None:
+        lost = Extra("the lateral profile for the parts that the `mask` leaves uncorrected")
+        mosaic = replace(
+            mosaic, metadata=replace(mosaic.metadata, extras=(*mosaic.metadata.extras, lost))
         )
-        mosaic = replace(mosaic, pixels=pixels)
     if format == "dng":
-        return mosaic
-    linear = format == "linear-dng"
-    picture = chromab.io.demosaic(mosaic, brightness=options.brightness, clip=not linear)
-    if lateral and not mosaic.pattern:
-        model = _choose_model(mosaic, picture, corrector, result, workers)
-        own = {
-            k: v
-            for k, v in corrector.own.items()
-            if k in METHOD_OPTIONS["lateral"] and k != "reference"
-        }
-        finish = Finish(as_rgb(picture.pixels, -1, RAW_WHITE), mask, strength, False, workers)
-        moved = chromab.apply_model(picture.pixels, as_trusted(model), workers=workers, **own)
-        picture = replace(picture, pixels=finish(moved))
-    whole = {} if mask is None else {"mask": mask}
-    if method not in ("auto", "defringe"):
-        return picture if lateral else corrector(picture, result, workers, **whole)
-    later, matrix = replace(result, found=""), picture.metadata.storage.matrix
-
-    def correct(shown: Picture) -> Picture:
-        # The network knows finished pictures. The other stages undo the file's own matrix. A model
-        # without channels moves nothing, and keeps `correct` from measuring one.
-        known: dict[str, Any] = {"color_matrix": matrix, "model": LensModel(shown.frame_shape)}
-        known = (known if method == "auto" else {}) | (whole if linear else {})
-        return corrector(shown, later, workers, data_range=RAW_WHITE, **known)
-
-    if linear:
-        change_as_seen(picture, correct, workers)
-    else:
-        metadata = replace(
-            picture.metadata, lateral_corrected=_lateral_corrected(corrector, result.model)
-        )
-        picture = correct(chromab.io.develop(replace(picture, metadata=metadata)))
-    result.method, result.report = later.method, later.report
-    if not lateral or (later.report and later.report.changed):
-        note(result, "then " * lateral + later.found)
-    return picture
+        _check_for_dng(mosaic, job)
+        return job.noted(job.move_sites(mosaic))
+    mosaic = job.move_sites(mosaic) if job.moves_first and mosaic.pattern else mosaic
+    picture = chromab.io.demosaic(mosaic, brightness=corrector.options.brightness, clip=not linear)
+    if job.moves_first and not mosaic.pattern:
+        picture = job.move_channels(mosaic, picture)
+    if corrector.method in ("auto", "defringe"):
+        picture = job.remove_fringes(picture, linear)
+    elif not job.moves_first:
+        picture = corrector(picture, result, job.workers, mask=job.mask)
+    return job.noted(picture)

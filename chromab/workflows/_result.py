@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from .._shared.labels import COLORS
 from ..auto import Report
 from ..io import Picture
 from ..lens import LensModel
@@ -52,11 +53,10 @@ def note(result: FileResult, finding: str) -> None:
     result.found = "; ".join(filter(None, [result.found, finding]))
 
 
-def describe_shifts(model: LensModel, picture: Picture | None = None) -> list[str]:
+def describe_shifts(model: LensModel, picture: Picture) -> list[str]:
     """Return a line for each channel of a model."""
-    names, size = model.channel_names, model.pixel_size or (picture and picture.metadata.pixel_size)
-    if picture and not names:
-        names = ("red", "green", "blue") if picture.is_color else picture.metadata.channel_names
+    names, size = model.channel_names, model.pixel_size or picture.metadata.pixel_size
+    names = names or (COLORS if picture.is_color else picture.metadata.channel_names)
     lines = []
     for index, channel in model.channels.items():
         name = "".join(names[index : index + 1]) or f"channel {index}"

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import skimage
 import tifffile
 from numpy.polynomial.polynomial import polyval
 from PIL import Image
@@ -15,8 +16,10 @@ from PIL import Image
 import chromab
 from chromab import io, profiles, simulate
 from chromab.io.containers import _ifd
-from chromab.io.raw import _dng, _levels, _mosaic, _raw_metadata
+from chromab.io.internal import change_as_seen
+from chromab.io.raw import _dng, _lens_profiles, _levels, _mosaic, _raw_metadata
 from chromab.io.raw._lens_profiles import makers_profile
+from chromab.io.raw._raw_file import RawFile
 
 import files
 from support import data_file, rms
@@ -108,6 +111,51 @@ def test_shading_crop_and_exposure_are_honoured():
         io.read("c.dng")
 
 
+def test_the_colour_matrix_gives_a_known_colour_back():
+    to_camera = np.array([(0.7, 0.25, 0.05), (0.1, 0.7, 0.2), (0.02, 0.28, 0.7)])  # from sRGB
+    to_xyz = skimage.color.rgb2xyz(np.eye(3)).T
+    matrix = NEUTRAL[:, None] * to_camera @ np.linalg.inv(to_xyz)
+    pairs = [n for value in matrix.flat for n in (round(10_000 * value), 10_000)]
+    color = np.array([0.5, 0.2, 0.05])
+    save("a.dng", GREY * 0 + to_camera @ color, [(50721, "2i", 9, pairs), (50778, "H", 1, 21)])
+    wanted = 1.055 * color ** (1 / 2.4) - 0.055
+    np.testing.assert_allclose(developed("a.dng").mean(axis=(0, 1)), wanted, atol=0.005)
+
+
+def test_the_preview_shows_the_picture():
+    save("a.dng", 0.25 * RAMP)
+    io.write("b.dng", io.read_mosaic("a.dng"))
+    preview = tifffile.imread("b.dng", key=0)[:, [40, 150]].mean(axis=0) / 255
+    wanted = 1.055 * np.array([[0.25], [0.94]]) ** (1 / 2.4) - 0.055
+    np.testing.assert_allclose(preview, wanted.repeat(3, 1), atol=0.03)
+
+
+def test_a_crop_that_lies_outside_the_frame_is_not_applied():
+    save("a.dng", GREY, [(50719, "I", 2, (100, 0)), (50720, "I", 2, (300, 220))])
+    assert developed("a.dng").shape == (240, 320, 3)
+
+
+def test_a_senseless_lens_profile_is_not_used():
+    assert _lens_profiles._curve(np.arange(2), np.array([1, 50])) is None
+    assert _lens_profiles._curve(np.arange(2), np.array([1, 2]))[20] == 1.5
+
+
+def test_libraws_exposure_becomes_exif():
+    other = SimpleNamespace(shutter_speed=0.004, aperture=2.8, focal_length=50, iso_speed=400)
+    other.timestamp = None
+    exif = _ifd.Directory("<", _raw_metadata._from_libraw(SimpleNamespace(other=other), "<"))
+    assert list(map(exif.number, (33434, 33437, 37386, 34855))) == [0.004, 2.8, 50, 400]
+
+
+def test_a_change_fades_out_where_a_channel_is_about_to_clip():
+    save("a.dng", 1.05 * RAMP, mosaic=False)
+    picture = io.demosaic(io.read_mosaic("a.dng"), clip=False)
+    before = picture.pixels.copy()
+    change_as_seen(picture, lambda x: replace(x, pixels=x.pixels // 2), 1)
+    kept = (picture.pixels[..., 1].mean(axis=0) / before[..., 1].mean(axis=0).clip(1))[[150, 315]]
+    assert kept == pytest.approx([0.23, 1], abs=0.03)
+
+
 def test_twelve_bits_without_a_white_level(run):
     try:
         save("a.dng", GREY, white=None)
@@ -175,7 +223,7 @@ def as_makers(content=b"", exif=None, corrected=(1, 1), crop=None):
     """Return a corrected mosaic that seems to come from a file with this content."""
     save("a.dng", GREY)
     mosaic = io.read_mosaic("a.dng")
-    sensor = mosaic.metadata.storage._replace(content=content, from_xyz=np.eye(3), crop=crop)
+    sensor = mosaic.metadata.storage._replace(file=RawFile(content), from_xyz=np.eye(3), crop=crop)
     metadata = replace(mosaic.metadata, storage=sensor, exif=exif, lateral_corrected=corrected)
     return replace(mosaic, metadata=metadata)
 

@@ -133,3 +133,18 @@ def test_the_papers_filters_warn_of_stains(name):
     with pytest.warns(UserWarning, match="DAPI.*quantitative"):
         getattr(chromab, name)(image)
     getattr(chromab, name)(image.assign_coords(c=["Red", "green", "B"]))
+
+
+def test_a_sample_can_be_confined_to_its_surroundings():
+    image = np.full((200, 60, 3), (90, 60, 40), np.uint8)
+    image[:, 30:], image[:, 26:30] = 250, (110, 40, 130)
+    own = {"samples": [(50, 28)], "sample_radius": 20}
+    near, everywhere = defringe(image, **own), defringe(image, samples=own["samples"])
+    distance = np.hypot(*(np.indices((200, 60)) - np.reshape((50, 28), (2, 1, 1))))
+    assert np.array_equal(near[distance < 15], everywhere[distance < 15])
+    assert np.array_equal(near[distance >= 20], image[distance >= 20])
+    assert not np.array_equal(everywhere[150], image[150])
+    chunked = pytest.importorskip("dask.array").from_array(image, (48, 60, 3))
+    assert np.array_equal(defringe(chunked, **own).compute(), near)
+    with pytest.raises(ValueError, match="needs samples"):
+        defringe(image, sample_radius=20)

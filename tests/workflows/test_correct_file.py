@@ -1,4 +1,3 @@
-import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +7,6 @@ import tifffile
 import chromab
 from chromab import correct_file, correct_folder, io
 from chromab.cli import main
-from chromab.cli._correct import correct as command
-from chromab.workflows import Options
 
 import files
 
@@ -50,13 +47,6 @@ def test_same_bytes_as_the_command(name, suffix, options, capsys):
         main(["correct", name, "-o", "shell" + suffix, *flags])
     assert Path("python" + suffix).read_bytes() == Path("shell" + suffix).read_bytes()
     assert result.found in capsys.readouterr().out
-
-
-def test_each_flag_is_an_option_and_is_documented():
-    flags = {each.name for each in command.params} - {"sources", "output", "recursive"}
-    names = {each.name for each in dataclasses.fields(Options)}
-    assert names == flags - {"as_json", "scheduler"}
-    assert all(f"`{name}`" in correct_file.__doc__ for name in names)
 
 
 def test_result_says_what_was_found_and_a_model_can_be_reused():

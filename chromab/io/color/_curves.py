@@ -7,7 +7,7 @@ import numpy as np
 from ..._shared.encoding import to_linear
 from ..._shared.images import Array
 from ..._shared.warn import warn
-from .._picture import Metadata
+from .._metadata import Metadata
 from ..containers._ifd import EXIF, INTEROPERABILITY, parse_exif
 from . import _icc
 

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from .._picture import Extra
+from .._metadata import Extra
 from .._reading import DamagedFileError
 
 Box = tuple[bytes, bytes]  # its kind and its content

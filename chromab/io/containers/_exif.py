@@ -4,7 +4,7 @@ import io
 import struct
 
 from .._losses import Losses
-from .._picture import ORIENTATION, Metadata
+from .._metadata import ORIENTATION, Metadata
 from . import _maker_note
 from ._ifd import EXIF, MAKER_NOTE, SHORT, Reader, build_exif, parse_exif
 

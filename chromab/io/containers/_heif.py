@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from ..._shared.images import Array
-from .._picture import CREDENTIALS, Extra, Metadata, appended
+from .._metadata import CREDENTIALS, Extra, Metadata, appended
 from .._reading import DamagedFileError, UnsupportedFileError
 from ..color._curves import HDR
 from ._boxes import Box, box, box_extra, boxes_in, exif_in, split

@@ -16,7 +16,8 @@ _PACKET = (
 )
 # Other programs rewrite attributes as elements.
 _PROPERTY = re.compile(
-    r"\schromab:(Corrected|Source)=[\"']([\w-]*)[\"']|<chromab:(Corrected|Source)>([\w-]*)</chromab:\3>"
+    r"\schromab:(Corrected|Source|Recipe)=[\"']([\w-]*)[\"']"
+    r"|<chromab:(Corrected|Source|Recipe)>([\w-]*)</chromab:\3>"
 )
 # It leads a validator to a C2PA manifest, which no longer fits.
 _PROVENANCE = re.compile(
@@ -28,17 +29,19 @@ _HEAD, _TAIL = 2**23, 2**20  # bytes of a file in which we put XMP
 
 
 class Mark(NamedTuple):
-    """The method that made a file, and the fingerprint of the file that it was made from."""
+    """The method that made a file, and digests of the source and of the options."""
 
     method: str
     source: str
+    recipe: str = ""
 
 
 def find_mark(xmp: bytes | None) -> Mark | None:
     """Return the mark in an XMP packet, if any."""
     text = (xmp or b"").decode("latin-1")
     values = {match[1] or match[3]: match[2] or match[4] for match in _PROPERTY.finditer(text)}
-    return Mark(values["Corrected"], values.get("Source") or "") if "Corrected" in values else None
+    own = (values.get(name) or "" for name in ("Corrected", "Source", "Recipe"))
+    return Mark(*own) if "Corrected" in values else None
 
 
 def _as_text(xmp: bytes | None) -> str:
@@ -65,7 +68,7 @@ def add_mark(xmp: bytes | None, mark: Mark) -> bytes:
     ours = (
         f'<rdf:Description xmlns:rdf="{_RDF}" rdf:about={about[1] if about else 2 * chr(34)} '
         f'xmlns:chromab="urn:chromab:1/" chromab:Corrected="{mark.method}" '
-        f'chromab:Source="{mark.source}"/>'
+        f'chromab:Source="{mark.source}" chromab:Recipe="{mark.recipe}"/>'
     )
     return (text[: ends[-1].start()] + ours + text[ends[-1].start() :]).encode()
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._shared.images import Array
-from .._picture import TRAILER
+from .._metadata import TRAILER
 from ._ifd import POINTERS, Directory, Entry, Reader
 
 SUB_DIRECTORIES, STRIPS, TILES = 330, (273, 279), (324, 325)  # offsets, and byte counts

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._picture import CREDENTIALS, Extra
+from .._metadata import CREDENTIALS, Extra
 from ._ifd import EXIF, GPS, Directory, build_exif
 from ._tiff_inventory import Inventory, pointers_in
 

@@ -10,7 +10,8 @@ import imagecodecs
 import numpy as np
 
 from .._losses import Losses
-from .._picture import Metadata, Picture, narrowed, widened
+from .._metadata import Metadata
+from .._picture import Picture, narrowed, widened
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color._curves import SRGB_CICP
 from ..containers import _av1, _heif

@@ -10,7 +10,8 @@ from PIL import BmpImagePlugin
 
 from ..._shared.images import Array
 from .._losses import Losses
-from .._picture import INCH, Extra, Metadata, Picture, appended
+from .._metadata import INCH, Extra, Metadata, appended
+from .._picture import Picture
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 
 _FILE_HEADER, _V5 = 14, 124

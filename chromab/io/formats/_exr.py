@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._shared.extras import require
 from .._losses import Losses
-from .._picture import Extra, Metadata, Picture, appended
+from .._metadata import Extra, Metadata, appended
+from .._picture import Picture
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color import _icc
 from ..color._curves import profile_of

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .._losses import Losses
-from .._picture import CREDENTIALS, TRAILER, Extra, Metadata, Picture, appended
+from .._metadata import CREDENTIALS, TRAILER, Extra, Metadata, appended
+from .._picture import Picture
 from .._reading import check_size, refuse_colors
 from ..containers import _exif, _jpeg_trailer
 from ..containers._boxes import C2PA

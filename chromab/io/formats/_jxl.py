@@ -7,7 +7,8 @@ import imagecodecs
 import numpy as np
 
 from .._losses import Losses
-from .._picture import CREDENTIALS, MAX_METADATA, Extra, Metadata, Picture, appended
+from .._metadata import CREDENTIALS, MAX_METADATA, Extra, Metadata, appended
+from .._picture import Picture
 from .._reading import UnsupportedFileError, check_size, refuse_colors
 from ..color._curves import HDR, SRGB_CICP, curve_of
 from ..color._icc import cicp_of

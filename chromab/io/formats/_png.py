@@ -10,7 +10,8 @@ import imagecodecs
 import numpy as np
 
 from .._losses import Losses
-from .._picture import CREDENTIALS, INCH, MAX_METADATA, Extra, Metadata, Picture, appended
+from .._metadata import CREDENTIALS, INCH, MAX_METADATA, Extra, Metadata, appended
+from .._picture import Picture
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
 from ..color import _icc
 from ..color._curves import STEPS

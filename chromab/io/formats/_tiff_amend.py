@@ -14,7 +14,8 @@ import tifffile
 
 from ..._shared.images import Array, cast_like
 from .._losses import Losses
-from .._picture import CREDENTIALS, Picture, checksum_of
+from .._metadata import CREDENTIALS
+from .._picture import Picture, checksum_of
 from ..containers import _tiff_tags as tags
 from ..containers._ifd import ASCII, BYTE, LONG, LONG8, Directory, Entry, Reader
 from ..containers._tiff_inventory import STRIPS, TILES, Inventory, segments_of

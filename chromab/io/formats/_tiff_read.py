@@ -10,7 +10,8 @@ import numpy as np
 import tifffile
 
 from ..._shared.images import Array
-from .._picture import Extra, Metadata, Picture
+from .._metadata import Extra, Metadata
+from .._picture import Picture
 from .._reading import DamagedFileError, check_size, refuse_colors
 from ..containers import _tiff_tags as tags
 from ..containers._ifd import Directory, Reader

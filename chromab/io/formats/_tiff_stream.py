@@ -10,7 +10,8 @@ import numpy as np
 from ..._shared.extras import require
 from ..._shared.images import Array
 from .._chunks import CHUNK_SIDE, chunked
-from .._picture import Picture, Source
+from .._metadata import Source
+from .._picture import Picture
 from .._reading import reading
 from . import _tiff_read
 

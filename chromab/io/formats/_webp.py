@@ -11,7 +11,8 @@ from PIL import Image
 
 from ..._shared.warn import warn
 from .._losses import Losses
-from .._picture import CREDENTIALS, Extra, Metadata, Picture, appended
+from .._metadata import CREDENTIALS, Extra, Metadata, appended
+from .._picture import Picture
 from .._reading import DamagedFileError, UnsupportedFileError, check_size
 from ..containers._ifd import parse_exif
 from ..containers._tiff_tags import dpi_of

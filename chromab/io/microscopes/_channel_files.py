@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._shared.checks import check_integer
 from ...lens.internal import as_strings
-from .._picture import Metadata, Picture, Source
+from .._metadata import Metadata, Source
+from .._picture import Picture
 from .._reading import MAX_PIXELS, UnsupportedFileError, reading
 from .._table import format_of_file
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._shared.extras import require
 from ..._shared.labels import micrometres
-from .._picture import Metadata, Picture
+from .._metadata import Metadata
+from .._picture import Picture
 from .._reading import check_size
 from ._ome import describe
 from ._series import joined

@@ -5,7 +5,8 @@ from typing import Any
 
 from ..._shared.extras import require
 from ..._shared.labels import micrometres
-from .._picture import Metadata, Picture
+from .._metadata import Metadata
+from .._picture import Picture
 from .._reading import check_size
 from ._ome import describe
 from ._series import joined

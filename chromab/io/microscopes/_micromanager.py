@@ -9,7 +9,8 @@ import numpy as np
 import tifffile
 
 from ..._shared.labels import micrometres
-from .._picture import Metadata, Picture
+from .._metadata import Metadata
+from .._picture import Picture
 from .._reading import DamagedFileError, UnsupportedFileError, check_size
 from ._ome import describe
 from ._series import joined

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._picture import Extra, Picture
+from .._metadata import Extra
+from .._picture import Picture
 from .._reading import UnsupportedFileError, refuse_colors
 
 _KNOWN = "TCZYXS"

@@ -18,7 +18,8 @@ from ..._shared.labels import letter_of
 from ..._shared.workers import resolve_workers
 from .._chunks import chunked, parts
 from .._losses import Losses
-from .._picture import Metadata, Picture, Source
+from .._metadata import Metadata, Source
+from .._picture import Picture
 from .._reading import ReadError, UnsupportedFileError, reading, refuse_colors
 from ..color._curves import profile_of
 from ..containers._ifd import parse_exif
@@ -29,7 +30,7 @@ from . import _ome_zarr, _zarr_crop
 # The command's names for a plain array, and for each version of OME-Zarr.
 ZARR_VERSIONS = {"zarr": None, "ome-zarr": "0.5", "ome-zarr-0.4": "0.4"}
 
-_MARK = "chromab"
+_MARK, _MARK_KEYS = "chromab", ("corrected", "source", "recipe")
 _OF_ANY_TIFF = {DESCRIPTION, *RESOLUTION, SOFTWARE}  # tags that writers add unasked
 _METADATA_FILES = "zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata"
 
@@ -92,9 +93,7 @@ def _images(path: Path) -> tuple[Any, list[tuple[_Storage, _ome_zarr.Image | Non
 def mark_of_store(path: Path) -> Mark | None:
     """Return the mark in the attributes, if any."""
     own = require("zarr", "dask").open(path, mode="r").attrs.get(_MARK)
-    names = (
-        [str(own.get(key, "")) for key in ("corrected", "source")] if isinstance(own, dict) else []
-    )
+    names = [str(own.get(key, "")) for key in _MARK_KEYS] if isinstance(own, dict) else []
     return Mark(*(re.sub(r"[^\w-]", "", name) for name in names)) if names else None
 
 
@@ -263,7 +262,4 @@ def write(output: Output, picture: Picture, format: str, lose: Losses) -> None:
                 pixels = chunked(larger, each.axes, larger.chunks, overlap=False)
                 _store(_ome_zarr.reduced(pixels, smaller.shape), smaller, 0)
         if mark := find_mark(picture.metadata.xmp):
-            zarr.open(temporary, mode="r+").attrs[_MARK] = {
-                "corrected": mark.method,
-                "source": mark.source,
-            }
+            zarr.open(temporary, mode="r+").attrs[_MARK] = dict(zip(_MARK_KEYS, mark, strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._shared.encoding import to_linear
 from .._picture import Picture
-from ._develop import ROWS, WHITE, Development, develop
+from ._develop import ROWS, WHITE, develop, development_of
 
 _BLOWN_SHARE = 1e-4  # of the pixels; a fringe that is not shown would not be corrected
 _NEARLY_CLIPPED = 0.9  # of a channel's range, from where a change fades out
@@ -20,8 +20,8 @@ def change_as_seen(picture: Picture, correct: Callable[[Picture], Picture], work
 
     A pixel with a clipped channel stays as it is, so that a developer can still recover it.
     """
-    own: Development = picture.metadata.storage
-    pixels, neutral = picture.pixels, own.mosaic.metadata.storage.neutral
+    own = development_of(picture)
+    pixels, neutral = picture.pixels, own.sensor.neutral
     top = np.quantile(pixels[::5, ::5].max(axis=-1), 1 - _BLOWN_SHARE)
     white = float(np.clip(top, 256, WHITE / own.headroom))
     view = own._replace(brightness=WHITE / own.headroom / white, exposure=1, crop=None)

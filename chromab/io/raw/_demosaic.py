@@ -7,24 +7,26 @@ import numpy as np
 
 from ..._shared.checks import check_number
 from ..._shared.images import Array
-from .._picture import Extra, Picture
+from .._metadata import Extra
+from .._picture import Picture
 from . import _libraw, _opcodes
-from ._develop import WHITE, Development
+from ._develop import WHITE, Development, development_of
 from ._lens_profiles import makers_profile
-from ._mosaic import Mosaic, Sensor
+from ._mosaic import Mosaic, sensor_of
+from ._raw_file import Dng
 
 _MAX_BRIGHTNESS = 1024
 _X_TRANS_TILE = 512  # px; LibRaw's method for that sensor refuses a smaller frame
 _BASELINE_EXPOSURE, _ACTIVE_AREA = 50730, 50829
 
 
-def _load(raw: Any, mosaic: Mosaic, white: float) -> None:
+def _load(raw: Any, mosaic: Mosaic, dng: Dng | None, white: float) -> None:
     """Give LibRaw the mosaic's counts, without a DNG's lens shading."""
     raw.raw_image_visible[...] = mosaic.pixels
-    if pages := _libraw.dng_pages(mosaic.metadata.storage.content):
-        top, left, bottom, right = [*pages[1].integers(_ACTIVE_AREA), 0, 0, None, None][:4]
+    if dng:
+        top, left, bottom, right = [*dng.counts.integers(_ACTIVE_AREA), 0, 0, None, None][:4]
         counts, black = raw.raw_image[top:bottom, left:right], np.mean(mosaic.black_level)
-        _opcodes.apply_gains(pages[1].data(_opcodes.ON_COUNTS), counts, float(black), white)
+        _opcodes.apply_gains(dng.counts.data(_opcodes.ON_COUNTS), counts, float(black), white)
 
 
 def _keep_green_clipped(
@@ -41,41 +43,46 @@ def _keep_green_clipped(
 
 def interpolate(mosaic: Mosaic, algorithm: str, clip: bool = True) -> Picture:
     """Return three linear channels: the camera's own, or sRGB's if it has four."""
-    sensor: Sensor = mosaic.metadata.storage
+    if not (sensor := sensor_of(mosaic)):
+        raise ValueError(
+            "only a mosaic from read_mosaic can be demosaicked; write it as DNG first."
+        )
     white, black = mosaic.clipping_level, min(mosaic.black_level)
     # LibRaw takes the level to be above the black that all channels share.
     options: dict[str, Any] = {"user_sat": int(white - black), "adjust_maximum_thr": 0.0}
-    gains, pages = 1 / sensor.neutral, _libraw.dng_pages(sensor.content)
+    gains, dng = 1 / sensor.neutral, sensor.file.dng
     if not clip:
         options |= {"highlight_mode": 1, "user_wb": [*gains, gains[1]]}
-    with _libraw.opened(sensor.content) as raw:
+    with _libraw.opened(sensor.file) as raw:
         if (four := raw.num_colors == 4) and not clip:
             raise ValueError("a sensor of four colours cannot become a linear DNG; write TIFF")
-        if mosaic.pixels.ndim == 3 and pages and not four:  # it has been given common levels
+        if mosaic.pixels.ndim == 3 and dng and not four:  # it has been given common levels
             options |= {"user_black": round(black), "user_cblack": [0] * 4}
             options |= {"user_wb": [*gains, gains[1]]}
-        _load(raw, mosaic, white)
+        _load(raw, mosaic, dng, white)
         pixels = _libraw.process(raw, "sRGB" if four else "raw", algorithm, **options)
         if mosaic.pattern and not clip:
             level = round(WHITE * gains[1] / gains.max())
             _keep_green_clipped(pixels, raw.raw_image_visible, mosaic.pattern, white, level)
         matrix = np.eye(3) if four else _libraw.matrix_of(raw)  # last, as it may resize the frame
     extras = [*mosaic.metadata.extras, *makers_profile(mosaic).extras()]
-    for tag in _opcodes.LISTS if pages else ():
+    for tag in _opcodes.LISTS:
         done = tag == _opcodes.ON_COUNTS or (tag == _opcodes.ON_PICTURE and clip)
         extras += map(
-            Extra, _opcodes.not_carried_out(pages and pages[1].data(tag), _opcodes.GAINS * done)
+            Extra,
+            _opcodes.not_carried_out(dng.counts.data(tag) if dng else None, _opcodes.GAINS * done),
         )
-    if pages and clip:  # a linear DNG keeps these opcodes
-        _opcodes.apply_gains(pages[1].data(_opcodes.ON_PICTURE), pixels, 0, WHITE)
-    stops = np.clip((pages and pages[0].number(_BASELINE_EXPOSURE)) or 0, -10, 10)
+    if dng and clip:  # a linear DNG keeps these opcodes
+        _opcodes.apply_gains(dng.counts.data(_opcodes.ON_PICTURE), pixels, 0, WHITE)
+    stops = np.clip((dng and dng.main.number(_BASELINE_EXPOSURE)) or 0, -10, 10)
     # The scale is the clipping level's, which differs from one shot to the next.
     development = Development(
+        mosaic,
+        sensor,
         matrix,
         exposure=2**stops * (white - black) / (mosaic.white_level - black),
         headroom=1 if clip else gains.max() / gains.min(),
         crop=sensor.crop if pixels.shape[:2] == mosaic.frame_shape else None,
-        mosaic=mosaic,
     )
     metadata = replace(mosaic.metadata, storage=development, extras=tuple(extras))
     return Picture(pixels, metadata)
@@ -115,11 +122,9 @@ def demosaic(mosaic: Mosaic, *, brightness: float | None = None, clip: bool = Tr
     """
     if brightness is not None:
         brightness = check_number("brightness", brightness, 1 / _MAX_BRIGHTNESS, _MAX_BRIGHTNESS)
-    if not isinstance(getattr(mosaic.metadata, "storage", None), Sensor):
-        raise ValueError(
-            "only a mosaic from read_mosaic can be demosaicked; write it as DNG first."
-        )
+    if not isinstance(mosaic, Mosaic):
+        raise ValueError("only a mosaic from read_mosaic can be demosaicked.")
     best = "AHD" if min(mosaic.frame_shape) >= _X_TRANS_TILE else "LINEAR"
     picture = interpolate(mosaic, "DHT" if mosaic.pattern else best, clip)
-    development = picture.metadata.storage._replace(brightness=brightness, srgb=True)
+    development = development_of(picture)._replace(brightness=brightness, srgb=True)
     return replace(picture, metadata=replace(picture.metadata, storage=development))

@@ -1,17 +1,19 @@
 """Turn a RAW file's linear camera channels into a picture to look at."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._shared.encoding import from_linear
 from ..._shared.images import Array
-from .._picture import Metadata, Picture
+from .._metadata import Metadata
+from .._picture import Picture
 from ..color._curves import profile_of
 from ..color._icc import srgb_profile
 from ..containers._ifd import EXIF, INTEROPERABILITY, build_exif, parse_exif
 from ..containers._olympus import reduce_lateral_profile
+from ._mosaic import Mosaic, Sensor
 
 _CLIPPED_SHARE = 0.01  # of the pixels, as in LibRaw's automatic brightness
 WHITE, ROWS = 65535, 64
@@ -24,13 +26,21 @@ _STALE = 0xA302, 0xA500, INTEROPERABILITY
 class Development(NamedTuple):
     """What `develop` needs to know."""
 
+    mosaic: Mosaic  # that it was made from
+    sensor: Sensor
     matrix: Array  # from white-balanced camera channels to linear sRGB
     brightness: float | None = None  # the factor on the light; None makes it automatic
     srgb: bool = False  # which curve: sRGB's, or BT.709's as LibRaw has it
     exposure: float = 1  # a further factor, if there is a brightness
     headroom: float = 1  # the largest value, in units of white
     crop: tuple[int, int, int, int] | None = None  # top, left, rows and columns of the mosaic
-    mosaic: Any = None  # that it was made from
+
+
+def development_of(picture: Picture) -> Development:
+    """Return that of a picture from `read` or `demosaic`."""
+    if not isinstance(storage := picture.metadata.storage, Development):
+        raise ValueError("this picture does not have a RAW file's own channels")
+    return storage
 
 
 def _tagged(metadata: Metadata, shape: tuple[int, ...], srgb: bool) -> Metadata:
@@ -80,7 +90,7 @@ def develop(picture: Picture) -> Picture:
     """
     if picture.metadata.format != "raw":
         return picture
-    own: Development = picture.metadata.storage
+    own = development_of(picture)
     pixels, matrix = picture.pixels, (own.headroom * own.matrix.T).astype(np.float32)
     if own.crop and picture.frame_shape == own.mosaic.frame_shape:
         top, left, rows, cols = own.crop

@@ -20,8 +20,8 @@ from ..containers._tiff_inventory import SUB_DIRECTORIES
 from . import _dng_tags, _libraw
 from ._dng_inventory import PROFILES
 from ._dng_tags import describe
-from ._libraw import SUBFILE_TYPE
-from ._mosaic import Mosaic, Sensor
+from ._mosaic import Mosaic, Sensor, sensor_of
+from ._raw_file import CFA, LINEAR_RAW, SUBFILE_TYPE
 
 _TILE = 256
 _PREVIEW = 1024  # px, of its longer side at most
@@ -92,7 +92,7 @@ def assemble(
     starts = np.cumsum([8, *(len(part) + len(part) % 2 for part in parts)]).tolist()
     describe(main, {(PROFILES, LONG): starts[: len(profiles)]} if profiles else {})
     starts, sizes = starts[len(profiles) :], [len(part) for part in parts[len(profiles) :]]
-    stored = (_libraw.CFA, [16]) if counts.ndim == 2 else (_libraw.LINEAR_RAW, [16] * 3)
+    stored = (CFA, [16]) if counts.ndim == 2 else (LINEAR_RAW, [16] * 3)
     for page, kind, (rows, cols), photometric, bits in (
         (main, 1, preview.size[::-1], _YCBCR, [8] * 3),
         (own, 0, counts.shape[:2], *stored),
@@ -116,7 +116,7 @@ def write(file: BinaryIO, mosaic: Mosaic, lose: Losses) -> None:
     """Write a Bayer mosaic with its masked borders, its colour data and its metadata."""
     if mosaic.pattern is None:
         raise ValueError("only a Bayer sensor's mosaic is written as DNG; use a linear DNG or TIFF")
-    sensor: Sensor | None = mosaic.metadata.storage
+    sensor = sensor_of(mosaic)
     pixels = cast_like(mosaic.pixels, np.dtype(np.uint16))
     counts, (top, left) = (sensor.frame.copy(), sensor.corner) if sensor else (pixels, (0, 0))
     counts[top : top + len(pixels), left : left + pixels.shape[1]] = pixels

@@ -3,11 +3,11 @@
 import contextlib
 import io
 
-from .._picture import Extra
+from .._metadata import Extra
 from ..containers import _tiff_tags
 from ..containers._ifd import Directory, Reader
 from ..containers._tiff_inventory import Inventory
-from ._libraw import DNG_VERSION, SUBFILE_TYPE, dng_pages, pages_of
+from ._raw_file import SUBFILE_TYPE, RawFile
 
 PROFILES = 50933
 MAX_PROFILES, MAX_PROFILE_SIZE = 32, 2**24
@@ -20,23 +20,22 @@ def _private_tags(page: Directory) -> list[int]:
     return [tag for tag in _tiff_tags.carried(page).tags if not any(tag in x for x in _STANDARD)]
 
 
-def extras_of(content: bytes) -> tuple[Extra, ...]:
+def extras_of(file: RawFile) -> tuple[Extra, ...]:
     """Name a DNG's private tags, which a new DNG keeps, and all that it leaves behind."""
-    if not (used := dng_pages(content)):
-        is_dng = any(DNG_VERSION in page.tags for page in pages_of(content)[:1])
-        return (Extra("the source's own DNG tags"),) * is_dng
-    inventory, extras, further = Inventory(reader := Reader(io.BytesIO(content))), [], 0
+    content, used, inventory, extras, further = file.content, file.dng, file.inventory, [], 0
+    if not (used and inventory):
+        return (Extra("the source's own DNG tags"),) * file.is_dng
     for page in inventory.pages.values():
         own = page.table in (each.table for each in used)
         extras += [Extra(f"TIFF tag {tag}", tag if own else None) for tag in _private_tags(page)]
         extras += _tiff_tags.left_behind(page)
         preview = page.number(SUBFILE_TYPE) in _PREVIEWS or _THUMBNAIL in page.tags
-        further += not preview and page.table != used[1].table
-    for offset in used[0].integers(PROFILES)[:MAX_PROFILES]:
+        further += not preview and page.table != used.counts.table
+    for offset in used.main.integers(PROFILES)[:MAX_PROFILES]:
         with contextlib.suppress(ValueError):  # each is a small TIFF file
             profile = Reader(io.BytesIO(content[offset : offset + MAX_PROFILE_SIZE]))
             inventory.further.append((offset, Inventory(profile).end))
     extras += [Extra("further pictures, such as a second frame, a depth map or masks")] * bool(
         further
     )
-    return *extras, *map(Extra, inventory.unaccounted(reader))
+    return *extras, *map(Extra, inventory.unaccounted(Reader(io.BytesIO(content))))

@@ -26,7 +26,8 @@ from . import _libraw, _opcodes
 from ._dng_inventory import MAX_PROFILE_SIZE, MAX_PROFILES, PROFILES
 from ._lens_profiles import as_opcodes, makers_profile
 from ._levels import WHITE_LEVEL
-from ._mosaic import CROP_ORIGIN, CROP_SIZE, Mosaic, Sensor
+from ._mosaic import CROP_ORIGIN, CROP_SIZE, Mosaic, Sensor, sensor_of
+from ._raw_file import DNG_VERSION, SUBFILE_TYPE, Dng
 from ._raw_metadata import MAKE, MODEL, text
 
 _SIGNED_RATIONAL = 10
@@ -38,7 +39,7 @@ _OF_THE_COUNTS = {33421, 33422, 50710, 50711, *range(50713, 50721), 50733, 50737
 _OF_THE_COUNTS |= {50829, 50830, 50935, 51041, 51125, 52525, *_opcodes.LISTS}
 # These describe data or previews that are gone: LibRaw has applied the linearisation table.
 _STALE = {
-    _libraw.SUBFILE_TYPE,
+    SUBFILE_TYPE,
     50712,
     50781,
     *range(50966, 50973),
@@ -65,12 +66,12 @@ def describe(page: Directory, tags: dict[tuple[int, int], Iterable[float]]) -> N
     page.tags |= {tag: numbers(page.order, kind, values) for (tag, kind), values in tags.items()}
 
 
-def source_tags(sensor: Sensor | None) -> tuple[Directory, Directory] | None:
+def source_tags(sensor: Sensor | None) -> Dng | None:
     """Return a source DNG's main and raw directories, if they hold for LibRaw's counts."""
-    if not (sensor and (pages := _libraw.dng_pages(sensor.content))):
+    if not (sensor and (dng := sensor.file.dng)):
         return None
-    fits = (pages[1].number(257), pages[1].number(256)) == sensor.frame.shape[:2]
-    return pages if fits and pages[1].number(339) != 3 else None
+    fits = (dng.counts.number(257), dng.counts.number(256)) == sensor.frame.shape[:2]
+    return dng if fits and dng.counts.number(339) != 3 else None
 
 
 def _of_source(
@@ -91,7 +92,7 @@ def further_profiles(main: Directory, sensor: Sensor | None, lose: Losses) -> li
     main.tags.pop(PROFILES, None)
     for offset in offsets[:MAX_PROFILES] if sensor else ():
         assert sensor
-        content = sensor.content[offset : offset + MAX_PROFILE_SIZE]
+        content = sensor.file.content[offset : offset + MAX_PROFILE_SIZE]
         if data := build_exif(parse_exif(content)):
             found.append(content[:4] + data[4:])
     if len(found) < len(offsets):
@@ -105,7 +106,7 @@ def _from_xyz(sensor: Sensor | None) -> Array:
         return sensor.from_xyz
     to_srgb, neutral = np.eye(3), np.ones(3)
     if sensor:
-        with _libraw.opened(sensor.content) as raw:
+        with _libraw.opened(sensor.file) as raw:
             to_srgb, neutral = _libraw.matrix_of(raw), sensor.neutral
     return np.asarray(neutral[:, None] * np.linalg.inv(_libraw.SRGB_TO_XYZ @ to_srgb))
 
@@ -114,12 +115,12 @@ def _made_for(
     mosaic: Mosaic, corner: tuple[int, int], exif: Directory
 ) -> tuple[Directory, Directory]:
     """Return main and raw tags for a mosaic that lies at `corner` of the stored counts."""
-    sensor, order, (rows, cols) = mosaic.metadata.storage, exif.order, mosaic.frame_shape
+    sensor, order, (rows, cols) = sensor_of(mosaic), exif.order, mosaic.frame_shape
     make, model = exif.text(MAKE).strip(), exif.text(MODEL).strip()
     top, left, *size = (sensor and sensor.crop) or (0, 0, rows, cols)
     name = model if model.startswith(make.partition(" ")[0]) else f"{make} {model}"
     main = {
-        _libraw.DNG_VERSION: numbers(order, BYTE, (1, 4, 0, 0)),
+        DNG_VERSION: numbers(order, BYTE, (1, 4, 0, 0)),
         50707: numbers(order, BYTE, (1, 1, 0, 0)),  # the oldest reader that it needs
         50708: text(name.strip() or "Unknown camera"),
         50721: numbers(order, _SIGNED_RATIONAL, _from_xyz(sensor).flat),  # ColorMatrix1
@@ -143,15 +144,15 @@ def _made_for(
 
 def tags_for(mosaic: Mosaic, corner: tuple[int, int], lose: Losses) -> tuple[Directory, Directory]:
     """Return the main and raw tags with the metadata. Those of a source DNG ignore `corner`."""
-    sensor, exif = mosaic.metadata.storage, parse_exif(mosaic.metadata.exif)
+    sensor, exif = sensor_of(mosaic), parse_exif(mosaic.metadata.exif)
     _exif.check_movable(mosaic.metadata.exif, lose)
     for extra in (each for each in mosaic.metadata.extras if each.content is None):
         lose(extra.name)
     corrected = mosaic.metadata.lateral_corrected or (1, 1)
-    if pages := source_tags(sensor):
-        main, own = _of_source(*pages, corrected)
+    if dng := source_tags(sensor):
+        main, own = _of_source(*dng, corrected)
     else:
-        if sensor and _libraw.dng_pages(sensor.content):
+        if sensor and sensor.file.dng:
             lose("the source's own DNG tags")
         main, own = _made_for(mosaic, corner, exif)
         if opcodes := as_opcodes(profile := makers_profile(mosaic), mosaic.frame_shape, corrected):

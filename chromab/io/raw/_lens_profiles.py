@@ -12,11 +12,11 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..._shared.images import Array
-from .._picture import Extra
+from .._metadata import Extra
 from ..containers import _olympus
 from ..containers._ifd import EXIF, MAKER_NOTE, Directory, Reader, parse_exif
-from . import _libraw, _opcodes
-from ._mosaic import Mosaic
+from . import _opcodes
+from ._mosaic import Mosaic, sensor_of
 
 RADII = np.linspace(0, 1, 41)
 _PANASONIC_DISTORTION = 0x0119
@@ -107,10 +107,10 @@ def _of_olympus(page: Directory) -> LensProfile:
 
 def makers_profile(mosaic: Mosaic) -> LensProfile:
     """Return the one in a maker's own tags, which is for the camera's crop."""
-    sensor, found = mosaic.metadata.storage, LensProfile()
-    content = sensor.content if sensor else b""
+    sensor, found = sensor_of(mosaic), LensProfile()
+    content, pages = (sensor.file.content, sensor.file.pages) if sensor else (b"", [])
     note = parse_exif(mosaic.metadata.exif).child(EXIF).data(MAKER_NOTE) or b""
-    sony = [x for x in _libraw.pages_of(content) if x.tags.keys() & {0x7032, 0x7035, 0x7037}]
+    sony = [x for x in pages if x.tags.keys() & {0x7032, 0x7035, 0x7037}]
     with contextlib.suppress(ValueError, struct.error):
         if page := _olympus.processing_of(note):
             found = _of_olympus(page)
@@ -119,7 +119,7 @@ def makers_profile(mosaic: Mosaic) -> LensProfile:
         elif content.startswith(b"FUJIFILM"):
             found = _of_fujifilm(content, note)
         elif content.startswith(b"IIU\0"):
-            data = _libraw.pages_of(content)[0].data(_PANASONIC_DISTORTION) or b""
+            data = pages[0].data(_PANASONIC_DISTORTION) or b""
             found = LensProfile("Panasonic", unknown=any(data[8:10] + data[16:18] + data[22:24]))
     top, left, rows, cols = (sensor and sensor.crop) or (0, 0, *mosaic.frame_shape)
     center = top + (rows - 1) / 2, left + (cols - 1) / 2
@@ -131,8 +131,8 @@ def makers_profile(mosaic: Mosaic) -> LensProfile:
 
 def lateral_profile(mosaic: Mosaic) -> LensProfile:
     """Return a DNG's warp of three planes, or else the maker's profile."""
-    pages = (sensor := mosaic.metadata.storage) and _libraw.dng_pages(sensor.content)
-    for opcode in _opcodes.parse(pages and pages[1].data(_opcodes.ON_PICTURE)):
+    dng = sensor.file.dng if (sensor := sensor_of(mosaic)) else None
+    for opcode in _opcodes.parse(dng.counts.data(_opcodes.ON_PICTURE) if dng else None):
         if opcode.code == _opcodes.WARP and _opcodes.has_three_planes(opcode):
             *terms, across, down = struct.unpack_from(">20d", opcode.body, 4)
             zooms = polynomial.polyval(RADII**2, np.reshape(terms, (3, 6))[:, :4].T)

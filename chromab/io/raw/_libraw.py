@@ -10,11 +10,9 @@ import numpy as np
 from ..._shared.extras import require
 from ..._shared.images import Array
 from .._reading import DamagedFileError, UnsupportedFileError, check_size, refuse_colors
-from ..containers._ifd import Directory, Reader
-from ..containers._tiff_inventory import SUB_DIRECTORIES, Inventory, segments_of
+from ..containers._tiff_inventory import segments_of
+from ._raw_file import RawFile
 
-DNG_VERSION, PHOTOMETRIC, SUBFILE_TYPE = 50706, 262, 254
-SENSOR_DATA = CFA, LINEAR_RAW = 32803, 34892
 SRGB_TO_XYZ = np.array(
     [
         (0.4124564, 0.3575761, 0.1804375),
@@ -29,65 +27,41 @@ _RW2_DATA, _RW2_FORMAT, _RW2_FIXED = 0x118, 0x2D, range(8)  # these take over a 
 _DECODED = None, 1, 7, 8, 34892  # a DNG's compressions: none, both JPEGs and deflate
 
 
-def directories(reader: Reader) -> list[Directory]:
-    """Return a TIFF's first directory and those below it."""
-    pages = [main := reader.directory(reader.first)]
-    offsets = main.data(SUB_DIRECTORIES) or b""
-    for offset in np.frombuffer(offsets[: min(len(offsets), 32) & ~3], reader.order + "u4"):
-        pages.append(reader.directory(int(offset)))
-    return pages
-
-
-def pages_of(content: bytes) -> list[Directory]:
-    """Return all of a file's directories. It has none if it is no TIFF."""
-    try:
-        return list(Inventory(Reader(io.BytesIO(content))).pages.values())
-    except ValueError:
-        return []
-
-
-def dng_pages(content: bytes) -> tuple[Directory, Directory] | None:
-    """Return a DNG's main directory, and that of its counts."""
-    pages = pages_of(content)
-    own = [x for x in pages if x.number(PHOTOMETRIC) in SENSOR_DATA and not x.number(SUBFILE_TYPE)]
-    return (pages[0], own[0]) if own and DNG_VERSION in pages[0].tags else None
-
-
-def _check_whole(content: bytes, raw: Any) -> None:
+def _check_whole(file: RawFile, raw: Any) -> None:
     """Some of LibRaw's decoders read on past a file's end, and take zeros for the counts."""
-    pages = pages_of(content)
+    content, pages = file.content, file.pages
     if content.startswith(b"IIU\0") and pages:
         stops = [
             x + raw.sizes.raw_height * raw.sizes.raw_width for x in pages[0].integers(_RW2_DATA)
         ]
         stops *= pages[0].number(_RW2_FORMAT) in _RW2_FIXED
     else:
-        sensors = (page for page in pages if page.number(PHOTOMETRIC) in SENSOR_DATA)
         # Some makers state too many bytes, so only a strip that starts too late is proof.
-        stops = [x + 1 for page in sensors for x in segments_of(page)[:, 0].tolist()]
-    short = len(content) < raw.raw_image.size * _LEAST_BYTES and not dng_pages(content)
+        stops = [x + 1 for page in file.sensor_pages for x in segments_of(page)[:, 0].tolist()]
+    short = len(content) < raw.raw_image.size * _LEAST_BYTES and not file.dng
     if short or max(stops, default=0) > len(content):
         raise DamagedFileError("it is truncated: its sensor's data are missing")
 
 
 @contextmanager
-def opened(content: bytes, max_pixels: int = 10**18) -> Iterator[Any]:
+def opened(file: RawFile, max_pixels: int = 10**18) -> Iterator[Any]:
     """Yield LibRaw's view of a file."""
     rawpy = require("rawpy", "raw")
     with rawpy.RawPy() as raw:
         try:
-            raw.open_buffer(io.BytesIO(content))
+            raw.open_buffer(io.BytesIO(file.content))
             check_size(raw.sizes.raw_height, raw.sizes.raw_width, max_pixels)
             raw.unpack()
         except rawpy.LibRawError as error:
-            pages = dng_pages(content)
             unknown = rawpy.LibRawFileUnsupportedError, rawpy.NotSupportedError
-            if isinstance(error, unknown) or (pages and pages[1].number(259) not in _DECODED):
+            if isinstance(error, unknown) or (
+                file.dng and file.dng.counts.number(259) not in _DECODED
+            ):
                 raise UnsupportedFileError(
                     "it is of a kind that LibRaw does not support"
                 ) from error
             raise
-        _check_whole(content, raw)
+        _check_whole(file, raw)
         if raw.num_colors == 1:
             raise refuse_colors("monochrome")
         yield raw

@@ -11,7 +11,7 @@ from .._losses import Losses
 from .._picture import Picture
 from ..containers._ifd import LONG, SHORT
 from . import _dng, _dng_tags, _opcodes
-from ._develop import WHITE, Development
+from ._develop import WHITE, development_of
 from ._levels import WHITE_LEVEL
 
 # These describe a mosaic, its borders or its black.
@@ -27,11 +27,11 @@ def recognises(head: bytes, path: Path) -> bool:
 
 def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     """Write a picture from `demosaic`, without its white balance."""
-    development: Development = picture.metadata.storage
+    development = development_of(picture)
     mosaic, pixels = development.mosaic, picture.pixels
     if pixels.shape != (*mosaic.frame_shape, 3):
         raise ValueError("a linear DNG needs the sensor's whole frame, and square pixels")
-    sensor = mosaic.metadata.storage
+    sensor = development.sensor
     metadata = replace(picture.metadata, storage=sensor, extras=mosaic.metadata.extras)
     main, own = _dng_tags.tags_for(replace(mosaic, metadata=metadata), (0, 0), lose)
     for tag in _opcodes.AS_STORED, _opcodes.ON_COUNTS:

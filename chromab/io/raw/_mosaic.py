@@ -11,11 +11,13 @@ import numpy as np
 
 from ..._shared.checks import check_integer
 from ..._shared.images import BAYER_PATTERNS, Array
-from .._picture import Metadata, Source, checksum_of
+from .._metadata import Metadata, Source
+from .._picture import checksum_of
 from .._reading import MAX_PIXELS, UnsupportedFileError, reading
 from .._table import FORMATS, format_of_file
 from ..containers._ifd import Directory, parse_exif
 from . import _dng_inventory, _levels, _libraw, _raw_metadata
+from ._raw_file import RawFile
 
 _EARLIEST_CLIPPING = 0.75  # of the range from black to white, as in LibRaw
 _MAX_OVERHANG = 12  # px, by which LibRaw's own margins may cut into the camera's crop
@@ -26,7 +28,7 @@ CROP_ORIGIN, CROP_SIZE = 50719, 50720
 class Sensor(NamedTuple):
     """What a DNG needs beside the mosaic."""
 
-    content: bytes  # the source file
+    file: RawFile
     frame: Array  # the counts with their masked borders
     corner: tuple[int, int]  # of the mosaic in them
     neutral: Array  # the camera's channels for white
@@ -81,6 +83,11 @@ class Mosaic:
         return pile or (top if early else self.white_level)
 
 
+def sensor_of(mosaic: Mosaic) -> Sensor | None:
+    """Return what its file says of a mosaic, if it was read from one."""
+    return storage if isinstance(storage := mosaic.metadata.storage, Sensor) else None
+
+
 def _bayer_colors(raw: Any) -> list[int] | None:
     """Return LibRaw's colour numbers for the first four sites, if it is a plain Bayer sensor."""
     sizes = raw.sizes
@@ -128,8 +135,9 @@ def _crop(raw: Any, content: bytes, dng: Directory | None) -> tuple[int, int, in
 
 def mosaic_of(content: bytes, max_pixels: int) -> Mosaic:
     """Return that of a RAW file's content."""
-    dng = (pages := _libraw.dng_pages(content)) and pages[1]
-    with _libraw.opened(content, max_pixels) as raw:
+    file = RawFile(content)
+    dng = file.dng.counts if file.dng else None
+    with _libraw.opened(file, max_pixels) as raw:
         sizes, colors = raw.sizes, _bayer_colors(raw) or [0, 1, 3, 2]
         pattern = "".join(chr(raw.color_desc[c]) for c in colors) if _bayer_colors(raw) else ""
         metadata = _raw_metadata.metadata_of(content, raw)
@@ -140,7 +148,7 @@ def mosaic_of(content: bytes, max_pixels: int) -> Mosaic:
             black, white, ranges = _levels.with_common_levels(frame, raw, dng)
             blacks = [black] * 4
         sensor = Sensor(
-            content,
+            file,
             frame,
             (sizes.top_margin, sizes.left_margin),
             _neutral(raw, ranges),
@@ -154,7 +162,7 @@ def mosaic_of(content: bytes, max_pixels: int) -> Mosaic:
             pattern if pattern in BAYER_PATTERNS else None,
             tuple(blacks),
             white,
-            replace(metadata, storage=sensor, extras=_dng_inventory.extras_of(content)),
+            replace(metadata, storage=sensor, extras=_dng_inventory.extras_of(file)),
         )
 
 

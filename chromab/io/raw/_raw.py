@@ -7,10 +7,12 @@ from ..._shared.extras import require
 from .._picture import Picture
 from .._table import FORMATS
 from ..containers._ifd import Directory, Reader
+from ..containers._tiff_inventory import SUB_DIRECTORIES
 from ._demosaic import interpolate
-from ._libraw import CFA, DNG_VERSION, PHOTOMETRIC, SENSOR_DATA, directories
 from ._mosaic import mosaic_of
+from ._raw_file import CFA, DNG_VERSION, PHOTOMETRIC, SENSOR_DATA
 
+_MAX_BELOW = 8
 _MAGIC = (b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"FUJIFILM", b"\0MRM", b"FOVb", b"II\x1a\0")
 
 
@@ -37,8 +39,10 @@ def _libraw_opens(path: Path) -> bool:
 
 
 def _directories_of(path: Path) -> list[Directory]:
+    """Return a TIFF's first directory and those below it, which tell a RAW file."""
     with path.open("rb") as file, contextlib.suppress(ValueError):
-        return directories(Reader(file))
+        main = (reader := Reader(file)).directory(reader.first)
+        return [main, *map(reader.directory, main.integers(SUB_DIRECTORIES)[:_MAX_BELOW])]
     return []
 
 

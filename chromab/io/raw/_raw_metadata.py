@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from typing import Any
 
-from .._picture import ORIENTATION, Metadata
+from .._metadata import ORIENTATION, Metadata
 from ..containers import _tiff_tags
 from ..containers._boxes import boxes_in, brands
 from ..containers._ifd import (

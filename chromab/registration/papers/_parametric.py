@@ -11,7 +11,7 @@ from scipy import linalg, optimize
 from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._shared import progress
-from ..._shared.containers import answers_dask
+from ..._shared.containers import takes_pictures
 from ..._shared.finish import Finish
 from ..._shared.geometry import middle_of, radius_of
 from ..._shared.images import Array, as_rgb
@@ -264,7 +264,7 @@ def estimate_parametric(
     return verified(model, tiles, workers) if verify else model
 
 
-@answers_dask
+@takes_pictures
 def correct_parametric(
     image: ArrayLike,
     *,
@@ -282,7 +282,7 @@ def correct_parametric(
 
     Parameters
     ----------
-    image : array_like of shape (..., M, N, 3 or 4)
+    image : array_like of shape (..., M, N, 3 or 4), or Picture
         RGB or RGBA image of any integer or float dtype. One model serves all frames of a stack.
     shift_only, offset : bool, optional
         As for `estimate_parametric`.

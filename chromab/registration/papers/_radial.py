@@ -10,7 +10,7 @@ from scipy import optimize
 from ..._kernels import planes
 from ..._kernels.blas import one_blas_thread
 from ..._kernels.cpu import dispatch
-from ..._shared.containers import answers_dask
+from ..._shared.containers import takes_pictures
 from ..._shared.encoding import Encoding
 from ..._shared.finish import Finish
 from ..._shared.geometry import middle_of, radius_of
@@ -207,7 +207,7 @@ def estimate_radial(
     return verified(model, tiles, workers) if verify else model
 
 
-@answers_dask
+@takes_pictures
 def correct_radial(
     image: ArrayLike,
     *,
@@ -227,7 +227,7 @@ def correct_radial(
 
     Parameters
     ----------
-    image : array_like of shape (..., M, N, 3 or 4)
+    image : array_like of shape (..., M, N, 3 or 4), or Picture
         RGB or RGBA image of any integer or float dtype. One model serves all frames of a stack.
     decenter, offset : bool, optional
         As for `estimate_radial`.

@@ -11,7 +11,7 @@ from PIL import Image
 
 from .._shared.images import Array
 from .._shared.warn import warn
-from ..io.internal import check_size, reading
+from ._reading import check_size, reading
 
 _WHITES = 255, 65535
 _FAINT = 0.02  # a mask that is nowhere brighter is more likely to hold labels than weights
@@ -42,7 +42,10 @@ def _weights(image: Image.Image) -> Array:
 
 
 def read_mask(path: str | os.PathLike[str], max_pixels: int) -> Array:
-    """Return a picture's greys as weights, from 0 for black or transparent to 1 for white."""
+    """Return a picture's greys as weights, from 0 for black or transparent to 1 for white.
+
+    A mask with no grey gives booleans, which `correct_poisson` needs.
+    """
     with reading(Path(path)), _without_pillows_limit(), Image.open(path) as image:
         check_size(image.height, image.width, max_pixels)
         weights = _weights(image.convert("RGBA") if image.mode in ("P", "PA") else image)
@@ -50,4 +53,4 @@ def read_mask(path: str | os.PathLike[str], max_pixels: int) -> Array:
         raise ValueError(f"the mask {path} is black everywhere")
     if top < _FAINT:
         warn(f"the mask {path} is nearly black, so at most {top:.1%} of the correction is applied.")
-    return weights
+    return weights > 0 if np.all((weights == 0) | (weights == 1)) else weights

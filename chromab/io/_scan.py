@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from .._shared.warn import warn
-from ..io.internal import format_of_suffix, is_zarr
+from ._table import format_of_suffix
+from .microscopes._zarr import is_zarr
 
 _SUBFOLDER = "subfolder (`recursive` looks in them)"
 
