@@ -5,7 +5,7 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
-from skimage import data
+from skimage import color, data, filters, util
 
 import chromab
 from chromab import simulate
@@ -34,21 +34,58 @@ def plain(title):
     return title.partition("\n")[0]
 
 
+def _leaves():
+    """Dark leaves against a clipped sky, with a purple halo."""
+    noise = np.random.default_rng(0).normal(size=(512, 512))
+    sky = filters.gaussian(filters.gaussian(noise, 7) > 0.02, 0.7)[..., None]
+    leaves = (0.5 + data.grass()[..., None] / 255) * (0.2, 0.27, 0.1)
+    return simulate.add_purple_bloom(
+        leaves + sky * (1 - leaves), strength=(0.6, 1.3), threshold=0.9
+    )
+
+
+def _tripod():
+    """A picture in which one bright thing has a rim, too little for `correct` to go by."""
+    grey = color.gray2rgb(data.camera() / 255)
+    shine = np.zeros(grey.shape[:2])
+    shine[320:440, 270:310] = grey[320:440, 270:310, 0] > 0.8
+    rim = filters.gaussian(np.roll(shine, 2, axis=1) * (1 - shine), 0.7)
+    return grey ** (0.85, 1, 1.3) + rim[..., None] * (0.2, -0.08, 0.3)
+
+
+def _chart():
+    fringed = simulate.add_lateral_shift(simulate.resolution_chart((720, 960)), shift=(2, -1.5))
+    return simulate.add_noise(fringed, rng=0)
+
+
+# For each photograph, a simulated scene with the same kind of fringe, and the crop that shows it.
+_STAND_INS = {
+    "tree": (_leaves, (100, 100, 150, 150)),
+    "horse": (_tripod, (330, 250, 80, 80)),
+    "chart": (_chart, (20, 20, 160, 160)),
+    "facade": (lambda: simulate.add_lateral_shift(data.rocket(), shift=(3, -3)), (150, 10, 90, 90)),
+    "bridge": (
+        lambda: simulate.add_lateral_shift(data.stereo_motorcycle()[0], shift=(2.5, -2.5)),
+        (10, 620, 100, 100),
+    ),
+}
+
+
 @functools.cache
 def _load(name):
     try:
         return getattr(chromab.data, name)(), True
     except (ImportError, OSError):  # without pooch, or offline
-        scene = simulate.add_lateral_shift(data.astronaut(), shift=(2.5, -2.5))
-        return simulate.add_purple_bloom(scene), False
+        scene = _STAND_INS[name][0]()
+        return util.img_as_ubyte(scene.clip(0, 1) if scene.dtype.kind == "f" else scene), False
 
 
-def photograph(name, crop):
+def photograph(name, crop, offline_crop=None):
     """Return a photograph of `chromab.data` and the crop to show, or a stand-in if offline."""
     image, real = _load(name)
     if not real:
-        print(f"The photograph '{name}' could not be had, so a simulated picture stands in.")
-    return image, crop if real else chromab.plot.find_crop(image)
+        print(f"The photograph '{name}' could not be downloaded, so this scene is simulated.")
+    return image, crop if real else offline_crop or _STAND_INS[name][1]
 
 
 @functools.cache

@@ -33,17 +33,17 @@ def show_stages(image, crop, title):
     show(part, stages, (crop[0] - top, crop[1] - left, *crop[2:]), title)
 
 
-show_stages(*photograph("facade", (1405, 239, 80, 80)), "The stages on the facade")
+show_stages(*photograph("facade", (1405, 239, 80, 80)), "The stages on a lateral fringe")
 
 # %%
 # Fig. 3: why arbitration is needed
 # ---------------------------------
-# The false-colour filter also takes the red out of the boat's sign. Arbitration gives some of it
-# back.
+# The false-colour filter also takes the colour out of small red things. Arbitration gives some of
+# it back.
 
-image, crop = photograph("bridge", (895, 2345, 70, 70))
-show_stages(image, crop, "The stages on the boat's sign")
-show(image, results_for("bridge"), crop, "All methods on the boat's sign")
+image, crop = photograph("bridge", (895, 2345, 70, 70), (160, 350, 80, 80))
+show_stages(image, crop, "The stages on something red")
+show(image, results_for("bridge"), crop, "All methods on something red")
 
 # %%
 # Figs. 4 and 5: axial blur, and the radius
@@ -61,7 +61,7 @@ show(chart, run_all(chart), crop, "All methods on axial blur")
 # Fig. 6: true colour is washed out
 # ---------------------------------
 # The filters cannot tell small true colours from fringes. The paper shows that on red cars, and
-# the thin red stems here fade a little too. The methods that measure the lens keep them.
+# the thin red details here fade a little too. The methods that measure the lens keep them.
 
-image, crop = photograph("bridge", (1549, 1187, 80, 80))
+image, crop = photograph("bridge", (1549, 1187, 80, 80), (215, 100, 80, 80))
 show(image, results_for("bridge"), crop, "Small true colours")

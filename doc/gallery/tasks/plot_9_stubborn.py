@@ -25,6 +25,6 @@ print(sample, chromab.sample_fringes(corrected, [sample]))
 
 # %%
 # The figures under each crop are the fringe that is left in it, and the true colour that the whole
-# picture has kept. A mask would keep ``defringe`` from the rest of the picture.
-finished = chromab.defringe(corrected, samples=[sample])
+# picture has kept. ``sample_radius`` keeps ``defringe`` near the click.
+finished = chromab.defringe(corrected, samples=[sample], sample_radius=150)
 show(image, {"correct": corrected, "and then defringe": finished}, crop, "A stubborn fringe")

@@ -41,7 +41,19 @@ print("Correct first:", check(lambda image: as_jpeg(chromab.correct(image))))
 print("Compress first:", check(lambda image: chromab.correct(as_jpeg(image))))
 
 # %%
-# This is the last case that it tried.
+# A pipeline must also keep true colour. One that turns the picture grey has no fringe either.
+
+
+@settings(max_examples=10, deadline=None, derandomize=True, database=None)
+@given(testing.true_colors())
+def test_colour_survives(case):
+    testing.assert_color_survives(case, chromab.correct(case.image))
+
+
+test_colour_survives()
+
+# %%
+# This is the last chart that the first test tried.
 case = tried[-1]
 chromab.plot.compare(
     case.image, {"Truth": case.truth, "Compressed first": chromab.correct(as_jpeg(case.image))}

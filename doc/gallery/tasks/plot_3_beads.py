@@ -1,6 +1,6 @@
 """
-Aligning fluorescence channels
-==============================
+Calibrate on a bead slide
+=========================
 
 Fit a model to a slide of beads, which show in every channel, and apply it to later samples. Use
 only this geometric correction on such data: the other methods copy detail between channels, which
