@@ -29,7 +29,7 @@ def _describe(option: Option) -> str:
         if x is not None and x is not False
     ]
     facts = [f"default: {(',' if '[' in option.parts else ' ').join(words)}"] * bool(words)
-    facts += ["{:.3g} to {:.3g}".format(*option.limits)] if option.limits else []
+    facts += ["{:g} to {:g}".format(*option.limits)] if option.limits else []
     return (
         option.help
         + " Can be repeated." * bool(option.each)
@@ -77,7 +77,7 @@ def add_method_flags(command: Any) -> None:
             flags[_flag(option)][method] = option
     for flag, options in flags.items():
         command.params.append(_parameter(flag, options))
-        heading = "Common options" if len(options) >= _COMMON else f"--method {next(iter(options))}"
+        heading = "Common options" if len(options) >= _COMMON else f"Method {next(iter(options))}"
         command.groups[heading] = f"{command.groups.get(heading, '')} {flag}"
 
 

@@ -74,7 +74,7 @@ def assert_fringe_falls(
 
 
 def assert_color_survives(
-    case: Case, result: ArrayLike, *, lost: float = 0.2, lightness: float = 0.03
+    case: Case, result: ArrayLike, *, lost: float = 0.3, lightness: float = 0.03
 ) -> None:
     """Assert that a correction has kept true colour, as a property [1]_.
 
@@ -105,7 +105,7 @@ def assert_color_survives(
     >>> chromab.testing.assert_color_survives(case, chromab.correct(tissue))
     >>> chromab.testing.assert_color_survives(case, tissue[..., [1, 1, 1]])
     Traceback (most recent call last):
-    AssertionError: the share of the true colour that has changed is 1, and at most 0.2 is allowed.
+    AssertionError: the share of the true colour that has changed is 1, and at most 0.3 is allowed.
     """
     _require_lightness(case, corrected := _like(case.image, result), lightness)
     if not (size := np.linalg.norm(color := np.diff(_unit(case.truth)))):

@@ -70,10 +70,10 @@ def test_method(run, method):
 
 
 def test_help_has_examples_and_then_the_common_options(run):
-    examples, common, *groups, other = re.split(r"\n\n *[A-Z][\w ]+:\n", run("correct", "-h").out)[
+    examples, common, *groups, other = re.split(r"\n\n *[A-Z][\w -]+:\n", run("correct", "-h").out)[
         1:
     ]
     assert examples.count("chromab correct ") == 3
     assert common.split()[:2] == ["-o,", "--output"]
-    assert len(groups) == 6
+    assert len(groups) == 10
     assert all(part.count("\n  -") <= 12 for part in (common, *groups, other))

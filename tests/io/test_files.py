@@ -268,8 +268,10 @@ def test_damaged_exif_is_read_as_far_as_it_goes(start, junk):
 
 @pytest.mark.parametrize("xmp", [None, files.XMP, files.XMP.decode().encode("utf-16")])
 def test_mark_joins_the_xmp(xmp):
-    marked = _mark.add_mark(_mark.add_mark(xmp, _mark.Mark("fc", "1")), _mark.Mark("auto", "2"))
-    assert _mark.find_mark(marked) == ("auto", "2")
+    marked = _mark.add_mark(
+        _mark.add_mark(xmp, _mark.Mark("fc", "1")), _mark.Mark("auto", "2", "3")
+    )
+    assert _mark.find_mark(marked) == ("auto", "2", "3")
     assert marked.count(b"chromab:Corrected") == 1
     assert ("Zürich" in ElementTree.tostring(ElementTree.fromstring(marked), "unicode")) == bool(
         xmp
@@ -280,4 +282,4 @@ def test_mark_joins_the_xmp(xmp):
 @given(start=st.integers(0, len(files.XMP)), junk=st.binary(max_size=6))
 def test_mark_on_damaged_xmp(start, junk):
     xmp = files.XMP[:start] + junk + files.XMP[start + 3 :]
-    assert _mark.find_mark(_mark.add_mark(xmp, _mark.Mark("fc", "1"))) == ("fc", "1")
+    assert _mark.find_mark(_mark.add_mark(xmp, _mark.Mark("fc", "1"))) == ("fc", "1", "")
