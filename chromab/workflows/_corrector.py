@@ -112,7 +112,6 @@ class Corrector:
         self, method: str, picture: Picture, result: FileResult, pixels: Array, **keywords: Any
     ) -> Array:
         """Call the library, and note what it found."""
-        corrected: Array
         if method == "auto":
             corrected, result.report = self._auto(pixels, keywords)
             result.model = result.report.model
@@ -124,12 +123,12 @@ class Corrector:
                 pixels[..., :3], reference=reference, workers=keywords["workers"]
             )
             keywords["model"] = given or as_trusted(model)
-        corrected = FILE_METHODS[method].function(pixels, **keywords)
+        done: Array = FILE_METHODS[method].function(pixels, **keywords)
         if method == "lateral":
             placed = model.calibration or keywords.keys() & {"origin", "binning"}
             shown = model if placed else model.resized(picture.frame_shape)
             note(result, ", ".join(describe_shifts(shown, picture)))
-        return corrected
+        return done
 
     def _align(
         self, picture: Picture, result: FileResult, model: LensModel | None, workers: int | None
