@@ -11,6 +11,7 @@ _BANDS = 4  # at most, such as a frame, a mat and a keyline
 _EVEN = 5  # levels; nine in ten of a mat's samples are this close, with JPEG's noise and a caption
 _ABRUPT = 12  # levels, by which the picture must differ from the mat within three pixels
 _BEYOND = 12  # px; a halo goes on rising over these, and a picture beside a mat does not
+_RINGING = 48  # levels; JPEG's ringing stays below this, and a displaced channel's edge does not
 _THINNEST = 3  # px; a thinner band may be a fringe, unless it is grey
 
 
@@ -31,8 +32,11 @@ def _depth(lines: Array, white: float) -> int:
     values = sample(min(len(lines) // 3, _DEEPEST) + _BEYOND)
     depth = int(np.argmin(is_even(values)))
     # JPEG rings beside the edge, so the mat ends where most samples stray.
-    strays = np.median(np.abs(values - color).max(axis=-1), axis=1)
-    depth += int(np.argmax(strays[depth : depth + 8] > _EVEN))
+    strays, worst = np.quantile(np.abs(values - color).max(axis=-1), (0.5, 0.9), axis=1)
+    ringing = int(np.argmax(strays[depth : depth + 8] > _EVEN))
+    if (worst[depth : depth + ringing] > _RINGING).any():
+        return 0
+    depth += ringing
     thick = depth >= _THINNEST or np.ptp(color) <= _EVEN
     step, rise = (strays[depth : depth + reach].max() for reach in (3, _BEYOND))
     return depth if thick and step > max(_ABRUPT, rise / 2) else 0

@@ -131,3 +131,9 @@ def test_a_plain_ground_with_a_halo_is_no_mat(sigma, dark):
     window = simulate.backlit_aperture((300, 300), size=200, dark=dark)
     image = simulate.add_purple_bloom(window, sigma=sigma).clip(0, 1)
     assert plan_correction(image).stages[-1].bounds == (0, 300, 0, 300)
+
+
+@pytest.mark.parametrize("shift", [(4, -4), (-3, 3), (2, -5)])
+def test_a_charts_margin_with_fringes_is_no_mat(shift):
+    image = simulate.add_lateral_shift(simulate.resolution_chart(), shift=shift).clip(0, 1)
+    assert plan_correction(image).stages[-1].bounds == (0, 480, 0, 640)
