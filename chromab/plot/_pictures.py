@@ -161,7 +161,7 @@ def compare(
     if methods is None:
         methods = {each.name: partial(each.function, **options) for each in METHODS.values()}
     panels = [("Input", array), *methods.items()]
-    result = several_axes(axes, len(panels), min(len(panels), 4), (2.6, 2.6 * rows / cols + 0.3))
+    result = several_axes(axes, len(panels), min(len(panels), 4), (2.6, 2.6 * rows / cols + 0.6))
     for ax, (title, method) in zip(result, panels, strict=True):
         pixels, white = one_frame(
             method(array) if callable(method) else method, channel_axis, data_range
