@@ -24,15 +24,18 @@ def _depth(lines: Array, white: float) -> int:
 
     color = np.median(edge := sample(1), axis=(0, 1))
 
-    def is_even(values: Array) -> Array:
-        return np.asarray((np.abs(values - color).max(axis=-1) <= _EVEN).mean(axis=1) >= 0.9)
+    def distance(values: Array) -> Array:
+        return np.asarray(np.abs(values - color).max(axis=-1))
 
-    if not is_even(edge)[0]:
+    def is_even(distances: Array) -> Array:
+        return np.asarray((distances <= _EVEN).mean(axis=1) >= 0.9)
+
+    if not is_even(distance(edge))[0]:
         return 0
-    values = sample(min(len(lines) // 3, _DEEPEST) + _BEYOND)
-    depth = int(np.argmin(is_even(values)))
+    distances = distance(sample(min(len(lines) // 3, _DEEPEST) + _BEYOND))
+    depth = int(np.argmin(is_even(distances)))
     # JPEG rings beside the edge, so the mat ends where most samples stray.
-    strays, worst = np.quantile(np.abs(values - color).max(axis=-1), (0.5, 0.9), axis=1)
+    strays, worst = np.quantile(distances, (0.5, 0.9), axis=1)
     ringing = int(np.argmax(strays[depth : depth + 8] > _EVEN))
     if (worst[depth : depth + ringing] > _RINGING).any():
         return 0
