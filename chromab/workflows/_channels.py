@@ -17,11 +17,11 @@ from ._options import Channels, Options
 
 def keywords(picture: Picture, channels: Channels) -> dict[str, Any]:
     """Return those for `estimate` that the options set. The picture knows the rest."""
-    own = {
+    return {
         "channel_names": channels.channel_names or None,
-        "z_axis": False if channels.flat else None,
+        "z_axis": channels.z_axis,
+        "reference": channels.reference_in(picture),
     }
-    return own | {"reference": channels.reference_in(picture)}
 
 
 def read_sets(paths: Sequence[Path], options: Options) -> list[Picture]:
@@ -49,7 +49,7 @@ def _all_named(paths: Sequence[Path], names: Sequence[str]) -> bool:
 def align(picture: Picture, model: LensModel, channels: Channels, **own: Any) -> Picture:
     """Apply a model. A grey picture is a split view, or the channel that its file's name holds."""
     names = channels.channel_names or None
-    own["z_axis"] = False if channels.flat else None
+    own["z_axis"] = channels.z_axis
     if "C" in picture.axes and model.split:
         model = replace(model, split=None)  # it has been cut already
     if "C" in picture.axes or model.split:

@@ -105,6 +105,11 @@ class Channels:
     channel_names: Sequence[str] | None = None
     flat: bool = False
 
+    @property
+    def z_axis(self) -> bool | None:
+        """The keyword of `estimate` and `apply_model`. None leaves it to the picture."""
+        return False if self.flat else None
+
     def reference_in(self, picture: Picture) -> int | None:
         """Return the index of `reference`. A colour picture defaults to green, even with alpha."""
         if (wanted := self.reference) is None or not isinstance(wanted, str):
