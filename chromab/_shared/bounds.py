@@ -21,12 +21,26 @@ def is_plain(values: NDArray[Any]) -> bool:
     return dtype.char in "fd" and dtype.isnative and values.flags.aligned and values.flags.forc
 
 
-def extremes(values: NDArray[Any], workers: int) -> tuple[Any, Any]:
-    """Return the least and the greatest value. One is not finite if any value is not."""
-    if is_plain(values):
-        low, high = dispatch(_bounds_cy).extremes(values, workers)
-        return low, high
-    return values.min(), values.max()
+def extremes(values: NDArray[Any], workers: int, skip_nan: bool = True) -> tuple[Any, Any]:
+    """Return the least and the greatest value, or 0 if all are NaN. If NaN counts, one is NaN."""
+    plain = is_plain(values)
+    low, high = (
+        dispatch(_bounds_cy).extremes(values, workers) if plain else (values.min(), values.max())
+    )
+    if skip_nan and np.isnan(low):
+        low, high = (f.reduce(values, None) for f in (np.fmin, np.fmax))
+        return (values.dtype.type(0),) * 2 if np.isnan(low) else (low, high)
+    return low, high
+
+
+def _ends(least: Any, most: Any, axes: tuple[int, ...]) -> tuple[Any, Any]:
+    import dask.array as da
+
+    low, high = (
+        da.reduction(x, f.reduce, f.reduce, axes, keepdims=True, dtype=x.dtype)
+        for x, f in ((least, np.fmin), (most, np.fmax))
+    )
+    return low, high
 
 
 def _band_extremes(array: Any, axes: tuple[int, ...], block_id: tuple[int, ...]) -> NDArray[Any]:
@@ -35,8 +49,7 @@ def _band_extremes(array: Any, axes: tuple[int, ...], block_id: tuple[int, ...])
     band = array.blocks[
         tuple(slice(None) if axis in axes[1:] else i for axis, i in enumerate(block_id[1:]))
     ]
-    ends = band.min(axes, keepdims=True), band.max(axes, keepdims=True)
-    return np.array(dask.base.compute(*ends, scheduler=dask.local.get_sync))
+    return np.array(dask.base.compute(*_ends(band, band, axes), scheduler=dask.local.get_sync))
 
 
 def _is_on_cluster(array: Any) -> bool:
@@ -64,7 +77,7 @@ def lazy_extremes(array: Any, axes: tuple[int, ...]) -> tuple[Any, Any]:
             chunks=((2,), *chunks),
             meta=np.empty((0,) * (array.ndim + 1), array.dtype),
         )
-    return least.min(axes, keepdims=True), most.max(axes, keepdims=True)
+    return _ends(least, most, axes)
 
 
 def clip(values: NDArray[Any], low: Any, high: Any, workers: int) -> None:

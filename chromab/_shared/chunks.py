@@ -64,7 +64,7 @@ def _map(
     source = np.moveaxis(stack.array, axes, places)
     if is_chunked(source):
         threads = resolve_workers(1 if workers is None else workers)  # dask uses all cores
-        lazy = _map_chunks(source, stack.data_range, kernel, threads, margins, align)
+        lazy = _map_chunks(source, stack, kernel, threads, margins, align)
         return np.moveaxis(lazy, places, axes)
     result, starts = stack.empty(), [0] * (source.ndim - 1)
     target = np.moveaxis(result, axes, places)
@@ -97,10 +97,11 @@ def _fill(
 
 
 def _map_chunks(
-    array: Any, white: float, kernel: Kernel, workers: int, margins: list[int], align: int
+    array: Any, stack: Stack, kernel: Kernel, workers: int, margins: list[int], align: int
 ) -> Array:
     from dask.array import overlap
 
+    white, nodata = stack.data_range, stack.nodata
     spatial = dict(enumerate(margins, array.ndim - 1 - len(margins)))
     sizes = {
         axis: overlap.ensure_minimum_chunksize(min(margin, array.shape[axis]), array.chunks[axis])
@@ -111,7 +112,7 @@ def _map_chunks(
     edges = [[0, *itertools.accumulate(lengths)] for lengths in array.chunks]
 
     def run(block: Array, block_id: tuple[int, ...]) -> Array:
-        check_finite(block)
+        check_finite(block, nodata=nodata)
         starts = [edges[axis][i] for axis, i in enumerate(block_id[:-1])]
         outer: list[Any] = []
         inner: list[Any] = []

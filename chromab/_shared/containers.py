@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from .missing import nearest_known
 from .warn import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,15 +30,12 @@ def axis_of(name: str, axis: Any, image: Any) -> Any:
 
 def filled(image: "np.ma.MaskedArray[Any, Any]", channel_axis: int) -> NDArray[Any]:
     """Give each masked value that of the nearest unmasked pixel, so that it makes no edge."""
-    from scipy import ndimage as ndi
-
     result = np.asarray(image.filled(0))
     frames, masks = (np.moveaxis(x, channel_axis, -1) for x in (result, np.ma.getmaskarray(image)))
     for index in np.ndindex(frames.shape[:-3]):
         frame, hidden = frames[index], masks[index].any(axis=-1)
         if hidden.any() and not hidden.all():
-            rows, cols = ndi.distance_transform_edt(hidden, None, False, True)
-            nearest = frame[rows[hidden], cols[hidden]]
+            nearest = frame[nearest_known(hidden)]
             frame[hidden] = np.where(masks[index][hidden], nearest, frame[hidden])
     return result
 

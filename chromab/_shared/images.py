@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +18,11 @@ from .errors import WrongTypeError
 from .warn import warn
 from .workers import resolve_workers
 
-MAX_CHANNELS = 64
+MAX_CHANNELS = 1024
 BAYER_PATTERNS = "RGGB", "BGGR", "GRBG", "GBRG"
 
 _SAMPLE_SIZE = 2**16
+_MANY, _NARROW = 64, 8  # so many channels in frames of so few pixels a side show a wrong axis
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Stack:
     data_range: float
     given: Any = None  # what the user passed: perhaps an xarray, or a masked array
     extremes: tuple[Any, Any] | None = None  # of all frames, if checking them has found them
+    nodata: float | None = None  # if values may be missing: what stands for that, beside NaN
+    has_nan: bool = False  # a dask array of floats may
 
     @property
     def frame_shape(self) -> tuple[int, int]:
@@ -43,6 +46,12 @@ class Stack:
     def channels_last(self, array: Array | None = None) -> Array:
         """View the image, or an array in its layout, with the channel axis last."""
         return np.moveaxis(self.array if array is None else array, self.channel_axis, -1)
+
+    def frame_number(self, index: Sequence[int], z_axis: int | None) -> int:
+        """Count the frames or volumes before the one at a tile's `index`."""
+        skipped = self.channel_axis, z_axis
+        leading = [n for axis, n in enumerate(self.array.shape) if axis not in skipped][:-2]
+        return int(np.ravel_multi_index((0, *index[: len(leading)]), (1, *leading)))
 
     def empty(self, dtype: DTypeLike | None = None, channels: int | None = None) -> Array:
         """Allocate a result in the image's layout."""
@@ -89,24 +98,29 @@ def as_channels(
     uses_range: bool = True,
     lazy: bool = False,
     workers: int | None = 1,
+    nodata: float | None = None,
 ) -> Stack:
     """Do as `as_rgb` does, for an image of any two or more channels."""
     array, axis = _find_channels(image, channel_axis, lazy)
-    if not 2 <= array.shape[axis] <= MAX_CHANNELS:
+    narrow = min(np.delete(array.shape, axis)[-2:]) < _NARROW
+    if not 2 <= array.shape[axis] <= (_MANY if narrow else MAX_CHANNELS):
         raise ValueError(
             f"image of shape {array.shape} has {array.shape[axis]} channel(s) along "
-            f"channel_axis={channel_axis}. It needs 2 to {MAX_CHANNELS}: pass a multichannel "
-            "image, not a grey one, and set channel_axis to the axis of its channels."
+            f"channel_axis={channel_axis}. It needs 2 to {MAX_CHANNELS}, or to {_MANY} in frames "
+            f"under {_NARROW} pixels a side: pass a multichannel image, not a grey one, and set "
+            "channel_axis to the axis of its channels."
         )
-    return _as_stack(image, array, axis, data_range, uses_range, workers)
+    return _as_stack(image, array, axis, data_range, uses_range, workers, nodata)
 
 
-def as_single_channel(image: ArrayLike, data_range: float | None) -> Stack:
+def as_single_channel(
+    image: ArrayLike, data_range: float | None, nodata: float | None = None
+) -> Stack:
     """Check frames without channels, and give them a last axis of one. A dask array stays one."""
     array = _as_numbers(image, lazy=True)
     if array.ndim < 2:
         raise ValueError(f"image has shape {array.shape}, but needs rows and columns.")
-    return _as_stack(image, array[..., None], array.ndim, data_range, uses_range=False)
+    return _as_stack(image, array[..., None], array.ndim, data_range, False, nodata=nodata)
 
 
 def check_z_axis(z_axis: object, stack: Stack, single: bool = False) -> int | None:
@@ -146,17 +160,19 @@ def _as_stack(
     data_range: float | None,
     uses_range: bool,
     workers: int | None = 1,
+    nodata: float | None = None,
 ) -> Stack:
     if array.size == 0:
         raise ValueError(f"image of shape {array.shape} is empty. It needs at least one pixel.")
     if np.ma.is_masked(given):
         array = filled(np.ma.asarray(given).reshape(array.shape), axis)
-    extremes = None if is_chunked(array) else check_finite(array, resolve_workers(workers))
-    if data_range is not None:
-        white = check_number("data_range", data_range, 1e-30, 1e30)
-        return Stack(array, axis, white, given, extremes)
-    stack = Stack(array, axis, default_range(array.dtype), given, extremes)
-    if uses_range and not is_chunked(array):
+    extremes, has_nan = None, nodata is not None and array.dtype.kind == "f"
+    if not is_chunked(array):
+        extremes, has_nan = check_finite(array, resolve_workers(workers), nodata)
+    white = default_range(array.dtype) if data_range is None else data_range
+    white = check_number("data_range", white, 1e-30, 1e30)
+    stack = Stack(array, axis, white, given, extremes, nodata, has_nan)
+    if uses_range and data_range is None and not (is_chunked(array) or has_nan):
         _warn_of_wrong_range(stack.channels_last()[..., :3], stack.data_range)
     return stack
 
@@ -195,19 +211,21 @@ def _as_numbers(image: ArrayLike, lazy: bool) -> Array:
     return array
 
 
-def check_finite(array: Array, workers: int = 1) -> tuple[Any, Any] | None:
-    """Raise `ValueError` if any value is NaN or infinite. Return the extremes of floats."""
+def check_finite(array: Array, workers: int = 1, nodata: float | None = None) -> tuple[Any, bool]:
+    """Return the extremes of floats, and whether any is NaN, which only `nodata` allows."""
     if array.dtype.kind != "f" or not array.size:
-        return None
-    found = bounds.extremes(array, workers)
+        return None, False
+    found = bounds.extremes(array, workers, skip_nan=False)
+    if has_nan := nodata is not None and not np.isfinite(found).all():
+        found = bounds.extremes(array, workers)
     if not np.isfinite(found).all():
-        bad = ~np.isfinite(array)
+        bad, kind = (~np.isfinite(array), "NaN or ") if nodata is None else (np.isinf(array), "")
         first = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
         raise ValueError(
-            f"image has {np.count_nonzero(bad)} NaN or infinite value(s), the first at index "
+            f"image has {np.count_nonzero(bad)} {kind}infinite value(s), the first at index "
             f"{first}. Replace them, for example with numpy.nan_to_num."
         )
-    return found
+    return found, has_nan
 
 
 def _warn_of_wrong_range(colors: Array, default: float) -> None:

@@ -1,5 +1,6 @@
 """Take an image's axes, channel names and pixel size from its labels."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -75,6 +76,7 @@ class Labelled:
     z_step: float | None = None
     sensor_origin: tuple[int, int] | None = None
     binning: int | None = None
+    nodata: float = math.nan
     restore: Callable[[Any, Sequence[slice]], Any] = lambda result, _: result
 
 
@@ -147,6 +149,7 @@ def _of_picture(picture: Any) -> Labelled:
         own.z_step,
         own.sensor_origin,
         own.binning,
+        math.nan if own.nodata is None else own.nodata,
         restore,
     )
 

@@ -90,7 +90,7 @@ def split(area: Area, side: int, align: int = 1) -> list[Area]:
     return list(itertools.product(spans[0], spans[1]))
 
 
-def load(arrays: Sequence[Array]) -> list[Array]:
+def load(arrays: Sequence[Array], nodata: float | None = None) -> list[Array]:
     """Return arrays in memory. Slices of dask arrays are computed together, and checked."""
     if not any(map(is_chunked, arrays)):
         return list(arrays)
@@ -98,7 +98,7 @@ def load(arrays: Sequence[Array]) -> list[Array]:
 
     loaded = [np.asarray(array) for array in dask.base.compute(*arrays)]
     for array in loaded:
-        check_finite(array)
+        check_finite(array, nodata=nodata)
     return loaded
 
 
@@ -150,5 +150,7 @@ def sample_tiles(stacks: Sequence[Stack], budget: int | None = None) -> list[Til
     ]
     return [
         Tile(part, origin, stack.data_range, index)
-        for ((stack, index), origin), part in zip(places, load(parts), strict=True)
+        for ((stack, index), origin), part in zip(
+            places, load(parts, stacks[0].nodata), strict=True
+        )
     ]

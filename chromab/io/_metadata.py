@@ -92,6 +92,8 @@ class Metadata:
         Of a RAW file: the share of red's and of blue's lateral shift that is gone from the pixels.
         `write` takes as much out of the file's own lens profile. By default that is all of it,
         unless a mosaic is still as it was read.
+    nodata : float or None
+        The value that stands for a missing one. `estimate` and `apply_model` treat it as NaN.
     implied_icc, source
         A profile for what the file states in other ways, and where it was read from.
 
@@ -125,6 +127,7 @@ class Metadata:
     position: tuple[float, float] | None = None
     corner: tuple[int, int, int] | None = None
     lateral_corrected: tuple[float, float] | None = field(default=None, repr=False)
+    nodata: float | None = None
 
     @property
     def trailer(self) -> bytes:

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from .._shared.images import (
     is_chunked,
 )
 from .._shared.labels import Labelled, as_colors, labelled
+from .._shared.missing import continued, mark, missing_in
 from .._shared.tiles import Tile, area_at, within
 from ._borders import MODES, Mode, check_cval, common_area, common_planes
 from ._model import LensModel, check_model, is_rgb, warn_of_gaps
@@ -33,32 +34,63 @@ from ._remap import ORDERS, Order
 from ._resampler import SPOT_RADIUS, Resampler, Settings, z_reach_of
 from ._restore import reach_of
 
+_SHARED_MAPS = 8  # channels; those of more would take too much memory
+
+
+def _fill(resampler: Resampler, source: Array, out: Array, first: int, count: int) -> None:
+    if source.ndim == 2:
+        resampler.plane(source, out)
+    else:
+        resampler.volume(source, out, first, count)
+
+
+def _reached(resampler: Resampler, missing: Array, first: int, count: int) -> Array:
+    """Tell which results lie between source pixels of which one is missing."""
+    own = resampler.settings
+    channels = {
+        c: replace(x, defocus=(0, 0, 0))
+        for c, x in own.model.channels.items()
+        if c == resampler.channel
+    }
+    bare = LensModel(own.model.shape, channels, reference=own.model.reference)
+    settings = replace(own, model=bare, order=1, cval=0, white=WHITE, srgb=False)
+    shares = missing * np.uint8(WHITE)
+    _fill(replace(resampler, settings=settings), shares.copy(), shares, first, count)
+    return shares > 0
+
 
 def _undo(
     stack: Stack, z_axis: int | None, settings: Settings, nearest: bool, workers: int | None
 ) -> Array:
-    model, (rows, cols) = settings.model, settings.frame
+    model, (rows, cols), nodata = settings.model, settings.frame, cast(float, stack.nodata)
     channels = [*model.channels, *([model.reference] if model.sharpening else [])]
     reach = reach_of(model) + SPOT_RADIUS * model.calibration if splits_frames(stack) else 0
     # The frames of a stack in memory share their maps.
-    make = Resampler if is_chunked(stack.array) else functools.cache(Resampler)
+    share = not (is_chunked(stack.array) or model.frames) and len(channels) <= _SHARED_MAPS
+    make = functools.cache(Resampler) if share else Resampler
+    count = 1 if z_axis is None else stack.array.shape[z_axis]
 
     def run(tile: Tile, out: Array, threads: int) -> None:
         out[...] = tile.pixels
-        corner = rows.start + tile.origin[0], cols.start + tile.origin[1]
+        corner, own = (rows.start + tile.origin[0], cols.start + tile.origin[1]), settings
+        if model.frames:
+            own = replace(settings, model=model.at_frame(stack.frame_number(tile.index, z_axis)))
+        first = 0 if z_axis is None else tile.index[-1]
         for channel in channels:
-            resampler = make(settings, channel, corner, out.shape[-3:-1], threads)
+            resampler = make(own, channel, corner, out.shape[-3:-1], threads)
             source, target = tile.pixels[..., channel], out[..., channel]
             if nearest:
-                move_labels(resampler, source, target)
-            elif z_axis is None:
-                resampler.plane(source, target)
+                move_labels(resampler, source, target, first)
+            elif (missing := missing_in(source, nodata) if may_miss else None) is None:
+                _fill(resampler, source, target, first, count)
             else:
-                resampler.volume(source, target, tile.index[-1], stack.array.shape[z_axis])
+                _fill(resampler, continued(source, missing, threads), target, first, count)
+                mark(target, _reached(resampler, missing, first, count), nodata)
 
+    may_miss = stack.has_nan or not math.isnan(nodata)
     if z_axis is None:
         return map_frames(stack, run, workers, reach=reach)
-    return map_volumes(stack, z_axis, run, workers, reach=reach, z_reach=z_reach_of(model))
+    return map_volumes(stack, z_axis, run, workers, reach=reach, z_reach=z_reach_of(model, count))
 
 
 def _seen_by_all(stack: Stack, z_axis: int | None, settings: Settings) -> list[slice]:
@@ -77,7 +109,7 @@ def _as_one_channel(
     index = index_of("channel", channel, model.channel_names)
     warn_of_gaps(model, [index])
     channels = {0: replace(model.channels[index], trusted=True)} if index in model.channels else {}
-    stack = replace(as_single_channel(own.image, white), given=None)
+    stack = replace(as_single_channel(own.image, white, own.nodata), given=None)
     return stack, replace(model, channels=channels, reference=1, channel_names=("it", "reference"))
 
 
@@ -120,13 +152,15 @@ def apply_model(
 
     Each channel is resampled once. Where the model has defocus or sharpening, those are undone
     too, as in Eqs. 15 and 16 of [1]_. Where it has a `chroma_blur`, finer detail stays in place.
+    Where it has drift, each frame gets its own offset.
 
     Parameters
     ----------
     image : array_like of shape (..., M, N, C), xarray or Picture
         Two or more channels of any integer or float dtype. Further axes are a stack of frames.
         An xarray or a `chromab.io.Picture` gives its own axes, channel names and pixel size. For
-        the model of a split view it is the grey frame.
+        the model of a split view it is the grey frame. NaN, and a Picture's `nodata`, are missing
+        values. A result is missing if one of the source pixels next to its position is.
     model : LensModel
         From an estimator, a file or a profile. Unless it is a calibration, it is scaled to a frame
         of another size that has the same aspect ratio.
@@ -203,20 +237,27 @@ def apply_model(
     >>> print(abs(corrected - board).mean() < abs(fringed - board).mean() / 10)
     True
     """
-    model, order = check_model(model), check_choice("order", order, (0, *ORDERS))
+    model, order = check_model(model).developed(), check_choice("order", order, (0, *ORDERS))
     srgb, split = is_srgb(encoding), model.split if channel is None else None
     axis = channel_axis if channel is None else None
     own = labelled(image, axis, z_axis, channel_names, pixel_size, split)
     if channel is None:
         stack = as_channels(
-            own.image, own.channel_axis, data_range, uses_range=srgb, lazy=True, workers=workers
+            own.image,
+            own.channel_axis,
+            data_range,
+            uses_range=srgb,
+            lazy=True,
+            workers=workers,
+            nodata=own.nodata,
         )
-        model, corner = place(model, stack, own, origin, binning)
-        _warn_of_gaps(model, stack, () if own.names is None else own.names)
     else:
         stack, model = _as_one_channel(own, model, channel, data_range)
-        model, corner = place(model, stack, replace(own, names=["it"]), origin, binning)
+        own = replace(own, names=["it"])
     z_axis = check_z_axis(own.z_axis, replace(stack, given=own.image), channel is not None)
+    model, corner = place(model, stack, own, origin, binning, z_axis)
+    if channel is None:
+        _warn_of_gaps(model, stack, () if own.names is None else own.names)
     mode, model = (
         check_choice("mode", mode, MODES),
         model if order else replace(model, sharpening=None),

@@ -11,7 +11,7 @@ from .._shared.geometry import grid_over
 from .._shared.images import Array
 from .._shared.tiles import Area, origin_of, shape_of
 from ._field import Field
-from ._model import LensModel, field_of, z_shift_of
+from ._model import LensModel, at_extremes, field_of, z_shift_of
 from ._remap import remap
 
 Mode = Literal["edge", "constant", "reflect", "symmetric"]
@@ -51,7 +51,7 @@ def common_area(model: LensModel, frame: Area) -> Area:
     """Shrink `frame` until every channel has seen all of it."""
     low, high = np.array(origin_of(frame)), np.array([part.stop - 1 for part in frame])
     middle, half = (low + high) / 2, (high - low + 1) / 2
-    fields = [field_of(model, channel) for channel in model.channels]
+    fields = [field_of(each, channel) for each in at_extremes(model) for channel in model.channels]
     while fields and np.all(low <= high):
         places = (low + grid_over(tuple(high - low + 1), _ALONG_SIDE)).reshape(_ALONG_SIDE, -1, 2)
         sides = np.array([places[0], places[:, 0], places[-1], places[:, -1]])
@@ -69,8 +69,12 @@ def common_area(model: LensModel, frame: Area) -> Area:
 def common_planes(model: LensModel, area: Area, count: int) -> slice:
     """Return the planes that every channel has seen."""
     grid = grid_over(shape_of(area)) + origin_of(area)
-    shifts = np.array([np.zeros(len(grid)), *(z_shift_of(model, c, grid) for c in model.channels)])
-    start, stop = math.ceil(-shifts.min() - 0.5), count - math.ceil(shifts.max() - 0.5)
-    if start >= stop:
+    z, seen = np.arange(count)[:, None], np.ones(count, bool)
+    for each in at_extremes(model):
+        for c in model.channels:
+            seen &= np.all(
+                np.abs(z + z_shift_of(each, c, grid, z) - (count - 1) / 2) <= count / 2, 1
+            )
+    if not seen.any():
         raise ValueError("no plane is seen by all channels, so the volume cannot be cropped.")
-    return slice(start, stop)
+    return slice(int(seen.argmax()), count - int(seen[::-1].argmax()))

@@ -1,8 +1,8 @@
 """How one channel departs from the reference channel."""
 
 import reprlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ MAX_SIDE = 2**24  # float32 holds every whole position up to here
 NO_RADIAL = (1.0, 0.0, 0.0, 0.0)
 ERROR_GRID = 13  # places along each side of a map of errors
 _MAX_PLACES = 1024  # in a map of residuals
+MAX_FRAMES = 100_000  # of a drift, so that the file stays small enough to load
 _MAX_COEFFICIENT = 1e30  # float32 holds it
 
 
@@ -38,6 +39,12 @@ def _as_list(name: str, values: Any, most: int) -> list[Any]:
     if len(items := list(values)) > most:
         raise ValueError(f"{name} can have at most {most} items, but has {len(items)}.")
     return items
+
+
+def as_rows(name: str, values: Any, most: int, length: int, limit: float = 1e12) -> Any:
+    """Return up to `most` rows of `length` floats."""
+    rows = _as_list(name, values, most)
+    return tuple(as_numbers(f"a row of {name}", row, length, limit) for row in rows)
 
 
 def _as_terms(name: str, values: Any) -> tuple[float, ...]:
@@ -88,6 +95,14 @@ class ChannelModel:
         The standard error in pixels, at even steps from corner to corner. See `LensModel.error`.
     coverage : array_like of shape (K, 2), optional
         (Row, column) of the outermost measurements. See `LensModel.covers`.
+    z_scale : float, optional
+        The magnification along Z. The content of plane z lies at ``z_scale * z + z_shift``, where
+        z counts from the volume's first plane.
+    z_error : (float, float, float), optional
+        The least standard error along Z in planes, the plane at which it holds, and the standard
+        error of `z_scale`.
+    drift : array_like of shape (T, 3), optional
+        For each frame of a time-lapse, a further offset along Z, down and across.
 
     References
     ----------
@@ -116,6 +131,9 @@ class ChannelModel:
     trusted: bool = True
     error_map: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     coverage: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
+    z_scale: float = 1.0
+    z_error: tuple[float, ...] = field(default=(), repr=False)
+    drift: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         rows: Any = self.affine
@@ -128,18 +146,20 @@ class ChannelModel:
         bends = [_as_terms("polynomial", row) for row in _as_list("polynomial", self.polynomial, 2)]
         if bends and (len(bends) != 2 or len(bends[0]) != len(bends[1])):
             raise ValueError("polynomial must be 2 rows of the same length.")
-        places = _as_list("residual_map", self.residual_map, _MAX_PLACES)
-        errors = _as_list("error_map", self.error_map, ERROR_GRID)
+        errors = as_rows("error_map", self.error_map, ERROR_GRID, ERROR_GRID)
         if len(errors) not in (0, ERROR_GRID):
             raise ValueError(f"error_map must have {ERROR_GRID} rows, but has {len(errors)}.")
-        outline = _as_list("coverage", self.coverage, _MAX_PLACES)
+        z_error = _as_list("z_error", self.z_error, 3)
         settle(
             self,
-            error_map=tuple(as_numbers("a row of error_map", x, ERROR_GRID, 1e12) for x in errors),
-            coverage=tuple(as_numbers("a row of coverage", x, 2, 1e12) for x in outline),
+            error_map=errors,
+            coverage=as_rows("coverage", self.coverage, _MAX_PLACES, 2),
+            z_scale=check_number("z_scale", self.z_scale, 0.5, 2),
+            z_error=as_numbers("z_error", z_error, 3 * bool(z_error), 1e12),
+            drift=as_rows("drift", self.drift, MAX_FRAMES, 3, MAX_SIDE),
             polynomial=tuple(bends),
             z_shift=_as_terms("z_shift", self.z_shift),
-            residual_map=tuple(as_numbers("a row of residual_map", x, 4, 1e12) for x in places),
+            residual_map=as_rows("residual_map", self.residual_map, _MAX_PLACES, 4),
             radial=as_numbers("radial", self.radial, 4, 10),
             center=None if self.center is None else as_numbers("center", self.center, 2, 1e9),
             affine=tuple(as_numbers("a row of affine", row, 3, MAX_SIDE) for row in self.affine),
@@ -157,3 +177,16 @@ class ChannelModel:
             return "smooth"
         linear = self.radial[0] - 1, *self.affine[0][:2], *self.affine[1][:2]
         return "affine" if any(linear) else "translation"
+
+    @property
+    def moves_along_z(self) -> bool:
+        """Whether a volume's planes are displaced."""
+        return any(self.z_shift) or self.z_scale != 1 or any(row[0] for row in self.drift)
+
+
+def offset(own: ChannelModel, by: Sequence[float]) -> ChannelModel:
+    """Return a channel without drift, displaced further along Z, down and across."""
+    z_shift = (sum(own.z_shift[:1]) + by[0], *own.z_shift[1:]) if by[0] else own.z_shift
+    (a, b, down), (c, d, across) = own.affine
+    affine = (a, b, down + by[1]), (c, d, across + by[2])
+    return replace(own, z_shift=z_shift, affine=affine, drift=())

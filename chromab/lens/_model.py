@@ -21,16 +21,17 @@ from .._shared.labels import SPLITS, Split
 from .._shared.tiles import Shape
 from .._shared.warn import warn
 from . import _model_file
-from ._channel_model import ERROR_GRID, as_numbers, settle
+from ._channel_model import ERROR_GRID, as_numbers, as_rows, offset, settle
 from ._channel_model import MAX_SIDE as MAX_SIDE
 from ._channel_model import ChannelModel as ChannelModel
 from ._display import arrows
-from ._field import Field, as_square
+from ._field import Field, as_square, powers_of
 from ._names import check_names, index_of, key_of
 
 MAX_SHARPENING_SIGMA = 50
 MAX_BLUR = 32  # px, of chroma; far over the 2 to 4 of cameras, and it bounds a chunk's margin
 NEAR = 0.1  # half diagonals; so near a measurement, the frame counts as covered
+_MIXED_TERMS = 21  # up to the fifth degree, which follows a lens's field to about 1%
 _STILL = ChannelModel()
 _NANOMETRES = 1000  # in a micrometre
 _RGB = "#d62728", "#2ca02c", "#1f77b4"
@@ -101,6 +102,9 @@ class LensModel:
         How many of the sensor's pixels make the side of one of the frame's.
     split : {"left-right", "top-bottom"}, optional
         The two channels are those halves of one grey frame. `shape` is that of a half.
+    color_matrix : array_like of shape (3, 3), optional
+        The model describes the sensor's channels, which this matrix then mixed into the picture's.
+        `chromab.correct` finds such models. See `developed`.
 
     References
     ----------
@@ -132,6 +136,7 @@ class LensModel:
     sensor_origin: Shape | None = None
     binning: int | None = None
     split: Split = None
+    color_matrix: tuple[tuple[float, ...], ...] = ()
 
     def __post_init__(self) -> None:
         as_numbers("shape", self.shape, 2, MAX_SIDE)
@@ -160,6 +165,11 @@ class LensModel:
             settle(self, sharpening=(sigma, amount))
         if self.chroma_blur is not None:
             settle(self, chroma_blur=check_number("chroma_blur", self.chroma_blur, 0, MAX_BLUR))
+        settle(self, color_matrix=as_rows("color_matrix", self.color_matrix, 3, 3))
+        if len(self.color_matrix) not in (0, 3):
+            raise ValueError(f"color_matrix must have 3 rows, but has {len(self.color_matrix)}.")
+        if len({len(own.drift) for own in channels.values()} - {0}) > 1:
+            raise ValueError("the channels' drifts must have the same number of frames.")
         self._check_instrument()
 
     def _check_instrument(self) -> None:
@@ -208,6 +218,42 @@ class LensModel:
         values = [channel.uncertainty for channel in self.channels.values()]
         return max((value for value in values if value is not None), default=None)
 
+    @property
+    def frames(self) -> int:
+        """The number of frames of the time-lapse whose drift it follows, or else 0."""
+        return max((len(own.drift) for own in self.channels.values()), default=0)
+
+    def at_frame(self, frame: int) -> "LensModel":
+        """Return the model of one frame of its time-lapse. A model without drift holds for all."""
+        if not self.frames:
+            return self
+        frame = check_integer("frame", frame, 0, self.frames - 1)
+        moved = {c: offset(own, own.drift[frame]) for c, own in self.channels.items() if own.drift}
+        return replace(self, channels={**self.channels, **moved})
+
+    def developed(self) -> "LensModel":
+        """Return the model of the picture's own channels, which is what `estimate` measures.
+
+        At a grey edge, the `color_matrix` mixes the sensor's shifts as it does their light.
+        `apply_model` and `measure` use this model. Without a matrix it is the same.
+        """
+        if not (self.color_matrix and is_rgb(self)):
+            return self
+        grid, mixing = grid_over(self.shape), np.subtract(self.color_matrix, self.color_matrix[1])
+        y, x = ((grid - middle_of(self.shape)) / radius_of(self.shape)).T
+        inverse = np.linalg.pinv(np.column_stack([y**i * x**j for i, j in powers_of(_MIXED_TERMS)]))
+        shifts = np.array([(inverse @ self.displacement(c, grid)).T for c in range(3)])
+        errors = np.array([self.error(c, grid) if c in self.channels else 0 * y for c in range(3)])
+        channels = {}
+        for c in 0, 2:
+            error = np.sqrt(mixing[c] ** 2 @ errors**2).reshape(ERROR_GRID, -1)
+            channels[c] = ChannelModel(
+                polynomial=tuple(np.tensordot(mixing[c], shifts, 1)),
+                error_map=() if np.isnan(error).any() else tuple(error),
+                trusted=_channel(self, c).trusted,
+            )
+        return replace(self, channels=channels, color_matrix=())
+
     def displacement(self, channel: int | str, coords: ArrayLike) -> Array:
         """Return where a channel's content for each position lies, minus the position.
 
@@ -228,7 +274,8 @@ class LensModel:
         shifts = field_of(self, channel)(flat)
         if points.shape[-1] == 2:
             return shifts
-        return np.concatenate([z_shift_of(self, channel, flat)[..., None], shifts], axis=-1)
+        along_z = z_shift_of(self, channel, flat, points[..., 0])
+        return np.concatenate([along_z[..., None], shifts], axis=-1)
 
     def correct_points(self, channel: int | str, coords: ArrayLike) -> Array:
         """Move positions that were found in one channel to where the reference has them.
@@ -250,6 +297,7 @@ class LensModel:
         # With the slopes at the middle, this converges for a turned or mirrored channel too.
         slopes, points = np.eye(found.shape[-1]), found
         slopes[-2:, -2:] = field.slopes(np.array(middle_of(self.shape)))
+        slopes[:-2, :-2] = _channel(self, channel).z_scale
         inverse = np.linalg.pinv(slopes).T
         for _ in range(100 if np.linalg.det(slopes) else 0):
             missed = points + self.displacement(channel, points) - found
@@ -266,13 +314,17 @@ class LensModel:
 
         It is the RMS length of the error's vector. Outside the part that the model `covers`, it
         rests on the form of the field alone. It is NaN if the model does not state it by position.
+        At (plane, row, column) places it includes the error along Z, and so is in voxels.
         """
-        own, points = _channel(self, channel), _as_points(coords)[..., -2:]
+        own, given = _channel(self, channel), _as_points(coords)
+        points = given[..., -2:]
         if not own.error_map:
             return np.full(points.shape[:-1], np.nan)
         places = np.clip(points / np.maximum(np.subtract(self.shape, 1), 1), 0, 1)[..., None]
         tents = np.maximum(1 - np.abs((ERROR_GRID - 1) * places - np.arange(ERROR_GRID)), 0)
-        return np.asarray(np.sum(tents[..., 0, :] @ own.error_map * tents[..., 1, :], axis=-1))
+        lateral = np.sum(tents[..., 0, :] @ own.error_map * tents[..., 1, :], axis=-1)
+        deep = given.shape[-1] == 3 and own.z_error
+        return np.asarray(np.hypot(lateral, z_error_of(own, given[..., 0])) if deep else lateral)
 
     def covers(self, channel: int | str, coords: ArrayLike) -> Array:
         """Tell which (row, column) places lie among a channel's measurements, or near them.
@@ -335,6 +387,7 @@ class LensModel:
                 error_map=tuple(np.multiply(channel.error_map, zoom)),
                 coverage=tuple((np.reshape(channel.coverage, (-1, 2)) + 0.5) * zooms - 0.5 + shift),
                 affine=tuple(np.multiply(channel.affine, (1, 1, zoom))),
+                drift=tuple(np.reshape(channel.drift, (-1, 3)) * (1, *zooms)),
                 defocus=tuple(zoom * term for term in channel.defocus),
                 residual=channel.residual and zoom * channel.residual,
                 uncertainty=channel.uncertainty and zoom * channel.uncertainty,
@@ -375,16 +428,12 @@ class LensModel:
         for index, own in self.channels.items():
             size, _, where = stated_shift(self, index)
             shift = f"{size:+.2f} px {where}".removesuffix(" at the corner")
-            shift += f", {own.z_shift[0]:+.2f} planes along Z" if own.z_shift else ""
-            shift += f", defocus {max(sum(own.defocus), 0):.2f} px" if any(own.defocus) else ""
+            shift += further_parts(own)
             errors = pixels(own.residual), pixels(own.uncertainty)
             rows.append([look_of(self, index)[0], shift, *errors, "yes" if own.trusted else "no"])
         caption = "LensModel for {} x {} pixels".format(*self.shape)
         caption += f", against {look_of(self, self.reference)[0]}"
-        if self.sharpening:
-            caption += ", with sharpening of sigma {:.2f} px by {:.2f}".format(*self.sharpening)
-        if self.chroma_blur:
-            caption += f", with chroma blurred by {self.chroma_blur:.1f} px"
+        caption = "; ".join([caption, *self._of_camera()])
         header = "Channel", "At the corner", "Residual", "Uncertainty", "Trusted"
         return markup.side_by_side(markup.table(caption, header, rows), field_picture(self))
 
@@ -394,19 +443,27 @@ class LensModel:
         for index, channel in self.channels.items():
             name = f" ({self.channel_names[index]})" if self.channel_names else ""
             shift, _, where = stated_shift(self, index)
-            line = f"  channel {index}{name}: {shift:+.2f} px {where}"
-            if channel.z_shift:
-                line += f", {channel.z_shift[0]:+.2f} planes along Z"
-            if any(channel.defocus):
-                line += f", defocus {max(sum(channel.defocus), 0):.2f} px"
+            line = f"  channel {index}{name}: {shift:+.2f} px {where}{further_parts(channel)}"
             if channel.uncertainty is not None:
                 line += f", uncertainty {channel.uncertainty:.3f} px"
             lines.append(line if channel.trusted else f"{line}, not trusted")
+        return "\n  ".join(["\n".join(lines), *self._of_camera()]) + ">"
+
+    def _of_camera(self) -> Iterator[str]:
         if self.sharpening:
-            lines.append("  sharpening: sigma {:.2f} px, amount {:.2f}".format(*self.sharpening))
+            yield "sharpening: sigma {:.2f} px, amount {:.2f}".format(*self.sharpening)
         if self.chroma_blur:
-            lines.append(f"  chroma blur: sigma {self.chroma_blur:.1f} px")
-        return "\n".join(lines) + ">"
+            yield f"chroma blur: sigma {self.chroma_blur:.1f} px"
+        if self.color_matrix:
+            yield "of the sensor's channels, before the colour matrix"
+
+
+def further_parts(own: ChannelModel) -> str:
+    """Describe what a channel has beside its shift within the plane."""
+    text = f", {own.z_shift[0]:+.2f} planes along Z" if own.z_shift else ""
+    text += f", {own.z_scale - 1:+.2%} with depth" * (own.z_scale != 1)
+    text += f", drift of {np.linalg.norm(np.ptp(own.drift, 0)):.2f} px" if own.drift else ""
+    return text + f", defocus {max(sum(own.defocus), 0):.2f} px" * any(own.defocus)
 
 
 def _as_points(coords: ArrayLike) -> Array:
@@ -487,11 +544,27 @@ def field_of(model: LensModel, channel: int | str) -> Field:
     return Field(center, radius_of(model.shape), radial, own.affine, polynomial=own.polynomial)
 
 
-def z_shift_of(model: LensModel, channel: int | str, coords: Array) -> Array:
-    """Return a channel's displacement in planes, at (row, column) positions."""
+def z_shift_of(model: LensModel, channel: int | str, coords: Array, plane: ArrayLike) -> Array:
+    """Return a channel's displacement in planes, at (row, column) positions of a plane."""
     own = _channel(model, channel)
     offsets = (coords - (own.center or middle_of(model.shape))) / radius_of(model.shape)
-    return np.asarray(polyval2d(offsets[..., 0], offsets[..., 1], as_square(own.z_shift)))
+    at_first = polyval2d(offsets[..., 0], offsets[..., 1], as_square(own.z_shift))
+    return np.asarray(at_first + np.multiply(own.z_scale - 1, plane))
+
+
+def z_error_of(own: ChannelModel, plane: ArrayLike) -> Array:
+    """Return the standard error along Z in planes, or NaN if the model does not state it."""
+    least, best, growth = own.z_error or (np.nan,) * 3
+    return np.asarray(np.hypot(least, growth * np.subtract(plane, best)))
+
+
+def at_extremes(model: LensModel) -> list[LensModel]:
+    """Return models without drift, between which those of all frames lie."""
+    drifts = {c: own.drift for c, own in model.channels.items() if own.drift}
+    ends = [
+        {c: offset(model.channels[c], f(x, 0)) for c, x in drifts.items()} for f in (np.min, np.max)
+    ]
+    return [replace(model, channels={**model.channels, **x}) for x in ends] if drifts else [model]
 
 
 def binned(model: LensModel, factor: float, shift: Array) -> LensModel:

@@ -2,8 +2,8 @@
 
 import json
 import os
+import re
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,8 +12,10 @@ from .._files.output import Output
 from ._channel_model import ChannelModel
 
 FORMAT = "chromab lens model"
-VERSION = 4
-MAX_BYTES = 2**20
+VERSION = 5
+MAX_BYTES = 2**26  # a channel takes up to 20 kB
+
+_ROW = re.compile(r"\[\n[-+\d.e,\s]+\]")  # of numbers, which gets one line
 
 Model = TypeVar("Model")
 
@@ -23,13 +25,16 @@ _KEYS = (
     ["calibration", "channel_names", "pixel_size", "z_step", "sensor_origin", "binning"],
     ["split"],
     ["chroma_blur"],
+    ["color_matrix"],
 )
 _CHANNEL_KEYS: tuple[list[str], ...] = (
     ["radial", "center", "affine", "defocus", "residual", "uncertainty", "trusted"],
     ["polynomial", "z_shift", "z_residual", "residual_map"],
     ["error_map", "coverage"],
     [],
+    ["z_scale", "z_error", "drift"],
 )
+_PLAIN = vars(ChannelModel())
 
 
 def _up_to(version: int, additions: tuple[list[str], ...]) -> list[str]:
@@ -38,12 +43,12 @@ def _up_to(version: int, additions: tuple[list[str], ...]) -> list[str]:
 
 def encode(members: dict[str, Any]) -> dict[str, Any]:
     """Use the oldest version that holds the model, so that older releases can read it too."""
-    channels = {str(index): asdict(own) for index, own in members["channels"].items()}
+    channels = {str(index): vars(own) for index, own in members["channels"].items()}
     version = 3 if (members["z_step"] or 0) < 0 else 1
     for i, (keys, channel_keys) in enumerate(zip(_KEYS, _CHANNEL_KEYS, strict=True), 1):
-        added = [members[key] for key in keys]
-        added += [own[key] for own in channels.values() for key in channel_keys]
-        if not all(value is None or value is False or value == () for value in added):
+        added = [members[key] not in (None, ()) and members[key] is not False for key in keys]
+        added += [own[key] != _PLAIN[key] for own in channels.values() for key in channel_keys]
+        if any(added):
             version = max(version, i)
     keys = _up_to(version, _CHANNEL_KEYS)
     return {
@@ -71,7 +76,10 @@ def decode(document: Any) -> dict[str, Any]:
 
 def save(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """Write a model's document to `path`."""
-    Output(path, text=True).write_text(json.dumps(document, indent=2))
+    text = _ROW.sub(lambda row: json.dumps(json.loads(row[0])), json.dumps(document, indent=2))
+    if len(text) > MAX_BYTES:
+        raise ValueError(f"the model would take {len(text)} bytes, but {MAX_BYTES} can be loaded.")
+    Output(path, text=True).write_text(text)
 
 
 def load(path: str | os.PathLike[str], parse: Callable[[Any], Model]) -> Model:

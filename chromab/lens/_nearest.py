@@ -9,16 +9,17 @@ from ._resampler import Resampler
 _ROWS = 128  # at a time, so that their positions take little memory
 
 
-def move_labels(resampler: Resampler, source: Array, out: Array) -> None:
-    """Fill a plane, or a volume of (plane, row, column), from the nearest pixel."""
+def move_labels(resampler: Resampler, source: Array, out: Array, first: int) -> None:
+    """Fill a plane, or a volume, from the nearest pixel. Z starts at `first`."""
     own, channel = resampler.settings, resampler.channel
     volume, target = (x if x.ndim == 3 else x[None] for x in (source, out))
     for top in range(0, target.shape[1], _ROWS):
         band = target[:, top : top + _ROWS]
         places = np.moveaxis(np.indices(band.shape[1:]), 0, -1) + np.array([top, 0])
         moved = places + own.model.displacement(channel, places + resampler.corner)
-        along_z = z_shift_of(own.model, channel, places + resampler.corner) * (source.ndim == 3)
-        wanted = np.arange(len(band))[:, None, None] + along_z, moved[..., 0], moved[..., 1]
+        z = np.arange(len(band))[:, None, None]
+        along_z = z_shift_of(own.model, channel, places + resampler.corner, first + z)
+        wanted = z + along_z * (source.ndim == 3), moved[..., 0], moved[..., 1]
         indices, outside = [], np.zeros(band.shape, bool)
         for index, length in zip(
             (np.floor(x + 0.5).astype(int) for x in wanted), volume.shape, strict=True

@@ -94,7 +94,10 @@ def _binning(model: LensModel, size: Pair | None, binning: float | None) -> floa
     return factor
 
 
-def _with_z_step(model: LensModel, z_step: float | None) -> LensModel:
+def _with_z_step(model: LensModel, z_step: float | None, count: int | None) -> LensModel:
+    """Scale the parts along Z to a volume of `count` planes. Frames have no use for them."""
+    if count is None:
+        return _along_z(model, 0, 0)
     if not (z_step and model.z_step):
         return model
     # Releases before `coverage` measured without the direction of the scan.
@@ -103,11 +106,22 @@ def _with_z_step(model: LensModel, z_step: float | None) -> LensModel:
     ):
         warn("the stack was scanned downward, and the model does not state its direction.")
         z_step = -z_step
-    channels = {
-        index: replace(own, z_shift=tuple(np.multiply(own.z_shift, model.z_step / z_step)))
-        for index, own in model.channels.items()
-    }
-    return replace(model, channels=channels, z_step=z_step)
+    # Scanned the other way, the calibration's first plane lies at the volume's last.
+    ratio = model.z_step / z_step
+    return replace(_along_z(model, ratio, (count - 1) * (ratio < 0)), z_step=z_step)
+
+
+def _along_z(model: LensModel, ratio: float, start: int) -> LensModel:
+    """Make each plane `ratio` planes, of which the first is numbered `start`."""
+    channels = dict(model.channels)
+    for index, own in channels.items():
+        if own.moves_along_z:
+            shift = np.multiply(own.z_shift or [0], ratio)
+            shift[0] -= (own.z_scale - 1) * start
+            drift = tuple(np.reshape(own.drift, (-1, 3)) * (ratio, 1, 1))
+            scale = own.z_scale if ratio else 1
+            channels[index] = replace(own, z_shift=tuple(shift), z_scale=scale, drift=drift)
+    return replace(model, channels=channels)
 
 
 def _region(model: LensModel, own: Labelled) -> Shape | None:
@@ -131,12 +145,20 @@ def place(
     own: Labelled | None = None,
     origin: Shape | None = None,
     binning: float | None = None,
+    z_axis: int | None = None,
 ) -> tuple[LensModel, Shape]:
     """Return the model for the image's channels and scale, and where it lies in its frame."""
     own = own or Labelled(stack.array, stack.channel_axis)
     model = _with_channels(model, stack.array.shape[stack.channel_axis], own.names)
     warn_if_absurd(model)
-    model, factor = _with_z_step(model, own.z_step), _binning(model, own.pixel_size, binning)
+    count = None if z_axis is None else stack.array.shape[z_axis]
+    frames = math.prod(stack.channels_last().shape[:-3]) // (count or 1)
+    if model.frames not in (0, frames):
+        raise ValueError(
+            f"the model follows the drift of {model.frames} frames, but image has {frames}. For a "
+            "single frame, use model.at_frame."
+        )
+    model, factor = _with_z_step(model, own.z_step, count), _binning(model, own.pixel_size, binning)
     if factor is None and own.binning and model.binning:
         factor = own.binning / model.binning
     origin = _region(model, own) if origin is None else origin

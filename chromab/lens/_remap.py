@@ -1,11 +1,14 @@
 """Interpolation kernels, and the call of the remap."""
 
 import functools
+import math
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
 from .._kernels.cpu import dispatch
+from .._kernels.formulas import evaluate
 from .._kernels.memory import empty
 from .._shared.images import WHITE, Array
 from .._shared.tiles import Shape
@@ -15,6 +18,7 @@ from ._field import Field, as_square
 Order = Literal[1, 3, "lanczos"]
 ORDERS = (1, 3, "lanczos")
 REACH = 4  # of the widest kernel, in pixels
+_DEGREE = 6  # of the polynomials that give Lanczos weights, as in the kernel
 
 
 @functools.cache
@@ -38,15 +42,26 @@ def _kernel(order: Order) -> Array:
     else:
         weights = np.sinc(t - taps) * np.sinc((t - taps) / 4)
         weights /= weights.sum(axis=1, keepdims=True)
-    return np.asarray(np.linalg.lstsq(t ** np.arange(1, 4 if order == 3 else 7), weights)[0].T)
+    return np.asarray(
+        np.linalg.lstsq(t ** np.arange(1, 4 if order == 3 else _DEGREE + 1), weights)[0].T
+    )
 
 
-def tap_weights(order: Order, fractions: Array) -> dict[int, Array]:
-    """Return the weight of each pixel, by its distance from the one just before the position."""
-    kernel = _kernel(order).astype(np.float32)
-    taps = enumerate(kernel, 1 - len(kernel) // 2)
-    weights = {tap: fractions * np.polyval(terms[::-1], fractions) for tap, terms in taps if tap}
-    return weights | {0: np.asarray(1 - sum(weights.values()))}
+def between_planes(
+    plane_at: Callable[[int], Array], first: int, places: Array, order: Order, workers: int
+) -> Array:
+    """Interpolate each pixel at its own place along Z, which counts from the plane `first`."""
+    kernel, result = _kernel(order), empty(places.shape)
+    half = len(kernel) // 2
+    terms = np.pad(kernel, [(REACH - half,) * 2, (0, _DEGREE - kernel.shape[1])]).ravel().tolist()
+    for base in range(math.floor(places.min()), math.floor(places.max()) + 1):
+        taps = [
+            plane_at(first + base + k) if -half < k <= half else 0
+            for k in range(1 - REACH, REACH + 1)
+        ]
+        own = {"taps": taps, "kernel": terms, "place": places, "base": base, "before": result}
+        evaluate(dispatch(_remap_cy).along_z, workers, out=[result], **own)
+    return result
 
 
 def remap(

@@ -1,5 +1,8 @@
+from .._kernels.formulas import Formula
 from .._shared.images import Array
 from ._field import Field
+
+along_z: Formula
 
 def remap(
     source: Array,

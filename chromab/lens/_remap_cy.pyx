@@ -10,6 +10,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from chromab._kernels._threads_cy cimport run_tasks
+from chromab._kernels.formula cimport formula
 from chromab._kernels.frame cimport Frame, frame_of
 from chromab._kernels.transfer cimport from_linear, to_linear
 from chromab._kernels.vector cimport (
@@ -392,3 +393,24 @@ def remap(
         remap_task, &job, ceil_div(job.target.rows, ROWS) * ceil_div(job.target.cols, COLS),
         2 * TILE + COLS + BOX + 2 * WIDEST, workers,
     )
+
+
+cdef struct Planes:
+    vfloat[MAX_TAPS] taps
+    vfloat[MAX_TAPS * DEGREE] kernel
+    vfloat place, base, before
+
+
+cdef void along_z_(const Planes* x, vfloat* y) noexcept nogil:
+    """Interpolate the pixels whose place lies at or past the fourth plane, which is `base`."""
+    cdef vfloat t = x.place - x.base, rise = splat(0), weight
+    cdef int tap, k
+    for tap in range(MAX_TAPS):
+        weight = splat(0)
+        for k in range(DEGREE - 1, -1, -1):
+            weight = (weight + x.kernel[tap * DEGREE + k]) * t
+        rise = vfma(weight, x.taps[tap] - x.taps[3], rise)
+    y[0] = where(less(t, splat(0)), x.before, x.taps[3] + rise)
+
+
+along_z = formula(<void*>along_z_, 1, sizeof(Planes), "taps[8] kernel[48] place base before")

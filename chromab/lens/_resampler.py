@@ -13,18 +13,20 @@ from .._shared.images import Array
 from .._shared.tiles import Area, Shape, area_at
 from ._borders import Mode, rims, unseen
 from ._field import Field, as_square
-from ._model import LensModel, field_of, z_shift_of
-from ._remap import REACH, Order, remap, tap_weights
+from ._model import LensModel, at_extremes, field_of, z_shift_of
+from ._remap import REACH, Order, between_planes, remap
 from ._restore import needs_restoring, reach_of, restore
 
 SPOT_RADIUS = 12  # px; the least value so near is a spot's background
 _KNOT_GAP = 8  # px; a smooth map is computed at such knots, which lie fixed in the frame
 
 
-def z_reach_of(model: LensModel) -> int:
+def z_reach_of(model: LensModel, count: int) -> int:
     """Return the farthest that a corrected plane depends on the input, or 0 if Z is untouched."""
     grid = grid_over(model.shape, 33)
-    shift = max((np.abs(z_shift_of(model, c, grid)).max() for c in model.channels), default=0)
+    ends = [[0], [count - 1]]
+    shifts = (z_shift_of(x, c, grid, ends) for x in at_extremes(model) for c in model.channels)
+    shift = max((np.abs(each).max() for each in shifts), default=0)
     return math.ceil(shift + 0.01) + REACH - 1 if shift else 0
 
 
@@ -74,11 +76,13 @@ class Resampler:
 
     @functools.cached_property
     def _gain(self) -> Array | None:
-        """The area that a pixel covers in the source, less 1."""
+        """The area or volume that a pixel covers in the source, less 1."""
         model = self.settings.model
-        if not model.calibration or model.channels[self.channel].kind == "translation":
+        own = model.channels[self.channel]
+        if not model.calibration or (own.kind == "translation" and own.z_scale == 1):
             return None
-        return self._at_pixels(np.abs(np.linalg.det(self._field.slopes(self._knots))) - 1)
+        areas = np.abs(np.linalg.det(self._field.slopes(self._knots)))
+        return self._at_pixels(areas * own.z_scale - 1)
 
     @functools.cached_property
     def _unseen(self) -> Array:
@@ -144,46 +148,39 @@ class Resampler:
             out[self._unseen] = self.settings.cval
 
     @functools.cached_property
-    def _along_z(self) -> tuple[Array, dict[int, Array]]:
-        """Each pixel's shift, and the weight that it gives each plane by its distance."""
+    def _z_shifts(self) -> Array:
+        """Each pixel's shift in the first plane."""
         offsets = [
             (np.arange(part.start, part.stop) - at) / self._field.radius
             for part, at in zip(self.area, self._field.center, strict=True)
         ]
         square = as_square(self.settings.model.channels[self.channel].z_shift)
-        shifts = polygrid2d(offsets[0], offsets[1], square).astype(np.float32)
-        whole, weights = np.floor(shifts), dict[int, Array]()
-        bases = {base: whole == base for base in range(int(whole.min()), int(whole.max()) + 1)}
-        for tap, weight in tap_weights(self.settings.order, shifts - whole).items():
-            for base, own in bases.items():
-                weights[base + tap] = weights.get(base + tap, 0) + weight * own
-        return shifts, dict(sorted(weights.items()))
+        return np.asarray(polygrid2d(offsets[0], offsets[1], square), np.float32)
 
     def volume(self, source: Array, out: Array, first: int, count: int) -> None:
         """Correct the planes from `first` on, of a volume that has `count`."""
-        own = self.settings
-        if self.channel not in own.model.channels or not any(
-            own.model.channels[self.channel].z_shift
-        ):
+        own, channel = self.settings, self.settings.model.channels.get(self.channel)
+        if not (channel and channel.moves_along_z):
             for each, target in zip(source, out, strict=True):
                 self.plane(each, target)
             return
-        shifts, weights = self._along_z
-        rim = max(map(abs, weights))
+        shifts = self._z_shifts.clip(-3 * count, 3 * count)
+        rim = 5 * count + REACH + 1  # no scale and shift reach farther
         indices = np.pad(np.arange(count), rim, "edge" if own.mode == "constant" else own.mode)
-        indices = (indices - first).clip(0, len(source) - 1)[first:]
+        indices = (indices - first).clip(0, len(source) - 1)
 
-        @functools.lru_cache(len(weights) + 1)
+        @functools.lru_cache(int(np.ptp(shifts)) + 2 * REACH + 2)
         def moved(index: int) -> Array:
             self._move(source[index], values := np.empty(self.shape, np.float32))
             return values
 
-        total, term = np.empty((2, *self.shape), np.float32)
-        for z, target in enumerate(out):
-            total[...] = 0
-            for step, weight in weights.items():
-                total += np.multiply(weight, moved(int(indices[rim + z + step])), out=term)
-            planes.write_plane(total, target, self.workers)
+        for z, target in enumerate(out, first):
+            whole, fraction = divmod(channel.z_scale * z, 1)
+            places = shifts + np.float32(fraction)
+            values = between_planes(
+                lambda k: moved(indices[rim + k]), int(whole), places, own.order, self.workers
+            )
+            planes.write_plane(values, target, self.workers)
             if own.mode == "constant":
-                beyond = np.abs(first + z + shifts - (count - 1) / 2) > count / 2
+                beyond = np.abs(whole + places - (count - 1) / 2) > count / 2
                 target[self._unseen | beyond] = own.cval

@@ -13,7 +13,7 @@ from .._shared.images import Array
 from .._shared.tiles import Shape, area_at
 from . import _kang_cy
 from ._field import Field
-from ._model import LensModel, field_of
+from ._model import LensModel, at_extremes, field_of
 from ._remap import REACH, Order, remap
 from ._sharpening import (
     DEFOCUS_LINK,
@@ -45,7 +45,8 @@ def needs_restoring(model: LensModel, channel: int) -> bool:
 def reach_of(model: LensModel) -> int:
     """Return the farthest that a corrected pixel depends on the input, in pixels."""
     grid = grid_over(model.shape, 33)
-    shift = max((np.abs(model.displacement(c, grid)).max() for c in model.channels), default=0)
+    shifts = (x.displacement(c, grid) for x in at_extremes(model) for c in model.channels)
+    shift = max((np.abs(each).max() for each in shifts), default=0)
     refocus = any(any(channel.defocus) for channel in model.channels.values())
     blurs = 3 * _sharpening_reach(model) + math.ceil(3 * (model.chroma_blur or 0))
     return math.ceil(shift) + 1 + REACH + blurs + refocus * _REFOCUS_REACH

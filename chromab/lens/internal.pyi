@@ -1,4 +1,4 @@
-from ._channel_model import ERROR_GRID, MAX_SIDE
+from ._channel_model import ERROR_GRID, MAX_FRAMES, MAX_SIDE
 from ._crop import on_sensor
 from ._field import MAX_DEGREE, MAX_TERMS, Field, powers_of
 from ._model import (
@@ -9,10 +9,12 @@ from ._model import (
     field_of,
     field_picture,
     from_document,
+    further_parts,
     is_rgb,
     look_of,
     stated_shift,
     to_document,
+    z_error_of,
 )
 from ._names import are_distinct, as_strings, index_of
 from ._placing import absurdity, place, warn_if_absurd
@@ -33,6 +35,7 @@ __all__ = [
     "ERROR_GRID",
     "MAX_DEFOCUS",
     "MAX_DEGREE",
+    "MAX_FRAMES",
     "MAX_SIDE",
     "MAX_TERMS",
     "NEAR",
@@ -49,6 +52,7 @@ __all__ = [
     "field_of",
     "field_picture",
     "from_document",
+    "further_parts",
     "index_of",
     "is_rgb",
     "look_of",
@@ -61,4 +65,5 @@ __all__ = [
     "to_document",
     "unsharpen",
     "warn_if_absurd",
+    "z_error_of",
 ]

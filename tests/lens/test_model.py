@@ -81,7 +81,7 @@ def test_version_1_however_it_was_saved(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 5', "newer format version 5.*Upgrade"),
+        ('"version": 1', '"version": 6', "newer format version 6.*Upgrade"),
         ('"version": 1', '"version": "1"', "not a positive integer"),
         ("lens model", "other", "'format' is not"),
         ("1.001", "NaN", "radial must be a number"),
@@ -94,7 +94,7 @@ def test_version_1_however_it_was_saved(tmp_path, encoding):
         ("}}}", "}}", "not valid JSON"),
         pytest.param(VERSION_1, "", "empty", id="empty"),
         pytest.param(VERSION_1, "[" * 200_000, "nested too deeply", id="deep"),
-        pytest.param("}}}", "}}}" + " " * 2**20, "larger than the limit", id="large"),
+        pytest.param("}}}", "}}}" + " " * 2**26, "larger than the limit", id="large"),
     ],
 )
 def test_damaged_file(tmp_path, old, new, message):
