@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels import planes
 from .._kernels.cpu import dispatch
-from .._kernels.formulas import Formula, evaluate
+from .._kernels.formulas import Formula, evaluate, neighbours
 from .._shared.images import Array
 from .._shared.tiles import Area, Tile, origin_of, overlap, shape_of, within
 from ..lens.internal import Field, remap
@@ -42,6 +42,8 @@ class Block:
         self.roots = [planes.read_plane(site_view(pixels, site), workers) for site in range(4)]
         for site, plane in enumerate(self.roots):
             self._convert(self.kernel.to_root, plane, site)
+        mended = [self._mended(site) for site in range(4)]
+        self.roots, self.faulty = ([each[k] for each in mended] for k in range(2))
         self.green = [
             plane if color == "G" else self._green_at(site)
             for site, (color, plane) in enumerate(zip(sensor.pattern, self.roots, strict=True))
@@ -56,6 +58,11 @@ class Block:
     def _convert(self, formula: Formula, plane: Array, site: int) -> Array:
         black = self.sensor.black[site]
         return self._run(formula, plane, values=plane, black=black, span=self.sensor.white - black)
+
+    def _mended(self, site: int) -> list[Array]:
+        own, beside = self.roots[site], [(self.roots[site ^ 2], k + site // 2, 0) for k in (-1, 0)]
+        beside += [(self.roots[site ^ 1], 0, k + site % 2) for k in (-1, 0)]
+        return evaluate(self.kernel.mend, self.workers, own=own, alike=neighbours(own), next=beside)
 
     def _green_at(self, site: int) -> Array:
         """Use green alone, since the other channels are not yet in register."""

@@ -9,12 +9,13 @@ from .._shared.containers import like
 from .._shared.finish import Finish
 from .._shared.images import Array, Stack
 from .._shared.progress import steps
-from .._shared.tiles import Tile, grown, origin_of, split, within
+from .._shared.tiles import Area, Tile, area_at, grown, origin_of, overlap, split, within
 from .._shared.workers import resolve_workers
 from ..lens import LensModel
 from ..lens.internal import check_model, field_of, reach_of, warn_if_absurd
 from ..registration import worth_applying
 from ._block import ALIGN, Block
+from ._defects import live_area
 from ._estimate import measure
 from ._sensor import Pattern, Sensor, as_mosaic, site_view
 
@@ -26,11 +27,14 @@ def _margin(model: LensModel) -> int:
     return _MARGIN + 2 * reach_of(model)
 
 
-def _apply(tile: Tile, out: Array, model: LensModel, sensor: Sensor, workers: int) -> None:
+def _apply(
+    tile: Tile, out: Array, model: LensModel, sensor: Sensor, live: Area, workers: int
+) -> None:
     out[...] = tile.pixels
+    tile, out = tile.cut(live), out[within(overlap(live, tile.area), tile.area)]
     fields = {sensor.site_of(c): field for c in (0, 2) if (field := field_of(model, c)).moves}
     margin = min(_margin(model), max(tile.pixels.shape) + _MARGIN)
-    areas = split(tile.area, _SIDE, ALIGN) if fields else []
+    areas = split(tile.area, _SIDE, ALIGN) if fields and out.size else []
     for area in steps("Blocks", areas, len(areas)):
         block, origin = Block(tile, grown(area, margin, ALIGN), sensor, workers), origin_of(area)
         for site, counts in block.corrected(fields).items():
@@ -43,8 +47,9 @@ def _apply(tile: Tile, out: Array, model: LensModel, sensor: Sensor, workers: in
                 for part, offset in zip(within(area, block.area), divmod(site, 2), strict=True)
             )
             if new.size:
-                planes.write_plane(counts[top:, left:][: len(new), : new.shape[1]], new, workers)
-                np.copyto(new, old, where=old >= sensor.white)
+                part = area_at((top, left), new.shape)
+                planes.write_plane(counts[part], new, workers)
+                np.copyto(new, old, where=(old >= sensor.white) | (block.faulty[site][part] > 0))
 
 
 def correct_mosaic(
@@ -62,7 +67,8 @@ def correct_mosaic(
     """Remove lateral chromatic aberration from a Bayer mosaic, before it is demosaicked.
 
     Good demosaicking borrows detail between channels [1]_, and so needs them in register. Green
-    sites keep their bits, a clipped site stays clipped, and noise below black survives.
+    sites keep their bits, a clipped site stays clipped, and noise below black survives. Dead
+    and hot sites, and rows of junk along a side, stay as they are and do not spread.
 
     Parameters
     ----------
@@ -128,17 +134,19 @@ def correct_mosaic(
             )
         warn_if_absurd(model := model.resized(stack.frame_shape))
 
-    def model_for(frame: Array, threads: int) -> LensModel:
-        return model or worth_applying(measure(Stack(frame, 2, sensor.white), sensor, threads))
+    def survey(frame: Array, threads: int) -> tuple[LensModel, Area]:
+        own = model or worth_applying(measure(Stack(frame, 2, sensor.white), sensor, threads))
+        return own, live_area(frame[..., 0], sensor.white - min(sensor.black))
 
     # The chunks of one frame must share a model.
     frames = np.ndindex(stack.array.shape[:-3]) if splits_frames(stack) else ()
-    ahead = {index: model_for(stack.array[index], resolve_workers(workers)) for index in frames}
+    ahead = {index: survey(stack.array[index], resolve_workers(workers)) for index in frames}
 
     def run(tile: Tile, out: Array, threads: int) -> None:
-        _apply(tile, out, ahead.get(tile.index) or model_for(tile.pixels, threads), sensor, threads)
+        own, live = ahead.get(tile.index) or survey(tile.pixels, threads)
+        _apply(tile, out, own, sensor, live, threads)
 
-    reach = max(map(_margin, ahead.values()), default=0)
+    reach = max((_margin(own) for own, _ in ahead.values()), default=0)
     result: Array = like(
         mosaic, finish.values(map_frames(stack, run, workers, reach=reach))[..., 0]
     )

@@ -5,6 +5,7 @@ from .._shared.images import Array
 
 to_root: Formula
 from_root: Formula
+mend: Formula
 steps: Formula
 fill: Formula
 slope: Formula

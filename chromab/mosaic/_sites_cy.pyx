@@ -144,6 +144,23 @@ cdef void from_root_(const Levels* x, vfloat* y) noexcept nogil:
     y[0] = x.black + x.span * vmin(y[0], splat(1))
 
 
+cdef struct Around:
+    vfloat own
+    vfloat[4] alike, next  # the nearest sites of its colour, and of any
+
+
+cdef void mend_(const Around* x, vfloat* y) noexcept nogil:
+    """Replace a dead or hot site, and say where. A lens would have spread a dot to the next ones."""
+    cdef vfloat low = x.alike[0], high = low, total = low, dim = x.next[0], bright = dim
+    for k in range(1, 4):
+        low, high, total = vmin(low, x.alike[k]), vmax(high, x.alike[k]), total + x.alike[k]
+        dim, bright = vmin(dim, x.next[k]), vmax(bright, x.next[k])
+    low, high = vmin(low * splat(0.5), dim), vmax(high, bright) * splat(2) + splat(ROOT_OF_TOE)
+    low = vmin(low, splat(1.5 * ROOT_OF_TOE))
+    y[1] = keep(less(vmin(x.own - low, high - x.own), splat(0)), splat(1))
+    y[0] = where(less(y[1], splat(0.5)), x.own, total * splat(0.25))
+
+
 cdef struct Greens:
     vfloat[4] column, row  # two on each side
 
@@ -213,6 +230,7 @@ cdef void largest_(const Sites* x, vfloat* y) noexcept nogil:
 
 to_root = formula(<void*>to_root_, 1, sizeof(Levels), "values black span")
 from_root = formula(<void*>from_root_, 1, sizeof(Levels), "values black span")
+mend = formula(<void*>mend_, 2, sizeof(Around), "own alike[4] next[4]")
 steps = formula(<void*>steps_, 2, sizeof(Greens), "column[4] row[4]")
 fill = formula(<void*>fill_, 1, sizeof(Fill), "column[4] row[4] step_down step_across")
 slope = formula(<void*>slope_, 1, sizeof(Means), "own green")
