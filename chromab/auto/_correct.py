@@ -24,7 +24,7 @@ from ._plan import Plan, extremes_of
 from ._report import Report
 from ._sample import sample
 from ._stage import Options, Survey
-from .stages._camera import Camera
+from .stages._camera import IDENTITY, Camera
 from .stages._learned import Learned
 
 
@@ -51,6 +51,7 @@ def _options(stack: Stack, model: Any, matrix: Any, boldness: float, *switches: 
         model, _ = place(check_model(model), stack)
         if 3 in (model.reference, *model.channels):
             raise ValueError("the model uses channel 3, but correct takes that for alpha.")
+        matrix = model.color_matrix or None if matrix is None else matrix
     if matrix is not None and np.shape(matrix) != (3, 3):
         raise ValueError(f"color_matrix must have shape (3, 3), but has {np.shape(matrix)}.")
     rows = None if matrix is None else Camera(False, False, tuple(np.ravel(matrix))).matrix
@@ -61,7 +62,10 @@ def _measure(stack: Stack, tiles: list[Tile], srgb: bool, options: Options, work
     survey = Survey(stack.frame_shape, options, workers, inside_mat(stack))
     survey.measured = not options.lateral
     stages = _stages.measure([Draft(tile, srgb, workers) for tile in tiles], survey)
-    return Plan(survey.shape, "srgb" if srgb else "linear", stages, survey.model, survey.measured)
+    model, camera = survey.model, next((x for x in stages if isinstance(x, Camera)), None)
+    if model and camera and camera.matrix != IDENTITY:
+        model = replace(model, color_matrix=tuple(np.reshape(camera.matrix, (3, 3))))
+    return Plan(survey.shape, "srgb" if srgb else "linear", stages, model, survey.measured)
 
 
 def _having_seen(plan: Plan, odds: float, whole: bool) -> Plan:

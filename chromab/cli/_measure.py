@@ -41,7 +41,7 @@ _model = click.option("--model", type=_options.FILE, help="Give the residual of 
     "--limit",
     type=click.FloatRange(0, 1e9),
     metavar="PX",
-    help=f"Exit with {OVER_LIMIT} if a residual is larger.",
+    help=f"Exit with {OVER_LIMIT} if a residual is larger. In a volume it is in voxels.",
 )
 @_options.measuring
 def measure(
@@ -59,7 +59,7 @@ def measure(
     if not found.trusted or math.isnan(found.residual):
         raise ValueError("not every channel could be measured, so the residual cannot be relied on")
     if limit is not None and not found.residual <= limit:
-        complain("error", f"the residual of {found.residual:.3f} px is over the limit of {limit:g}")
+        complain("error", f"the residual of {found.residual:.3f} is over the limit of {limit:g}")
         return OVER_LIMIT
     return 0
 

@@ -85,6 +85,7 @@ measuring = _together(
     click.option(
         "--pixel-size", type=_POSITIVE, metavar="MICROMETRES", help="In place of the file's."
     ),
+    click.option("--drift", is_flag=True, default=None, help="Measure each frame's offset too."),
     channel_names,
     flat,
     overwrite,

@@ -1,8 +1,10 @@
 from ._estimate import estimate, measure
 from ._fit import fit_radial, fit_vectors
+from ._levels import estimate_tiles
 from ._measurement import Measurement
-from ._photograph import estimate_tiles, justified_share, warn_if_untrusted, worth_applying
+from ._photograph import justified_share, warn_if_untrusted, worth_applying
 from ._points import estimate_from_points
+from ._table import offset_cells, residual_text
 from .codec._chroma import is_subsampled, smooth_luma
 from .papers._edges import parametric_regions
 from .papers._parametric import correct_parametric, estimate_parametric
@@ -22,7 +24,9 @@ __all__ = [
     "is_subsampled",
     "justified_share",
     "measure",
+    "offset_cells",
     "parametric_regions",
+    "residual_text",
     "smooth_luma",
     "warn_if_untrusted",
     "worth_applying",

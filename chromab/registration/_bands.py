@@ -4,6 +4,7 @@ JPEG and a camera's denoising remove fine chroma, and with it part of the shift.
 shift which grows from one level of the pyramid to the next.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -46,6 +47,17 @@ def _growth(fine: FieldFit, coarser: Evidence, shape: Shape, level: int) -> tupl
     form = (before + after) / np.sqrt(weights @ (before + after) ** 2 + 1e-12)
     error = np.sqrt(2 / weights.sum())  # an edge shows one of a shift's two components
     return error * weights @ (form * excess), error, error * np.sqrt(weights @ before**2)
+
+
+def finest_band(ours: Sequence[Pyramid], theirs: Sequence[Pyramid], request: Request) -> Band:
+    """Stay at the first level. What a coarser one shows beyond that is only lacking."""
+    fit, shifts = align(ours, theirs, request.shape, request.workers)
+    lack, level = 0.0, min(_BEYOND_DENOISING - 1, len(ours[0].bands) - 1)
+    if fit and is_enough(
+        coarser := measure_blocks(ours, theirs, level, fit.field, request.workers, False)
+    ):
+        lack = math.hypot(*_growth(fit, coarser.evidence, request.shape, level)[:2])
+    return Band(0, fit, shifts, lack, 0)
 
 
 def surviving_band(ours: Sequence[Pyramid], theirs: Sequence[Pyramid], request: Request) -> Band:

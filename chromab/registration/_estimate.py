@@ -25,6 +25,7 @@ def estimate(
     channel_names: Sequence[str] | None = None,
     pixel_size: float | Sequence[float] | None = None,
     z_axis: int | str | None = None,
+    drift: bool = False,
     encoding: Encoding = None,
     data_range: float | None = None,
     channel_axis: int | str = -1,
@@ -35,16 +36,17 @@ def estimate(
     In a photograph, shifts are measured in small blocks from coarse to fine [1]_, and a lens's
     radial and affine terms are fitted to them. What JPEG or a camera's denoising took from the
     shift is allowed for. Any other image is taken for a calibration: spots are matched by their
-    constellation [2]_, or blocks are measured if it has none. A translation, an affine map or a
-    smooth field is then chosen by cross-validation. The channels may be turned, mirrored or far
-    apart.
+    constellation [2]_, or patches are correlated if it has none: by their brightness, or by the
+    direction of their edges if the channels do not look alike. A channel that shares too little
+    with the reference is measured through another. A translation, an affine map or a smooth field
+    is then chosen by cross-validation. The channels may be turned, mirrored or far apart.
 
     Parameters
     ----------
     image : array_like of shape (..., M, N, C), xarray or Picture, or a list of them
-        Two or more channels of any integer or float dtype. All frames, and all arrays of a list,
-        go into one fit. A bounded sample of them is read. An xarray or a `chromab.io.Picture`
-        gives its own axes, channel names and pixel size.
+        From 2 to 1,024 channels of any integer or float dtype. All frames, and all arrays of a
+        list, go into one fit. A bounded sample of them is read. An xarray or a `chromab.io.Picture`
+        gives its own axes, channel names and pixel size. NaN and a Picture's `nodata` are left out.
     reference : int or str, optional
         The index or name of the channel that stays in place. By default green of RGB or RGBA, and
         else the first.
@@ -64,8 +66,10 @@ def estimate(
         In micrometres. Three values start with the distance between planes, which is negative if
         they were scanned downward.
     z_axis : int or str, optional
-        The axis of a volume's planes, along which the shift is then measured too. False
-        takes a labelled Z axis for a stack of frames.
+        The axis of a volume's planes, along which shift and magnification are then measured too.
+        False takes a labelled Z axis for a stack of frames.
+    drift : bool, optional
+        The frames are a time-lapse. Measure each one's offset too, for `apply_model` to follow.
     encoding : {"srgb", "linear", None}, optional
         With "srgb", measure in linear light. Otherwise, and in a photograph that shows the traces
         of JPEG, use the values as they are stored.
@@ -132,6 +136,7 @@ def measure(
     channel_names: Sequence[str] | None = None,
     pixel_size: float | Sequence[float] | None = None,
     z_axis: int | str | None = None,
+    drift: bool = False,
     encoding: Encoding = None,
     data_range: float | None = None,
     channel_axis: int | str = -1,
@@ -147,7 +152,7 @@ def measure(
         A model to check, as in a facility's routine test [1]_. Its reference channel is used.
     reference, kind, field, mask, split, channel_names, pixel_size, z_axis
         As for `estimate`.
-    encoding, data_range, channel_axis, workers
+    drift, encoding, data_range, channel_axis, workers
         As for `estimate`.
 
     Returns

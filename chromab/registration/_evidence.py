@@ -1,6 +1,6 @@
 """What every estimator is asked, what it measures, and what it makes of that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -10,7 +10,7 @@ from .._shared.geometry import grid_over, outline_of
 from .._shared.images import Array
 from .._shared.tiles import Shape
 from ..lens import ChannelModel, LensModel
-from ..lens.internal import ERROR_GRID, field_of
+from ..lens.internal import ERROR_GRID, Field, field_of
 
 FieldKind = Literal["translation", "affine", "radial", "smooth"] | None
 FIELD_KINDS = "translation", "affine", "radial", "smooth"
@@ -26,6 +26,7 @@ class Request:
     srgb: bool
     workers: int
     mask: Array | None = None
+    nodata: float = np.nan
 
     def allows(self, coords: Array, reach: float = 0) -> Array:
         """Tell where the mask is set, both at the positions and `reach` px off them diagonally."""
@@ -38,7 +39,10 @@ class Request:
 
 
 class Evidence(NamedTuple):
-    """Displacements at `coords`, each along one of `directions`: (N, 2), or (N, 1) for Z."""
+    """Displacements at `coords`, each along one of `directions`: (N, 2), or (N, 1) for Z.
+
+    Those along Z lie at (plane, row, column).
+    """
 
     coords: Array
     directions: Array
@@ -46,13 +50,51 @@ class Evidence(NamedTuple):
     variances: Array
     tiles: Array  # the index of the one that each was measured in
 
-    def take(self, which: Array) -> "Evidence":
+    @classmethod
+    def of_points(cls, coords: Array, shifts: Array, variances: Array, tiles: Array) -> "Evidence":
+        """Make a measurement of each component of the shifts."""
+        count = shifts.shape[1]
+        own = (x.repeat(count, axis=0) for x in (variances, tiles))
+        return cls(
+            coords.repeat(count, 0), np.tile(np.eye(count), (len(coords), 1)), shifts.ravel(), *own
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Evidence"]) -> "Evidence":
+        """Return them all as one."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, which: Array | slice) -> "Evidence":
         """Return some of them."""
         return Evidence(*(array[which] for array in self))
 
+    def beyond(self, model: LensModel, channel: int) -> "Evidence":
+        """Return what a model leaves of them."""
+        return self.less(model.displacement(channel, self.coords)[:, : self.directions.shape[1]])
+
+    def in_tiles(self, numbers: Sequence[int]) -> "Evidence":
+        """Give their tiles other numbers."""
+        return self._replace(tiles=np.take(numbers, self.tiles))
+
+    def less(self, shifts: Array) -> "Evidence":
+        """Take a displacement from each."""
+        return self._replace(values=self.values - np.einsum("nk,nk->n", self.directions, shifts))
+
+    def mean(self) -> tuple[Array, float]:
+        """Return the constant displacement that fits them robustly, and its variance."""
+        weights = 1 / (variances := self.variances + np.median(self.variances))
+        for _ in range(5):
+            weighted = self.directions.T * weights
+            covariance = np.linalg.inv(weighted @ self.directions + 1e-9 * np.eye(len(weighted)))
+            mean = covariance @ weighted @ self.values
+            squares = (self.values - self.directions @ mean) ** 2
+            noise = 2.2 * np.median(squares / variances) + 1e-9
+            weights = 1 / (variances + squares / (4 * noise))
+        return mean, float(noise * np.trace(covariance))
+
     def errors(self, field: Function) -> Array:
         """Return what each has beyond a field."""
-        return np.asarray(self.values - np.einsum("nk,nk->n", self.directions, field(self.coords)))
+        return self.less(field(self.coords)).values
 
 
 NO_EVIDENCE = Evidence(
@@ -75,15 +117,9 @@ class Fit(NamedTuple):
         """Return it as one that cannot be relied on."""
         return self._replace(model=replace(self.model, trusted=False))
 
-    def field(self, shape: Shape) -> Function:
+    def field(self, shape: Shape) -> Field:
         """Return its displacement."""
         return field_of(LensModel(shape, {0: self.model}), 0)
-
-
-def residual_of(evidence: Evidence, field: Function) -> float:
-    """Return the RMS distance from a field, in which the noisiest count for less."""
-    weights = 1 / (evidence.variances + np.median(evidence.variances) + 1e-12)
-    return float(np.sqrt(2 * np.average(evidence.errors(field) ** 2, weights=weights)))
 
 
 def with_errors(model: ChannelModel, error: Function, covered: Array, shape: Shape) -> ChannelModel:

@@ -50,13 +50,17 @@ def _as_field(terms: Array, shape: Shape) -> Field:
 
 
 def solve(
-    evidence: Evidence, shape: Shape, kind: FieldKind, start: FieldFit | None = None
+    evidence: Evidence,
+    shape: Shape,
+    kind: FieldKind,
+    start: FieldFit | None = None,
+    widening: float = 1,
 ) -> Solution:
     """Fit. `start` is a lens's fit to this very evidence, if there is one already."""
     if kind != "radial" or start is None:
         from ._selection import choose_field  # which needs SciPy
 
-        choice = choose_field(evidence, shape, None if kind == "radial" else kind)
+        choice = choose_field(evidence, shape, None if kind == "radial" else kind, widening)
         field, places = _as_field(choice.terms, shape), tuple(choice.residual_map)
         if kind != "radial":
             figures = choice.residual, choice.unexplained
@@ -88,7 +92,10 @@ def as_kind(fit: Fit, shape: Shape, kind: FieldKind) -> Fit:
 
     model = replace(solution, error=error).model(np.array(own.coverage), shape)
     uncertainty = float(np.sqrt(np.mean(error(fit.evidence.coords[fit.used]) ** 2)))
-    kept = {name: getattr(own, name) for name in ("trusted", "z_shift", "z_residual")}
+    kept = {
+        name: getattr(own, name)
+        for name in ("trusted", "z_shift", "z_residual", "z_scale", "z_error", "drift")
+    }
     if own.trusted and uncertainty > _MISFIT + (own.uncertainty or 0):
         warn(f"the {kind} field misses the measurements by {uncertainty:.2f} px; try another.")
     return fit._replace(model=replace(model, uncertainty=uncertainty, **kept))

@@ -11,13 +11,15 @@ from .._kernels.memory import recycling
 from .._shared.geometry import is_within, outline_of, radius_of, rms_length
 from .._shared.images import Array
 from .._shared.tiles import Shape, Tile
-from ..lens.internal import NEAR
-from ._bands import Band, surviving_band
+from ..lens import ChannelModel, LensModel
+from ..lens.internal import NEAR, channel_of
+from ._bands import Band, finest_band, surviving_band
 from ._blocks import Pyramid, pyramids
-from ._evidence import Fit, Function, Request
+from ._evidence import Fit, Function, Request, with_errors
 from ._fields import solve
-from ._fit import FieldFit, jackknife, standard_error
-from ._photograph import has_detail
+from ._fit import FieldFit, jackknife, recentered, standard_error
+from ._outlines import USUAL_ZOOM, without_outline
+from ._photograph import MAX_UNCERTAINTY, has_detail, is_trusted, untrusted
 from .codec._chroma import with_smooth_luma
 from .codec._traces import codec_of, with_usual_white
 
@@ -25,28 +27,34 @@ from .codec._traces import codec_of, with_usual_white
 # more, as a share of both its half diagonal and its shift.
 _MAX_ERROR, _OF_RADIUS, _OF_SHIFT = 0.12, 1.5e-4, 0.2
 _MIN_SHARE, _MIN_MATCHES = 0.2, 8  # of the blocks, that must be covered; and that look alike
-# The weights of the parts of the error, at which hardly a covered place of a simulated picture is
-# 0.3 px wrong. Pairs are for the finest band, and for the others.
-_OWN, _JACKKNIFE, _HIDDEN = (0.9, 0.7), (1.0, 1.3), 0.8
-_BIAS, _BIASED = (0.02, 0.04), 2.5  # as a share of the shift, up to one of so many px
-_FLOOR = 0.01, 0.02  # px
+# The weights of the parts of the error, for the finest band and for the others. At these, hardly
+# a covered place of a simulated picture is 0.3 px wrong. tools/error_weights.py refits them.
+WEIGHTS = (
+    {"own": 0.9, "jackknife": 1.0, "hidden": 0.8, "bias": 0.02, "floor": 0.01},
+    {"own": 0.7, "jackknife": 1.3, "hidden": 0.8, "bias": 0.04, "floor": 0.02},
+)
+_BIASED = 2.5  # px; the bias is a share of the shift, up to one of this size
+_SHARED = 1.5  # the factor by which the errors that one thing's blocks share widen their mean's
+_TINY, _ITS_MATCHES = 100, 4  # px across a thing that can show only a translation; and its blocks
 _PLANES = 4  # that two pyramids and a blurred plane fit in
 _SMALL = 0.1  # px; so small a shift says nothing of where more is missing
 
 
 def _error_of(band: Band, fit: FieldFit) -> Function:
     """Return the standard error by position, with all that the blocks' scatter does not show."""
-    evidence, coarse = band.shifts.evidence, band.level > 0
-    covariance = _OWN[coarse] ** 2 * fit.covariance
-    covariance += _JACKKNIFE[coarse] ** 2 * jackknife(fit, evidence)
+    evidence, weights = band.shifts.evidence, WEIGHTS[band.level > 0]
+    covariance = weights["own"] ** 2 * fit.covariance
+    covariance += weights["jackknife"] ** 2 * jackknife(fit, evidence)
     typical = rms_length(fit.field(evidence.coords))
-    floor = np.hypot(_FLOOR[coarse], _HIDDEN * np.average(band.shifts.hidden, weights=fit.weights))
+    floor = np.hypot(
+        weights["floor"], weights["hidden"] * np.average(band.shifts.hidden, weights=fit.weights)
+    )
 
     def error(coords: Array) -> Array:
         sizes = np.hypot(*fit.field(coords).T)
         parts = (
             standard_error(fit.field, covariance, coords),
-            _BIAS[coarse] * np.minimum(sizes, _BIASED),
+            weights["bias"] * np.minimum(sizes, _BIASED),
             band.lack * (sizes + _SMALL) / (typical + _SMALL),
         )
         return np.asarray(np.sqrt(np.sum(np.square(parts), axis=0) + floor**2))
@@ -61,11 +69,44 @@ def _outward(places: Array, shape: Shape) -> Array:
     return np.asarray((places + steps).clip(0, shape))
 
 
-def _fit(ours: Sequence[Pyramid], theirs: Sequence[Pyramid], request: Request) -> Fit:
+def _of_one_thing(band: Band, tiles: Sequence[Tile], request: Request) -> Fit | None:
+    """Fit a planet, say, whose outline would feign a lens's terms. Return None for a scene."""
+    planes = [(tile.origin, tile.pixels[..., request.reference]) for tile in tiles]
+    plain, doubt = without_outline(band.shifts.evidence, planes, 2**band.level)
+    if np.ptp(plain.coords, axis=0).max() < min(_TINY, min(request.shape) / 2):
+        (shift, variance), middle = plain.mean(), plain.coords.mean(axis=0)
+
+        def error(coords: Array) -> Array:
+            away = USUAL_ZOOM * np.hypot(*(coords - middle).T)
+            return np.asarray(np.sqrt(_SHARED**2 * variance + doubt**2 + away**2))
+
+        own = ChannelModel(
+            affine=((0, 0, shift[0]), (0, 0, shift[1])), uncertainty=float(error(middle))
+        )
+        sure = _SHARED * variance**0.5 < MAX_UNCERTAINTY and band.shifts.matches >= _ITS_MATCHES
+        own = with_errors(replace(own, trusted=sure), error, plain.coords, request.shape)
+        return Fit(own, plain, np.ones(len(plain.values), bool))
+    lossy = band.shifts.hidden.any()  # and so in more doubt from the start
+    if doubt < _MAX_ERROR / (1 if lossy else 2) or band.shifts.matches < _MIN_MATCHES:
+        return None
+    from .calibration._judge import Measured, judged  # which needs SciPy
+
+    lack = band.lack * lossy  # without a codec, the outline caused the growth
+
+    return judged(
+        Measured(plain, widening=_SHARED, bias=float(np.hypot(doubt, lack))), request.shape
+    )
+
+
+def _fit(
+    ours: Sequence[Pyramid], theirs: Sequence[Pyramid], tiles: Sequence[Tile], request: Request
+) -> Fit:
     band = surviving_band(ours, theirs, request)
     fit, evidence = band.fit, band.shifts.evidence
     if fit is None:
         return Fit(evidence=evidence, used=np.zeros(len(evidence.values), bool))
+    if lone := _of_one_thing(band, tiles, request):
+        return lone
     solution, error = solve(evidence, request.shape, "radial", start=fit), _error_of(band, fit)
     errors = error(places := evidence.coords[solution.used])
     large = min(_OF_RADIUS * radius_of(request.shape), _OF_SHIFT * rms_length(fit.field(places)))
@@ -97,6 +138,38 @@ def fit_photograph(tiles: Sequence[Tile], request: Request) -> dict[int, Fit]:
         for index in sorted(set(range(count)) - {request.reference}):
             theirs = bands(index)
             if has_detail(theirs) or not has_detail(ours):
-                fits[index] = _fit(ours, theirs, request)
+                fits[index] = _fit(ours, theirs, tiles, request)
             del theirs
     return fits
+
+
+def estimate_tiles(
+    tiles: Sequence[Tile], shape: Shape, reference: int, srgb: bool, workers: int
+) -> LensModel:
+    """Measure the shift that the finest detail shows, over the whole frame and with no warning.
+
+    That is what a correction can undo. What a camera or a codec may have taken counts as error.
+    """
+    references, request = (
+        pyramids(tiles, reference, srgb, workers),
+        Request(shape, reference, srgb, workers),
+    )
+    count, models = tiles[0].pixels.shape[-1], {}
+    for index in sorted(set(range(count)) - {reference}):
+        channels = pyramids(tiles, index, srgb, workers)
+        if has_detail(references) and not has_detail(channels):
+            continue  # a constant beside a real picture: alpha, or an unused channel
+        _, fit, shifts, *_ = band = finest_band(references, channels, request)
+        del channels
+        models[index] = untrusted(fit)
+        if not fit:
+            continue
+        lone = _of_one_thing(band, tiles, request) if fit.uncertainty > _MAX_ERROR / 2 else None
+        if lone and lone.model.trusted:
+            models[index] = lone.model
+        elif is_trusted(fit, shifts):
+            own = channel_of(
+                recentered(fit.field, shape), residual=fit.residual, uncertainty=fit.uncertainty
+            )
+            models[index] = with_errors(own, _error_of(band, fit), np.zeros((0, 2)), shape)
+    return LensModel(shape, models, reference=reference)

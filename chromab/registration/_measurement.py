@@ -2,9 +2,9 @@
 
 import csv
 import io
+import itertools
 import math
 import os
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,11 +16,10 @@ from .._shared.geometry import grid_over
 from .._shared.images import Array
 from .._shared.warn import warn
 from ..lens import ChannelModel, LensModel
-from ..lens.internal import field_of
 from . import _report
-from ._evidence import Fit, residual_of
+from ._evidence import Evidence, Fit
 from ._photograph import MAX_UNCERTAINTY
-from ._table import COLUMNS, Table, parts_of, rows_of
+from ._table import COLUMNS, Table, beyond, offsets_of, parts_of, rows_of
 
 # Shares of the frame. With under the second, a calibration's bend may not show in its stated error.
 _WHOLE, _SMALL_PART = 0.9, 0.4
@@ -50,25 +49,33 @@ class Measurement:
         - `normal_row`, `normal_col`: an edge shows a shift only across itself. Such a row has that
           direction here, and only that part of the shift. For other rows these are NaN.
         - `used`: whether `fit` rests on it.
+        - `frame`: the index among the input's frames or volumes.
+        - `plane`, `residual_z`, `error_z`: the same along Z, or NaN.
     residuals : dict of (int, int) to float
-        For each input and channel, the RMS length of the residuals in pixels. It includes noise,
-        and leaves out what the input's own fit takes for outliers.
+        For each input and channel, the RMS length of the residuals in pixels, or in voxels for a
+        volume. It includes noise, and leaves out what the input's own fit takes for outliers. It
+        is NaN where an input shows nothing in a channel that the others show.
+    offsets : dict of str to ndarray
+        A row for each trusted `channel`, with its shift at the middle of what was measured, less
+        that of the given model: `dx`, `dy` and `dz`, and the standard errors `error` and `error_z`.
+        Each is in pixels or planes, and with the suffix `_nm` in nanometres.
     """
 
     model: LensModel
     fit: LensModel = field(repr=False)
     table: Table = field(repr=False)
     residuals: dict[tuple[int, int], float]
+    offsets: Table = field(default_factory=dict, repr=False)
 
     @property
     def residual(self) -> float:
-        """The largest of `residuals`, or NaN if nothing was measured."""
-        return max(self.residuals.values(), default=math.nan)
+        """The largest of `residuals`, or NaN if any is, or if nothing was measured."""
+        return float(np.max([*self.residuals.values()] or math.nan))
 
     @property
     def trusted(self) -> bool:
         """Whether the evidence was enough to measure every channel, and all inputs agree."""
-        return self.fit.trusted
+        return self.fit.trusted and not np.isnan([*self.residuals.values()]).any()
 
     def __len__(self) -> int:
         return len(self.table["used"])
@@ -135,20 +142,39 @@ def warn_if_partial(model: LensModel) -> LensModel:
     return model
 
 
+def _residual_of(lateral: Evidence, axial: Evidence | None) -> float:
+    """Return the RMS length of what is left, in which the noisiest measurements count for less."""
+    weights = 1 / (lateral.variances + np.median(lateral.variances) + 1e-12)
+    squares = 2 * np.average(lateral.values**2, weights=weights)
+    if axial and len(axial.values):  # which has no list of its outliers
+        middle = np.median(axial.values)
+        squares += middle**2 + 2.2 * np.median((axial.values - middle) ** 2)
+    return math.sqrt(squares)
+
+
 def measurement_of(
-    fits: dict[int, Fit], fit: LensModel, given: LensModel | None, inputs: Array
+    fits: dict[int, Fit], fit: LensModel, given: LensModel | None, sources: Array
 ) -> Measurement:
-    """Put the fits' evidence in a table. `inputs` has the input that each tile is from."""
-    tables, sound = [], defaultdict(list)
+    """Put the fits' evidence in a table. `sources` has the input and the frame of each tile."""
+    tables, model, residuals = [], given or fit, dict[tuple[int, int], float]()
     for channel, own in fits.items():
-        shifts = field_of(given or fit, channel)
         for part, used in parts_of(own):
-            tables.append(rows_of(part, used, channel, shifts, inputs))
-            evidence = part.evidence.take(part.used)
-            for source in np.unique(sources := inputs[evidence.tiles]).tolist():
-                sound[source, channel].append(residual_of(evidence.take(sources == source), shifts))
+            tables.append(rows_of(part, used, channel, model, sources))
+            flat = beyond(part.evidence.take(part.used), model, channel, sources)
+            deep = part.axial and beyond(part.axial, model, channel, sources)
+            for i in np.unique(inputs := sources[flat.tiles, 0]).tolist():
+                left = _residual_of(
+                    flat.take(inputs == i), deep and deep.take(sources[deep.tiles, 0] == i)
+                )
+                residuals[i, channel] = max(left, residuals.get((i, channel), 0))
+    # Slides may each show other channels, but one that shows only some of another's has a fault.
+    shown = {i: {c for k, c in residuals if k == i} for i in sources[:, 0].tolist()}
+    for (i, few), more in itertools.product(shown.items(), shown.values()):
+        residuals |= {(i, channel): math.nan for channel in more - few if few < more}
     table = {
         name: np.concatenate([x[name] for x in tables] or [np.zeros(0, bool)]) for name in COLUMNS
     }
-    residuals = {key: max(values) for key, values in sorted(sound.items())}
-    return Measurement(given or left_in_place(fit), fit, table, residuals)
+    offsets = offsets_of(fit, given, table)
+    return Measurement(
+        given or left_in_place(fit), fit, table, dict(sorted(residuals.items())), offsets
+    )

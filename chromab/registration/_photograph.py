@@ -10,12 +10,12 @@ import numpy as np
 from numpy import fft
 
 from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
-from .._shared.tiles import Shape, Tile
+from .._shared.tiles import Shape
 from .._shared.warn import warn
 from ..lens import ChannelModel, LensModel
 from ..lens.internal import Field, channel_of, field_of
-from ._blocks import Pyramid, Shifts, measure_blocks, pyramids
-from ._fit import FieldFit, fit_field, recentered
+from ._blocks import Pyramid, Shifts, measure_blocks
+from ._fit import FieldFit, fit_field
 
 _MIN_BLOCKS = 8
 _MAX_STEPS = 8  # at one level
@@ -133,26 +133,6 @@ def warn_if_untrusted(model: LensModel) -> LensModel:
 def has_detail(tiles: Sequence[Pyramid]) -> bool:
     """Tell a picture from a constant."""
     return not all(tile.constant for tile in tiles)
-
-
-def estimate_tiles(
-    tiles: Sequence[Tile], shape: Shape, reference: int, srgb: bool, workers: int
-) -> LensModel:
-    """Measure a photograph's lens, with no warning."""
-    references = pyramids(tiles, reference, srgb, workers)
-    count, models = tiles[0].pixels.shape[-1], {}
-    for index in sorted(set(range(count)) - {reference}):
-        channels = pyramids(tiles, index, srgb, workers)
-        if has_detail(references) and not has_detail(channels):
-            continue  # a constant beside a real picture: alpha, or an unused channel
-        fit, shifts = align(references, channels, shape, workers)
-        del channels
-        if fit and is_trusted(fit, shifts):
-            field = recentered(fit.field, shape)
-            models[index] = channel_of(field, residual=fit.residual, uncertainty=fit.uncertainty)
-        else:
-            models[index] = untrusted(fit)
-    return LensModel(shape, models, reference=reference)
 
 
 def justified_share(model: LensModel, channel: int) -> float:

@@ -13,7 +13,7 @@ from ._evidence import FIELD_KINDS, Evidence, FieldKind
 from ._fields import as_kind
 from ._measurement import left_in_place, warn_if_partial
 from ._photograph import warn_if_untrusted
-from .calibration._calibrate import fit_evidence, with_depth
+from .calibration._judge import Measured, judged
 
 _MAX_POINTS = 20_000  # more are thinned out, since they would only cost memory
 
@@ -80,13 +80,10 @@ def estimate_from_points(
     if np.any((coords < -1) | (coords > (rows, cols))):
         raise ValueError(f"reference has points outside the frame of {(rows, cols)}; give pixels.")
     variances, tiles = np.broadcast_to(errors**2, len(ours))[keep], np.zeros(len(keep), int)
-    axial = Evidence(coords, np.ones((len(keep), 1)), shifts[:, 0], variances, tiles)
-    lateral = axial.take(np.arange(len(keep)).repeat(2))._replace(
-        directions=np.tile(np.eye(2), (len(keep), 1)), values=shifts[:, -2:].ravel()
-    )
+    lateral = Evidence.of_points(coords, shifts[:, -2:], variances, tiles)
+    axial = Evidence.of_points(ours[keep], shifts[:, :1], variances, tiles)
     kind = check_choice("field", field, (*FIELD_KINDS, None))
-    fit = fit_evidence(lateral, (rows, cols))
-    fit = with_depth(fit, axial, (rows, cols)) if ours.shape[1] == 3 and fit.model.trusted else fit
+    fit = judged(Measured(lateral, axial if ours.shape[1] == 3 else None), (rows, cols))
     model = LensModel(
         (rows, cols),
         {1: as_kind(fit, (rows, cols), kind).model},

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._shared.geometry import rms_length
 from .._shared.tiles import Shape, Tile
+from ..lens import LensModel
 from ._evidence import Fit
 
 _MAX_CHECKED = 8  # frames, each of which is measured once more
@@ -20,6 +21,15 @@ def _suspects(frames: list[list[int]], fits: dict[int, Fit], shape: Shape) -> li
         close = np.abs(fit.evidence.errors(fit.field(shape))) <= (fit.model.residual or 0)
         kept += np.bincount(fit.evidence.tiles, fit.used & close, len(kept))
     return sorted(frames, key=lambda own: kept[own].mean())[:_MAX_CHECKED]
+
+
+def _differ_along_z(alone: Fit, pooled: Fit, shape: Shape) -> bool:
+    assert alone.axial
+    a, b = (
+        LensModel(shape, {0: x.model}).displacement(0, alone.axial.coords) for x in (alone, pooled)
+    )
+    limit = max(_TOLERANCE, _STANDARD_ERRORS * alone.model.z_error[0])
+    return bool(np.sqrt(np.mean((a - b)[:, 0] ** 2)) > limit)
 
 
 def checked(
@@ -42,8 +52,14 @@ def checked(
             shifts = alone.field(shape)(places)
             limits = _TOLERANCE, _STANDARD_ERRORS * (alone.model.uncertainty or 0)
             limit = max(*limits, _OF_SHIFT * photograph * rms_length(shifts))
-            if rms_length(shifts - pooled.field(shape)(places)) > limit:
-                evidence = alone.evidence._replace(tiles=np.take(own, alone.evidence.tiles))
-                dissent = *pooled.dissent, alone._replace(evidence=evidence)
+            gap = rms_length(shifts - pooled.field(shape)(places))
+            if gap > limit or (
+                alone.axial and pooled.axial and _differ_along_z(alone, pooled, shape)
+            ):
+                lateral, axial = (
+                    alone.evidence.in_tiles(own),
+                    alone.axial and alone.axial.in_tiles(own),
+                )
+                dissent = *pooled.dissent, alone._replace(evidence=lateral, axial=axial)
                 fits[channel] = pooled.distrusted()._replace(dissent=dissent)
     return fits

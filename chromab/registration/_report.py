@@ -10,13 +10,14 @@ from .._shared import markup
 from .._shared.geometry import grid_over, middle_of, radius_of
 from .._shared.images import Array
 from ..lens import LensModel
-from ..lens.internal import look_of, stated_shift
-from ._table import Table
+from ..lens.internal import further_parts, look_of, stated_shift
+from ._table import Table, offset_cells, offsets_of, residual_text
 
 Residuals = dict[tuple[int, int], float]
 
 _WIDTH, _HEIGHT = 400, 250  # px, of a figure without its labels
 _MAX_POINTS = 700  # of each channel in a figure
+_MAX_DRAWN = 8  # channels
 _HEIGHTS = np.linspace(0, 1, 21)  # as shares of half the diagonal
 _BEARINGS = np.linspace(0, 2 * np.pi, 360, endpoint=False)
 _OUTWARD = np.column_stack([np.sin(_BEARINGS), np.cos(_BEARINGS)])
@@ -28,6 +29,11 @@ _METHOD = (
     "that was covered, and so leaves out an offset or a turn. The band is two standard errors of "
     "the fit. An edge's residual is only the part across it."
 )
+
+
+def _drawn(fit: LensModel) -> list[int]:
+    """Of a cube's bands, only some have figures."""
+    return list(fit.channels)[:: -(-len(fit.channels) // _MAX_DRAWN) or 1]
 
 
 def _profile(fit: LensModel, channel: int) -> Array:
@@ -98,8 +104,8 @@ def _microns(fit: LensModel) -> float | None:
 
 
 def _curves(fit: LensModel, table: Table) -> str:
-    profiles = {c: _profile(fit, c) for c in fit.channels}
-    points = {c: _points(fit, table, c) for c in fit.channels}
+    profiles = {c: _profile(fit, c) for c in _drawn(fit)}
+    points = {c: _points(fit, table, c) for c in _drawn(fit)}
     values = [x[:, 1] + k * x[:, 2] for x in profiles.values() for k in (-2, 2)]
     values += [np.quantile(x[:, 1], (0.02, 0.98)) for x in points.values() if len(x)]
     every = np.concatenate([(-0.05, 0.05), *values])
@@ -165,13 +171,15 @@ def _overview(fit: LensModel, given: LensModel | None, table: Table, residuals: 
     for channel, own in fit.channels.items():
         shift, error, where = stated_shift(fit, channel)
         used = table["used"][table["channel"] == channel]
-        worst = max((x for (_, c), x in residuals.items() if c == channel), default=None)
+        each = [x for (_, c), x in residuals.items() if c == channel]
         rows.append(
             [
                 look_of(fit, channel)[0],
-                "not measured" if error is None else f"{shift:+.2f} ± {error:.2f} px {where}",
+                "not measured"
+                if error is None
+                else f"{shift:+.2f} ± {error:.2f} px {where}{further_parts(own)}",
                 f"{used.sum()} of {len(used)}",
-                "" if worst is None else f"{worst:.3f} px",
+                residual_text(np.max(each), own) if each else "",
                 "yes" if own.trusted else "NO",
             ]
         )
@@ -183,7 +191,7 @@ def _overview(fit: LensModel, given: LensModel | None, table: Table, residuals: 
 def _by_height(fit: LensModel) -> Iterator[str]:
     microns = _microns(fit)
     header = ["Field height", "px", *["µm"] * bool(microns), "% of that height"]
-    for channel in fit.channels:
+    for channel in _drawn(fit):
         rows = []
         for height, shift, error in _profile(fit, channel):
             if height and height in _HEIGHTS[::4]:
@@ -196,15 +204,23 @@ def _by_height(fit: LensModel) -> Iterator[str]:
 
 def summary(fit: LensModel, given: LensModel | None, table: Table, residuals: Residuals) -> str:
     """Return the table of channels, and the figures."""
-    figures = _curves(fit, table), *(_map(fit, table, channel) for channel in fit.channels)
-    return _overview(fit, given, table, residuals) + markup.side_by_side(*figures)
+    figures = _curves(fit, table), *(_map(fit, table, channel) for channel in _drawn(fit))
+    rows = [
+        [look_of(fit, c)[0], *cells] for c, cells in offset_cells(offsets_of(fit, given, table))
+    ]
+    caption = "Shift at the middle" + ", beyond the given model" * bool(given)
+    offsets = markup.table(caption, ["Channel", "dx", "dy", "dz"], rows)
+    return _overview(fit, given, table, residuals) + offsets + markup.side_by_side(*figures)
 
 
 def page(
     fit: LensModel, given: LensModel | None, table: Table, residuals: Residuals, title: str
 ) -> str:
     """Return a whole document."""
-    rows = [[str(i), look_of(fit, c)[0], f"{x:.3f} px"] for (i, c), x in residuals.items()]
+    rows = [
+        [str(i), look_of(fit, c)[0], residual_text(x, fit.channels[c])]
+        for (i, c), x in residuals.items()
+    ]
     inputs = markup.table("Residual of each input", ["Input", "Channel", "RMS"], rows)
     parts = (
         f"<h1>{escape(title or 'Chromatic aberration')}</h1>",

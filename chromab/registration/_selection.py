@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg
+from scipy.linalg import blas
 
 from .._shared.geometry import cells_of, grid_over, middle_of, radius_of
 from .._shared.images import Array
@@ -94,8 +95,8 @@ class _Posterior:
     def __init__(self, normal: Array, right_side: Array, prior: Array) -> None:
         self.prior = prior
         self.factor = np.linalg.cholesky(prior.T @ normal @ prior + np.eye(prior.shape[1]))
-        half = linalg.solve_triangular(self.factor, prior.T @ right_side, lower=True)
-        self.terms = prior @ linalg.solve_triangular(self.factor.T, half)
+        half = blas.dtrsv(self.factor.T, prior.T @ right_side, trans=1)
+        self.terms = prior @ blas.dtrsv(self.factor.T, half)
         self.log_evidence = half @ half / 2 - np.log(np.diag(self.factor)).sum()
 
     def covariance(self) -> Array:
@@ -171,16 +172,21 @@ def _residual_map(
     return np.array(rows), float(np.sqrt(max(np.average(excesses, weights=trusts), 0)))
 
 
-def _simplest(ranked: list[tuple[int, Array]], weights: Array) -> int:
+def _simplest(ranked: list[tuple[int, Array]], weights: Array, widening: float) -> int:
     """Return the first candidate whose held-out errors are within a standard error of the best."""
     losses = np.array([np.minimum(weights * errors**2, _OUTLIER**2) for _, errors in ranked])
     excess = losses - losses[losses.mean(axis=1).argmin()]
-    good = excess.mean(axis=1) <= excess.std(axis=1) / np.sqrt(len(weights))
+    good = excess.mean(axis=1) <= widening * excess.std(axis=1) / np.sqrt(len(weights))
     return int(good.argmax())
 
 
-def choose_field(evidence: Evidence, shape: Shape, kind: FieldKind = None) -> Choice:
-    """Fit a field of that kind, or else the simplest that predicts well."""
+def choose_field(
+    evidence: Evidence, shape: Shape, kind: FieldKind = None, widening: float = 1
+) -> Choice:
+    """Fit a field of that kind, or else the simplest that predicts well.
+
+    Errors that neighbouring measurements share widen that of their mean by a factor, `widening`.
+    """
     axes, (cells, folds) = evidence.directions.shape[1], _cells(evidence.coords)
     design = (evidence.directions[:, :, None] * _basis(evidence.coords, shape)[:, None]).reshape(
         len(folds), -1
@@ -192,7 +198,7 @@ def choose_field(evidence: Evidence, shape: Shape, kind: FieldKind = None) -> Ch
     errors = _Problem(design, values, 1 / variances, folds).held_out(candidates[-4][1])
     for _ in range(3):
         weights = _weights(errors, variances := _noise(errors, stated))
-        problem = _Problem(design, values, weights, folds)
+        problem = _Problem(design, values, weights / widening**2, folds)
         fits = [problem.fit(prior) for _, prior in candidates]
         likeliest = 1 + int(np.argmax([fit.log_evidence for fit in fits[1:]]))
         errors = problem.held_out(candidates[likeliest][1])
@@ -202,11 +208,13 @@ def choose_field(evidence: Evidence, shape: Shape, kind: FieldKind = None) -> Ch
     ranked = []
     for i in champions:
         # A translation has to do without the first fit's affine terms too.
-        own = problem if i else _Problem(design, evidence.values, weights, folds)
+        own = problem if i else _Problem(design, evidence.values, weights / widening**2, folds)
         ranked.append((i, own.held_out(candidates[i][1] * (1 if i else 1e3))))
         if not i:
             translation = own.fit(1e3 * candidates[0][1]).terms
-    chosen, errors = ranked[FIELD_KINDS.index(kind) if kind else _simplest(ranked, weights)]
+    chosen, errors = ranked[
+        FIELD_KINDS.index(kind) if kind else _simplest(ranked, weights, widening)
+    ]
     terms = start + fits[chosen].terms if chosen else translation
 
     # Average over all fields that the evidence allows, since the chosen one may be too simple.
@@ -216,7 +224,7 @@ def choose_field(evidence: Evidence, shape: Shape, kind: FieldKind = None) -> Ch
         if share > _NEGLIGIBLE:
             gap = start + fit.terms - terms
             moments += share * (np.outer(gap, gap) + fit.covariance())
-    places, systematic = _residual_map(evidence, errors, weights, cells)
+    places, systematic = _residual_map(evidence, errors, weights / widening**2, cells)
 
     def error(coords: Array) -> Array:
         basis, by_axis = _basis(coords, shape), moments.reshape(axes, -1, axes, len(_POWERS))
@@ -229,7 +237,7 @@ def choose_field(evidence: Evidence, shape: Shape, kind: FieldKind = None) -> Ch
     return Choice(
         _as_powers(terms.reshape(axes, -1), shape),
         float(np.sqrt(typical[0])),
-        float(np.sqrt(max(typical[1] - 2 * axes * np.median(stated[precise]), 0))),
+        float(np.sqrt(max(typical[1] - 2 * widening**2 * axes * np.median(stated[precise]), 0))),
         error,
         weights > 0,
         variances,

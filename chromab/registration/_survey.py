@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from .._shared.finish import as_weights
 from .._shared.geometry import rms_length
 from .._shared.images import Array, Stack, as_channels, check_z_axis
 from .._shared.labels import Labelled, as_colors, labelled
+from .._shared.missing import continued, holes_of, missing_in
 from .._shared.tiles import Tile, sample_tiles
 from .._shared.warn import warn
 from .._shared.workers import resolve_workers
 from ..lens import LensModel
-from ..lens.internal import are_distinct, as_strings, check_model, index_of, place
+from ..lens.internal import MAX_FRAMES, are_distinct, as_strings, check_model, index_of, place
 from ._evidence import FIELD_KINDS, Fit, Request
 from ._fields import as_kind
 from ._inputs import alike, as_list, choose_reference, in_standard_order
@@ -25,6 +27,7 @@ from ._levels import fit_photograph
 from ._pool import checked
 from .calibration._artefacts import has_margin
 from .calibration._calibrate import calibrate
+from .calibration._drift import follow
 from .calibration._volumes import sample_volumes
 from .codec._traces import codec_of, with_usual_white
 
@@ -53,7 +56,7 @@ def _is_photograph(tiles: Sequence[Tile], reference: int) -> bool:
 
 
 class Survey(NamedTuple):
-    """Each channel's fit, the same as a model, the one to check, and each tile's input."""
+    """The fits, the same as a model, the one to check, and each tile's input and frame."""
 
     fits: dict[int, Fit]
     fit: LensModel
@@ -64,23 +67,47 @@ class Survey(NamedTuple):
 Outcome = tuple[dict[int, Fit], list[Tile]]
 
 
+def _without_gaps(tiles: list[Tile], request: Request) -> tuple[list[Tile], Request]:
+    """Continue a photograph into what is missing, and mask the holes."""
+    tiles, mask = list(tiles), request.mask
+    for i, tile in enumerate(tiles):
+        if (
+            missing := missing_in(values := np.moveaxis(tile.pixels, -1, 0), request.nodata)
+        ) is not None:
+            tiles[i] = replace(
+                tile, pixels=np.moveaxis(continued(values, missing, request.workers), 0, -1)
+            )
+            mask = np.ones(request.shape, bool) if mask is None else mask
+            mask[tile.area] &= ~holes_of(np.max(missing, axis=0), request.workers)
+    return tiles, replace(request, mask=mask)
+
+
 def _as_photograph(tiles: list[Tile], request: Request) -> Outcome:
+    tiles, request = _without_gaps(tiles, request)
     fits = fit_photograph(tiles, request)
     return checked(fits, tiles, lambda x: fit_photograph(x, request), request.shape, True), tiles
 
 
 def _has_lost_color(volume: Tile) -> bool:
     """Tell a JPEG that hides more of a shift than a calibration's error would state."""
-    if len(volume.pixels) > 1:
+    if len(volume.pixels) > 1 or volume.pixels.shape[-1] not in (3, 4):
         return False
-    codec = codec_of(with_usual_white([replace(volume, pixels=np.asarray(volume.pixels[0]))]), 1)
+    codec = codec_of(
+        with_usual_white([replace(volume, pixels=np.nan_to_num(np.asarray(volume.pixels[0])))]), 1
+    )
     return bool(codec and (codec.subsampled or codec.step > _FINE_STEP))
 
 
-def _as_calibration(stacks: Sequence[Stack], z_axes: Any, request: Request) -> Outcome:
-    tiles = sample_volumes(stacks, z_axes)
-    fits = checked(
-        calibrate(tiles, request), tiles, lambda x: calibrate(x, request), request.shape, False
+def _as_calibration(
+    stacks: Sequence[Stack], z_axes: Any, request: Request, drift: bool = False
+) -> Outcome:
+    tiles, measure = sample_volumes(stacks, z_axes, drift), partial(calibrate, request=request)
+    if len(tiles) > MAX_FRAMES:
+        raise ValueError(f"drift can follow {MAX_FRAMES} frames, but image has {len(tiles)}.")
+    fits = (
+        follow(tiles, request)
+        if drift
+        else checked(measure(tiles), tiles, measure, request.shape, False)
     )
     if _has_lost_color(tiles[0]):
         fits = {channel: fit.distrusted() for channel, fit in fits.items()}
@@ -98,7 +125,9 @@ def _as_either(stacks: Sequence[Stack], request: Request) -> tuple[Outcome, bool
     tiles, lens = sample_tiles(stacks), None
     # Colour pictures of 8 bits are for the eye, even when they show stars or a dark night.
     shown = tiles[0].pixels.shape[-1] in (3, 4) and (request.srgb or tiles[0].pixels.itemsize == 1)
-    if shown or _is_photograph(tiles, request.reference):
+    if shown or _is_photograph(
+        _without_gaps(tiles, replace(request, mask=None))[0], request.reference
+    ):
         lens = _as_photograph(tiles, request)
         if all(fit.model.trusted or fit.dissent for fit in lens[0].values()):
             return lens, False
@@ -146,7 +175,10 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
     inputs = _read_labels(image, names=options["channel_names"], split=split, **given)
     white, own = options["data_range"], inputs[0]
     stacks = alike(
-        [as_channels(x.image, x.channel_axis, white, uses_range=srgb, lazy=True) for x in inputs]
+        [
+            as_channels(x.image, x.channel_axis, white, uses_range=srgb, lazy=True, nodata=x.nodata)
+            for x in inputs
+        ]
     )
     count, shape = stacks[0].channels_last().shape[-1], stacks[0].frame_shape
     names = as_strings(() if own.names is None else own.names, count)
@@ -156,17 +188,25 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
         reference = index_of("reference", options["reference"], names, count)
     else:
         reference = choose_reference(stacks[0], named=any(names)) if not as_colors(names) else 1
+    z_axes = [check_z_axis(x.z_axis, stack) for x, stack in zip(inputs, stacks, strict=True)]
+    if (drift := options["drift"] or bool(model and model.frames)) and (
+        len(stacks) > 1 or kind == "photograph"
+    ):
+        raise ValueError("drift is followed in one time-lapse, and only as a calibration.")
     if model:
-        model, corner = place(model, stacks[0], own)
+        model, corner = place(model.developed(), stacks[0], own, z_axis=z_axes[0])
         if any(corner) or model.shape != shape or model.reference >= count:
             raise ValueError("to check a model, measure its whole frame and its reference channel.")
         reference, kind = model.reference, kind or ("calibration" if model.calibration else None)
-    request = Request(shape, reference, srgb, workers, _mask(options["mask"], stacks[0]))
-    if kind is None and colors and own.z_axis is None and not split:
+    request = Request(
+        shape, reference, srgb, workers, _mask(options["mask"], stacks[0]), own.nodata
+    )
+    if kind is None and colors and own.z_axis is None and not (split or drift):
         (fits, tiles), calibration = _as_either(stacks, request)
     elif calibration := kind != "photograph":
-        z_axes = [check_z_axis(x.z_axis, stack) for x, stack in zip(inputs, stacks, strict=True)]
-        fits, tiles = _as_calibration(stacks, None if own.z_axis is None else z_axes, request)
+        fits, tiles = _as_calibration(
+            stacks, None if own.z_axis is None else z_axes, request, drift
+        )
     else:
         fits, tiles = _as_photograph(sample_tiles(stacks), request)
     fits = {channel: as_kind(each, shape, field) for channel, each in fits.items()}
@@ -190,8 +230,13 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
             "a codec such as JPEG has dropped some of this picture's colour, so a calibration "
             "cannot be trusted. Use a lossless file, or kind='photograph', which allows for that."
         )
-    sources = np.array([tile.index[0] for tile in tiles])
-    if odd := {sources[x.evidence.tiles[0]] for each in fits.values() for x in each.dissent}:
+    sources = np.array(
+        [
+            (i, stacks[i].frame_number(own, z_axes[i] if calibration else None))
+            for i, *own in (tile.index for tile in tiles)
+        ]
+    )
+    if odd := {sources[x.evidence.tiles[0], 0] for each in fits.values() for x in each.dissent}:
         warn(
             f"the frames disagree, so the joint fit is not trusted. Input {min(odd)} does "
             "not fit it; measure gives each input's residual."

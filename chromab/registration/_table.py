@@ -5,49 +5,130 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._shared.images import Array
-from ._evidence import Evidence, Fit, Function
+from ..lens import ChannelModel, LensModel
+from ..lens.internal import z_error_of
+from ._evidence import Evidence, Fit
 
 Table = dict[str, Array]
 COLUMNS = (
     *("input", "channel", "row", "col", "shift_row", "shift_col", "shift_z", "error"),
     *("residual_row", "residual_col", "normal_row", "normal_col", "used"),
+    *("frame", "plane", "residual_z", "error_z"),
 )
 
 
 def parts_of(fit: Fit) -> Iterator[tuple[Fit, bool]]:
     """Yield the evidence, and whether the fit rests on it. A dissenting frame has its own."""
     apart = [tile for each in fit.dissent for tile in each.evidence.tiles]
-    keep = ~np.isin(fit.evidence.tiles, apart)
-    yield fit._replace(evidence=fit.evidence.take(keep), used=fit.used[keep]), True
+    keep, axial = ~np.isin(fit.evidence.tiles, apart), fit.axial
+    axial = axial and axial.take(~np.isin(axial.tiles, apart))
+    yield fit._replace(evidence=fit.evidence.take(keep), used=fit.used[keep], axial=axial), True
     yield from ((each, False) for each in fit.dissent)
 
 
-def _along_z(axial: Evidence | None, coords: Array) -> Array:
-    known = dict(zip(map(tuple, axial.coords), axial.values, strict=True)) if axial else {}
-    return np.array([known.get(tuple(place), np.nan) for place in coords])
+def beyond(own: Evidence, model: LensModel, channel: int, sources: Array) -> Evidence:
+    """Return what a model leaves. `sources` has the input and the frame of each tile."""
+    left = own.beyond(model, channel)
+    if channel not in model.channels or not (drift := model.channels[channel].drift):
+        return left
+    offsets = np.array(drift)[sources[own.tiles, 1]]
+    return left.less(offsets[:, 1:] if own.coords.shape[1] == 2 else offsets[:, :1])
 
 
-def rows_of(fit: Fit, used: bool, channel: int, field: Function, inputs: Array) -> Table:
-    """Return the columns. `inputs` has the input that each tile is from."""
-    own = fit.evidence
-    places, index = np.unique(np.column_stack([own.tiles, own.coords]), axis=0, return_inverse=True)
+def rows_of(fit: Fit, used: bool, channel: int, model: LensModel, sources: Array) -> Table:
+    """Return the columns."""
+    own, count = fit.evidence, len(fit.used)
+    axial = fit.axial or Evidence.of_points(
+        np.zeros((0, 3)), np.zeros((0, 1)), own.values[:0], own.tiles[:0]
+    )
+    keys = np.vstack([np.column_stack([x.tiles, x.coords[:, -2:]]) for x in (own, axial)])
+    places, index = np.unique(keys.round(4), axis=0, return_inverse=True)
 
-    def total(values: Array) -> Array:
-        return np.bincount(index.ravel(), values, len(places))
+    def total(values: Array, part: slice = np.s_[:count]) -> Array:
+        return np.bincount(index.ravel()[part], values, len(places))
 
     def vectors(sizes: Array) -> list[Array]:
         return [total(sizes * direction) for direction in own.directions.T]
 
-    counts = total(np.ones(len(index)))
+    # A patch of a volume is measured at several depths.
+    weights = total(1 / axial.variances, np.s_[count:])
+    weights = np.where(weights > 0, weights, np.nan)
+    shift_z, plane, residual_z = (
+        total(x / axial.variances, np.s_[count:]) / weights
+        for x in (axial.values, axial.coords[:, 0], beyond(axial, model, channel, sources).values)
+    )
+    counts, (inputs, frames) = total(np.ones(count)), sources[places[:, 0].astype(int)].T
     columns = (
-        inputs[places[:, 0].astype(int)],
+        inputs,
         np.full(len(places), channel),
         *places[:, 1:].T,
         *vectors(own.values),
-        _along_z(fit.axial, places[:, 1:]),
+        shift_z,
         np.sqrt(total(own.variances)),
-        *vectors(own.errors(field)),
-        *np.where(counts == 1, vectors(np.ones(len(index))), np.nan),
+        *vectors(beyond(own, model, channel, sources).values),
+        *np.where(counts == 1, vectors(np.ones(count)), np.nan),
         (total(fit.used) == counts) & used,
+        *(frames, plane, residual_z, weights**-0.5),
     )
-    return dict(zip(COLUMNS, columns, strict=True))
+    return {name: x[counts > 0] for name, x in zip(COLUMNS, columns, strict=True)}
+
+
+def offsets_of(fit: LensModel, given: LensModel | None, table: Table) -> Table:
+    """Return each trusted channel's shift at the middle of what was measured, less a model's."""
+    rows = []
+    for channel, own in fit.channels.items():
+        if own.trusted and (chosen := table["channel"] == channel).any():
+            deep = table["plane"][chosen & ~np.isnan(table["plane"])]
+            place = np.array(
+                [
+                    deep.mean() if len(deep) else 0,
+                    *(
+                        np.ptp(table[k][chosen]) / 2 + table[k][chosen].min()
+                        for k in ("row", "col")
+                    ),
+                ]
+            )
+            shift = fit.displacement(channel, place) - (
+                given.displacement(channel, place) if given else 0
+            )
+            dz, dy, dx = shift * (1 if len(deep) else np.nan, 1, 1)
+            errors = fit.error(channel, place[1:]), z_error_of(own, place[0])
+            rows.append((channel, dx, dy, dz, *errors))
+    channels, *values = np.reshape(rows, (-1, 6)).T
+    height, width = fit.pixel_size or (np.nan, np.nan)
+    step = abs(fit.z_step or np.nan)
+    sizes = {
+        "dx": width,
+        "dy": height,
+        "dz": step,
+        "error": np.sqrt(height * width),
+        "error_z": step,
+    }
+    in_pixels = dict(zip(sizes, values, strict=True))
+    in_nm = {f"{name}_nm": 1000 * size * in_pixels[name] for name, size in sizes.items()}
+    return {"channel": channels.astype(int), **in_pixels, **in_nm}
+
+
+def offset_cells(offsets: Table) -> Iterator[tuple[int, list[str]]]:
+    """Yield each channel with its dx, dy and dz as text."""
+    for i, channel in enumerate(offsets["channel"].tolist()):
+        cells = []
+        for name, unit, error in (
+            ("dx", "px", "error"),
+            ("dy", "px", "error"),
+            ("dz", "planes", "error_z"),
+        ):
+            size, nanometres = offsets[name][i], offsets[f"{name}_nm"][i]
+            text = f"{size:+.3f} ± {offsets[error][i]:.3f} {unit}"
+            text += "" if np.isnan(nanometres) else f" ({nanometres:+.1f} nm)"
+            cells.append("" if np.isnan(size) else text)
+        yield channel, cells
+
+
+def residual_text(residual: float, own: ChannelModel) -> str:
+    """Give a residual its unit."""
+    return (
+        "not measured"
+        if np.isnan(residual)
+        else f"{residual:.3f} {'voxels' if own.z_error else 'px'}"
+    )

@@ -11,12 +11,12 @@ from ..io import Picture
 from ..io.internal import GreyError, read_mask
 from ..lens import LensModel
 from ..lens.internal import look_of
-from ..registration import Measurement
+from ..registration import Measurement, offset_cells, residual_text
 from . import _channels
 from ._options import Options
 
 _MAX_PICTURES = 16  # more would not be sampled, and would only fill memory
-_CONTROLS = "kind", "field", "mask", "split", "pixel_size"
+_CONTROLS = "kind", "field", "mask", "split", "pixel_size", "drift"
 
 Controls = dict[str, Any]
 
@@ -92,12 +92,16 @@ def measure_files(
 
 
 def describe_residuals(found: Measurement, pictures: Sequence[Picture]) -> list[str]:
-    """Return a line for each input and channel."""
+    """Return a line with each channel's dx, dy and dz, and one for each input and channel."""
     lines = []
+    for channel, cells in offset_cells(found.offsets) if found.fit.calibration else ():
+        parts = (f"d{axis} {cell}" for axis, cell in zip("xyz", cells, strict=True) if cell)
+        lines.append(f"{look_of(found.fit, channel)[0]}: {', '.join(parts)}")
     for (index, channel), residual in found.residuals.items():
         own, nanometres = pictures[index].metadata, found.fit.in_nanometres(residual)
         name = " ".join(filter(None, [own.source and own.source.path.name, own.name]))
         name = name or f"input {index}"
-        line = f"{name}, {look_of(found.fit, channel)[0]}: residual {residual:.3f} px"
-        lines.append(line if nanometres is None else f"{line} ({nanometres:.1f} nm)")
+        text = residual_text(residual, found.fit.channels[channel])
+        text += f" ({nanometres:.1f} nm)" if nanometres is not None and text.endswith("px") else ""
+        lines.append(f"{name}, {look_of(found.fit, channel)[0]}: residual {text}")
     return lines

@@ -8,7 +8,7 @@ from .._shared.labels import COLORS
 from ..auto import Report
 from ..io import Picture
 from ..lens import LensModel
-from ..lens.internal import stated_shift
+from ..lens.internal import further_parts, stated_shift
 
 
 @dataclass
@@ -65,8 +65,7 @@ def describe_shifts(model: LensModel, picture: Picture) -> list[str]:
         if size:
             line += f" ({shift * (size[0] * size[1]) ** 0.5:+.3f} µm)"
         line += f" {where}" if error is None else f" ± {error:.2f} px {where}"
-        if channel.z_shift:
-            line += f" and {channel.z_shift[0]:+.2f} planes along Z"
+        line += further_parts(channel)
         if model.calibration and channel.residual is not None:
             nanometres = model.in_nanometres(channel.residual)
             line += f" ({channel.kind}; residual {channel.residual:.3f} px"

@@ -65,3 +65,34 @@ def test_a_channels_name_stays_one_cell_of_text(run):
     assert run("measure", "a.tif", "-o", "a.csv", "--channel-names", "x\r=1+1,G,=1").code == 0
     with Path("a.csv").open(newline="") as file:
         assert {row["name"] for row in csv.DictReader(file)} == {"x\\r=1+1", "'=1"}
+
+
+def test_the_limit_holds_along_z_and_a_blank_input_fails(run):
+    fields = {"axes": "ZCYX", "PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "PhysicalSizeZ": 0.3}
+    for name, shift in ("good", 0.5), ("off", 2.5):
+        volume = slides.volume(slides.mapping((256, 256)), lambda _, k=shift: k)
+        tifffile.imwrite(f"{name}.ome.tif", volume, metadata=fields)
+    tifffile.imwrite(
+        "blank.ome.tif",
+        np.random.default_rng(0).poisson(120, volume.shape).astype("u2"),
+        metadata=fields,
+    )
+    assert run("estimate", "good.ome.tif", "-o", "m.json").code == 0
+    check = "--model", "m.json", "--limit", 0.3
+    assert run("measure", "good.ome.tif", *check).code == 0
+    code, out, _ = run("measure", "off.ome.tif", *check)
+    assert code == 3
+    assert float(out.partition("planes (")[2].split()[0]) == pytest.approx(600, abs=15)
+    code, out, _ = run("measure", "good.ome.tif", "blank.ome.tif", *check)
+    assert code == 1
+    assert "residual not measured" in out
+
+
+def test_the_command_follows_drift(run):
+    moves = [slides.mapping((200, 200), shift=(0.6 * t, 1)) for t in range(3)]
+    movie = np.array([slides.slide(move, (200, 200), 80) for move in moves])
+    tifffile.imwrite("a.ome.tif", movie, metadata={"axes": "TCYX"})
+    assert "drift of 1.2" in run("estimate", "a.ome.tif", "--drift", "-o", "m.json").out
+    assert run("correct", "a.ome.tif", "--model", "m.json", "-o", "b.ome.tif").code == 0
+    for frame in tifffile.imread("b.ome.tif"):
+        assert slides.error_of(slides.calibrated(frame), lambda x: x) < 0.05

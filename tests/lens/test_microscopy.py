@@ -100,7 +100,7 @@ def test_nucleosomes():
 @pytest.mark.parametrize("name", ["cell_dna_mts_actin.tif", "spots_2ch_3d.tif"])
 def test_different_stains_are_not_warped_by_a_guess(name):
     picture = io.read(data_file(f"micro/{name}"))
-    with pytest.warns(UserWarning, match="too little evidence"):
+    with pytest.warns(UserWarning, match="too little evidence|frames disagree"):
         model = estimate(picture.pixels, channel_axis=picture.channel_axis)
     with pytest.warns(UserWarning, match="not trusted"):
         assert_same_bits(apply_model(picture, model).pixels, picture.pixels)

@@ -169,7 +169,7 @@ def test_a_calibration_is_stored_whole_and_a_plain_lens_as_before(tmp_path):
     model = calibrated(image, z_axis=0, channel_names=["µ <b>", "2"], pixel_size=(0.3, 0.1, 0.1))
     model = replace(model, sensor_origin=(0, 8), binning=2)
     assert model.channels[1].polynomial
-    for each, version in (model, 3), (LensModel((4, 4)), 1):
+    for each, version in (model, 5), (LensModel((4, 4)), 1):
         each.save(tmp_path / "model.json")
         assert LensModel.load(tmp_path / "model.json") == each
         assert f'"version": {version}' in (tmp_path / "model.json").read_text()

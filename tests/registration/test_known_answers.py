@@ -7,7 +7,8 @@ from scipy import ndimage as ndi
 from chromab import ChannelModel, LensModel, estimate
 from chromab.lens.internal import field_of
 from chromab.registration import _fit, _selection
-from chromab.registration._evidence import Evidence, residual_of
+from chromab.registration._evidence import Evidence
+from chromab.registration._measurement import _residual_of
 
 SHAPE = 600, 600
 GRID = np.indices((30, 30)).reshape(2, -1).T * 20.0 + 10
@@ -62,7 +63,7 @@ def test_noisy_measurements_count_for_less_in_the_residual():
     own = Evidence(
         np.zeros((3, 2)), np.eye(3, 2), np.array([1.0, 1, 10]), np.array([1.0, 1, 99]), 0
     )
-    assert residual_of(own, np.zeros_like) == pytest.approx(np.sqrt(2 * 2 / 1.01))
+    assert _residual_of(own, None) == pytest.approx(np.sqrt(2 * 2 / 1.01))
 
 
 def test_three_deep_channels_of_beads_are_a_calibration():

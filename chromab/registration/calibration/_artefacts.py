@@ -18,6 +18,7 @@ _MARGIN_RUN = 24  # px along a side, at least
 _FLAT_SHARE = 0.6  # of the other cells; with more, zeros are the picture's own black
 _STRIPE_SAMPLES = 64  # in each half of a column
 _STRIPES_ALIKE = 0.5  # the correlation between the halves
+_SHARED_NOISE = 0.05  # the correlation of the channels' finest detail
 
 
 class Clean(NamedTuple):
@@ -86,9 +87,21 @@ def despiked(plane: Array, workers: int) -> Array:
     return evaluate(formula, workers, center=plane, around=around, factor=_SPIKE)[0]
 
 
-def without_specks(plane: Array, workers: int) -> Array:
-    """Remove all that is bright and under 3 px wide, such as a cluster of hot pixels."""
-    return planes.maximum(planes.minimum(plane, 1, workers), 1, workers)
+def _from_half(plane: Array, parity: int) -> Array:
+    padded, plane = np.pad(plane, 1, "reflect"), plane.copy()
+    means = (padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]) / 4
+    for row in range(2):
+        plane[row::2, (row + parity) % 2 :: 2] = means[row::2, (row + parity) % 2 :: 2]
+    return plane
+
+
+def without_shared_noise(ours: list[Array], theirs: list[Array]) -> tuple[list[Array], ...]:
+    """If the channels' finest detail is alike, give each only its own squares of a chessboard."""
+    parts = (x[len(x) // 4 :, x.shape[1] // 4 :][:256, :256] for x in (ours[0], theirs[0]))
+    a, b = (np.sign(np.diff(np.diff(part, 2, axis=0), 2, axis=1)) for part in parts)
+    if not (a.size and np.mean(a * b) > _SHARED_NOISE):
+        return ours, theirs
+    return [_from_half(x, 0) for x in ours], [_from_half(x, 1) for x in theirs]
 
 
 def cleaned(plane: Array, workers: int) -> Clean:

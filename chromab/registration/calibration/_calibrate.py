@@ -1,33 +1,35 @@
-"""Calibrate each channel against the reference, and decide whether to trust the result."""
+"""Calibrate each channel against the reference, or through another channel that it resembles."""
 
+import functools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._kernels.blas import one_blas_thread
-from ..._shared.geometry import grid_over
-from ..._shared.images import Array
+from ..._shared.geometry import rms_length
 from ..._shared.progress import steps
 from ..._shared.tiles import Shape, Tile
 from ...lens import ChannelModel, LensModel
-from ...lens.internal import field_of
-from .._evidence import Evidence, Fit, Function, Request
-from .._fields import solve, without_zeros
-from .._selection import choose_field
+from .._evidence import Evidence, Fit, Request
 from ._beads import from_spots
 from ._channel import Channel, read_channel
-from ._depth import from_planes
-from ._matching import FEWEST_PAIRS, MIN_PAIRS, AmbiguousGridError
+from ._depth import from_volumes
+from ._judge import MIN_PAIRS, Measured, judged
+from ._matching import AmbiguousGridError
 from ._spots import Spots, find_spots
-from ._texture import from_texture
+from ._texture import Texture
 
-_MAX_UNCERTAINTY = 0.13  # px or planes; twice this is still well under the 0.3 that would mislead
-_MAX_UNEXPLAINED = 0.24  # px; more scatter than noise causes may be a bend between the spots
 _COPY = 0.1  # of the scatter that noise must cause
 _EXACT = 1e-4
 _MIN_PLANES = 3
-_GRID = 25
+_GOOD = 0.03  # px that a link adds to the error; no other way to measure is then tried
+_CLEARLY = 0.5  # patches must have so much of the spots' error, since a user can check spots
+_SPOTTED = 0.5  # the share of a picture's detail in its spots, at which the rest cannot mislead
+_FEW = 8  # channels, of which each may be tried against every other, and may be turned
+_PARTNERS = 3  # that one of more channels is tried against
+
+Link = tuple[Fit, Measured | None]
 
 
 def _is_turned_copy(model: ChannelModel, evidence: Evidence) -> bool:
@@ -37,91 +39,129 @@ def _is_turned_copy(model: ChannelModel, evidence: Evidence) -> bool:
     return bool(by_whole_pixels and (model.residual or 0) < _COPY * noise)
 
 
-def fit_evidence(lateral: Evidence, shape: Shape) -> Fit:
-    """Fit shifts within the plane, and judge the fit where they cover the frame."""
-    if (count := len(lateral.values)) < 2 * FEWEST_PAIRS:
-        return Fit(evidence=lateral, used=np.zeros(count, bool))
-    solution = solve(lateral, shape, None)
-    model = solution.model(places := lateral.coords[solution.used], shape)
-    uncertainty = _rms_where_covered(solution.error, model, places, shape)
-    trusted = uncertainty < _MAX_UNCERTAINTY and solution.unexplained < _MAX_UNEXPLAINED
-    return Fit(
-        replace(model, uncertainty=uncertainty, trusted=trusted), solution.evidence, solution.used
+def _doubt(fit: Fit) -> tuple[bool, float]:
+    """Order fits from the best on."""
+    own = fit.model
+    return not own.trusted, math.hypot(own.uncertainty or math.inf, *own.z_error[:1])
+
+
+def _outranks(patches: Fit, best: Fit, bias: float, shape: Shape) -> bool:
+    """Tell whether to believe patches. A texture's peaks pass for spots, but lack their checks."""
+    untrusted, error = _doubt(patches)
+    if not (best.of_spots and best.model.trusted):
+        return (untrusted, error) < _doubt(best)
+    places = best.evidence.coords[best.used]
+    gap = rms_length(patches.field(shape)(places) - best.field(shape)(places))
+    return math.isinf(bias) or (
+        not untrusted and error < max(_CLEARLY * _doubt(best)[1], gap / 1.5)
     )
 
 
-def _rms_where_covered(error: Function, model: ChannelModel, places: Array, shape: Shape) -> float:
-    grid = grid_over(shape, _GRID)
-    inside = grid[LensModel(shape, {0: model}).covers(0, grid)]
-    return float(np.sqrt(np.mean(error(inside if len(inside) > _GRID else places) ** 2)))
+def _through(measured: Measured, via: LensModel) -> Measured:
+    """Turn shifts against channel 0 of a model into shifts against its reference."""
+
+    def moved(own: Evidence) -> Evidence:
+        coords = via.correct_points(0, own.coords)
+        shifts = (coords - own.coords)[:, : own.directions.shape[1]]
+        return own.less(shifts)._replace(coords=coords)
+
+    axial = measured.axial and moved(measured.axial)
+    return measured._replace(lateral=moved(measured.lateral), axial=axial, via=via)
 
 
-def with_depth(fit: Fit, axial: Evidence | None, shape: Shape) -> Fit:
-    """Add the shift along Z."""
-    if axial is None:
-        return fit.distrusted()
-    choice = choose_field(axial, shape, "translation" if len(axial.values) < MIN_PAIRS else None)
-    error = _rms_where_covered(choice.error, fit.model, axial.coords, shape)
-    model = replace(
-        fit.model,
-        z_shift=tuple(without_zeros(choice.terms)[0]),
-        z_residual=choice.residual,
-        trusted=fit.model.trusted and error < _MAX_UNCERTAINTY,
-    )
-    return fit._replace(model=model, axial=axial)
+class _Chain:
+    """The fits so far. Each channel hangs on the reference, or on one that was fitted before it."""
 
+    def __init__(self, tiles: Sequence[Tile], request: Request) -> None:
+        self.tiles, self.request, self.count = tiles, request, tiles[0].pixels.shape[-1]
+        self.links: dict[int, Link] = {}
+        self.anchors = {request.reference: request.reference}  # what each trusted one hangs on
+        self.tried: set[tuple[int, int]] = set()
+        self.read = functools.lru_cache(_PARTNERS + 1)(self._read)
 
-@dataclass
-class _Pair:
-    """The reference and one other channel."""
+    def _read(self, index: int) -> tuple[list[Channel], Spots]:
+        own = [read_channel(tile, index, self.request) for tile in self.tiles]
+        return own, find_spots(own, self.request.workers)
 
-    ours: Sequence[Channel]
-    theirs: Sequence[Channel]
-    request: Request
+    def is_constant(self, index: int) -> bool:
+        """Alpha is, or an unused channel."""
+        return all(tile.constant for tile in self.read(index)[0])
 
-    def _fitted(self, lateral: Evidence, axial: Evidence | None) -> Fit:
-        fit = fit_evidence(lateral, shape := self.request.shape)
-        if fit.model.trusted and _is_turned_copy(fit.model, lateral):
-            return fit.distrusted()
-        if len(self.ours[0].volume) < _MIN_PLANES or not fit.model.trusted:
-            return fit
-        field = field_of(LensModel(shape, {0: fit.model}), 0)
-        axial = axial or from_planes(self.ours, self.theirs, field, self.request.workers)
-        return with_depth(fit, axial, shape)
+    def _link(self, index: int, partner: int) -> Link:
+        (ours, spots), (theirs, others) = self.read(partner), self.read(index)
+        shape, deep = self.request.shape, len(ours[0].volume) >= _MIN_PLANES
+        texture = functools.cache(lambda: Texture(ours, theirs, self.request))
+        via = LensModel(shape, {0: self.links[partner][0].model}) if partner in self.links else None
 
-    def calibrate(self, spots: Spots) -> Fit:
+        def link(measured: Measured) -> Link:
+            measured = _through(measured, via) if via else measured
+            fit = judged(measured, shape)
+            copied = fit.model.trusted and _is_turned_copy(fit.model, measured.lateral)
+            return (fit.distrusted() if copied or (deep and not fit.axial) else fit), measured
+
+        best: Link = Fit(), None
         try:
-            evidence = from_spots(spots, find_spots(self.theirs, self.request.workers))
-        except AmbiguousGridError:  # blocks would be as wrong about a regular grid
-            return Fit()
-        fit = self._fitted(*evidence)._replace(of_spots=True) if evidence else Fit()
-        few = len(fit.used) < 2 * MIN_PAIRS  # a texture may then say more
-        if evidence and (
-            (fit.model.trusted and not few) or _is_turned_copy(fit.model, evidence[0])
-        ):
-            return fit
-        for blocks in from_texture(self.ours, self.theirs, self.request):
-            other = self._fitted(blocks, None) if len(blocks.values) >= 2 * MIN_PAIRS else Fit()
-            if other.model.trusted:
-                return other
-            fit = other if fit.model.uncertainty is None else fit
-        return fit
+            found = from_spots(spots.take(self.request.allows(spots.coords)), others)
+        except AmbiguousGridError:  # patches would be as wrong about a regular grid
+            return best
+        if found:
+            spotted = min(spots.share, others.share) > _SPOTTED
+            flat = judged(found._replace(axial=None), shape) if deep or not spotted else Fit()
+            # A texture's peaks move with its background, and not all by chance.
+            fit = (best := link(found._replace(bias=0 if spotted else flat.model.residual or 0)))[0]
+            if deep and spotted and flat.model.trusted and _doubt(fit) > (False, _GOOD):
+                other = link(from_volumes(texture(), flat.field(shape), found) or found)
+                best = other if _outranks(other[0], fit, 0, shape) else best
+            enough = len(fit.used) >= 2 * MIN_PAIRS and (not deep or best[0].model.trusted)
+            if (enough and spotted) or _is_turned_copy(fit.model, found.lateral):
+                return best
+        for rough, field in texture().evidence(self.count <= _FEW):
+            other = link((deep and from_volumes(texture(), field, rough)) or rough)
+            best = other if _outranks(other[0], best[0], rough.bias, shape) else best
+            if best[0].model.trusted:
+                break
+        return best
 
+    def _partners(self, index: int) -> list[int]:
+        """The nearest channel's own anchor comes first, so that a chain has few links."""
+        nearest = sorted(self.anchors, key=lambda other: abs(other - index))
+        if self.count <= _FEW:
+            return list(dict.fromkeys([self.request.reference, *nearest]))
+        return list(dict.fromkeys([self.anchors[nearest[0]], *nearest]))[:_PARTNERS]
 
-def _is_constant(tiles: Sequence[Channel]) -> bool:
-    return all(tile.volume.min() == tile.volume.max() for tile in tiles)
+    def extend(self, index: int) -> bool:
+        """Try the partners that a channel has not met, and tell whether there were any."""
+        fresh = [x for x in self._partners(index) if (index, x) not in self.tried]
+        for partner in fresh:
+            self.tried.add((index, partner))
+            inherited = _doubt(self.links[partner][0])[1] if partner in self.links else 0
+            if index in self.anchors:
+                least = math.hypot(inherited, _GOOD) if self.count > _FEW else math.inf
+                if _doubt(self.links[index][0])[1] < least:
+                    break
+            link = self._link(index, partner)
+            if index not in self.links or _doubt(link[0]) < _doubt(self.links[index][0]):
+                self.links[index] = link
+                self.anchors |= {index: partner} if link[0].model.trusted else {}
+        return bool(fresh)
 
 
 @one_blas_thread()
+def linked(tiles: Sequence[Tile], request: Request) -> dict[int, Link]:
+    """Measure tiles of (plane, row, column, channel), from the reference outward."""
+    chain, reference = _Chain(tiles, request), request.reference
+    order, blank = (
+        [*range(reference + 1, chain.count), *range(reference)[::-1]],
+        chain.is_constant(reference),
+    )
+    for index in steps("Channels", order, len(order)):
+        if blank or not chain.is_constant(index):
+            chain.extend(index)
+    while any(chain.extend(x) for x in sorted(chain.links.keys() - chain.anchors.keys())):
+        pass
+    return dict(sorted(chain.links.items()))
+
+
 def calibrate(tiles: Sequence[Tile], request: Request) -> dict[int, Fit]:
-    """Measure tiles of (plane, row, column, channel)."""
-    reference, srgb, workers = request.reference, request.srgb, request.workers
-    ours = [read_channel(tile, reference, srgb, workers) for tile in tiles]
-    spots, fits = find_spots(ours, workers), {}
-    spots = spots.take(request.allows(spots.coords))
-    others = sorted(set(range(tiles[0].pixels.shape[-1])) - {reference})
-    for index in steps("Channels", others, len(others)):
-        theirs = [read_channel(tile, index, srgb, workers) for tile in tiles]
-        if _is_constant(ours) or not _is_constant(theirs):  # as alpha is, or an unused channel
-            fits[index] = _Pair(ours, theirs, request).calibrate(spots)
-    return fits
+    """Return the fit of each channel that is not constant."""
+    return {index: fit for index, (fit, _) in linked(tiles, request).items()}

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..._kernels import planes
 from ..._shared.images import WHITE, Array
+from ..._shared.missing import continued, holes_of, missing_in
 from ..._shared.tiles import Shape, Tile, load
+from .._evidence import Request
 from ._artefacts import CELL, cleaned, despiked
 
 _LARGEST = 1e4  # levels; larger or far smaller values are scaled, so that their squares fit
@@ -21,6 +23,7 @@ class Channel(NamedTuple):
     srgb: bool
     projection: Array
     margin: Array | None
+    constant: bool
 
     def plane(self, z: int, workers: int) -> Array:
         """Return one plane without hot pixels, on the scale of the projection."""
@@ -35,10 +38,17 @@ class Channel(NamedTuple):
         return np.asarray(inside)
 
 
-def read_channel(tile: Tile, index: int, srgb: bool, workers: int) -> Channel:
-    """Load a channel of a tile of (plane, row, column, channel)."""
-    (volume,) = load([tile.pixels[..., index]])
-    size = max(abs(float(volume.max())), abs(float(volume.min())), 1e-25)
+def read_channel(tile: Tile, index: int, request: Request) -> Channel:
+    """Load a channel of a tile of (plane, row, column, channel). Its holes count as margin."""
+    (volume,), srgb, workers = (
+        load([tile.pixels[..., index]], request.nodata),
+        request.srgb,
+        request.workers,
+    )
+    if (missing := missing_in(volume, request.nodata)) is not None:
+        volume = continued(volume, missing, workers)
+    low, high = float(volume.min()), float(volume.max())
+    size = max(abs(low), abs(high), 1e-25)
     white = tile.data_range if srgb else min(size * WHITE / _LARGEST, 1e30)
     projection = planes.read_plane(volume[0], workers, white, srgb)
     last = projection.copy() if len(volume) > 1 else projection
@@ -48,4 +58,8 @@ def read_channel(tile: Tile, index: int, srgb: bool, workers: int) -> Channel:
         last += plane
         last *= 0.5
         projection, last = np.maximum(projection, last) if z > 1 else last, plane
-    return Channel(tile.origin, volume, white, srgb, *cleaned(projection, workers))
+    projection, margin = cleaned(projection, workers)
+    if missing is not None:
+        holes = holes_of(np.min(missing, axis=0), workers)[::CELL, ::CELL]
+        margin = holes if margin is None else margin | holes
+    return Channel(tile.origin, volume, white, srgb, projection, margin, low == high)

@@ -1,67 +1,210 @@
-"""The shift along Z of volumes without spots, from the correlation of their planes."""
+"""Evidence from the structure of two volumes, once it is roughly known how their planes lie.
 
-from collections.abc import Sequence
+Take the products of each plane of one channel with each of the other. Where the channels are in
+register along Z, that matrix is symmetric. Noise adds nothing to it, and so causes no bias.
+"""
+
+import math
 
 import numpy as np
 
-from ..._kernels import planes
+from ..._shared.geometry import cells_of
 from ..._shared.images import Array
 from ...lens.internal import Field, remap
 from .._evidence import Evidence
+from .._selection import choose_field
 from ._channel import Channel
+from ._judge import Measured
+from ._patches import band_of, cut, match
+from ._texture import WEIGHTS, Texture, as_evidence
 
-_MAX_SHIFT = 10  # planes
-_CELLS = 8  # along each side
+_VOXELS, _FEWEST_COLUMNS = 2**22, 36  # that are measured, in columns of patches
+_MAX_PLANES = 128  # more are averaged
+_SCALES = np.linspace(0.84, 1.16, 17)  # an oil objective in water is within these
+_SLABS, _THINNEST = 6, 3  # in a column; and planes in each
+_RIM = 0.4  # planes at each end that interpolate badly; a very thin stack cannot spare them
+_SMOOTHING = 0.8  # planes
 _MIN_LIKENESS = 0.4
-_MAX_SIDE = 512  # px; larger planes are reduced
+_MAX_STEPS, _SETTLED = 12, 1e-3  # planes
+_FLOOR = 0.01  # voxels; a difference in blur leaves about so much
+_LINEAR = 0.1  # px; a smaller step within the plane needs no second pass
+_FREEDOM = 0.02  # independent values for each pixel of a band-passed, faded patch
 
 
-def _detail(tile: Channel, field: Field | None, workers: int) -> Array:
-    """Return band-passed planes, as (plane, cell row, cell column, pixel)."""
-    step, bands = -(-max(tile.projection.shape) // _MAX_SIDE), []
-    for z in range(len(tile.volume)):
-        plane = tile.plane(z, workers)
-        plane = remap(plane, field, workers, origin=tile.origin) if field else plane
-        band = planes.blur(plane, 1.5 * step, workers, step=step)
-        bands.append(band - planes.blur(band, 3, workers))
-    down, across = (length // _CELLS for length in bands[0].shape)
-    volume = np.array(bands)[:, : down * _CELLS, : across * _CELLS]
-    volume = volume.reshape(-1, _CELLS, down, _CELLS, across).swapaxes(2, 3)
-    # What is alike in all planes says nothing about Z.
-    return np.diff(volume.reshape(len(bands), _CELLS**2, -1), axis=0)
+def _columns(
+    channel: Channel, field: Field | None, corners: Array, side: int, step: int, workers: int
+) -> Array:
+    """Return band-passed patches as (column, plane, pixel), with `step` planes summed in each."""
+    out = np.zeros((len(corners), len(channel.volume) // step, side * side), np.float32)
+    for z in range(out.shape[1] * step):
+        plane = channel.plane(z, workers)
+        plane = remap(plane, field, workers, origin=channel.origin) if field else plane
+        out[:, z // step] += cut(band_of(plane, workers)[None], corners, side).reshape(-1, side**2)
+    return out
 
 
-def _in_tile(ours: Channel, theirs: Channel, field: Field, workers: int) -> Array:
-    a, b = _detail(ours, None, workers), _detail(theirs, field, workers)
-    most, scores = min(len(a) // 2, _MAX_SHIFT), []
-    for lag in range(-most, most + 1):
-        x, y = a[max(-lag, 0) : len(a) - max(lag, 0)], b[max(lag, 0) : len(b) - max(-lag, 0)]
-        xy, xx, yy = (
-            np.einsum("zcp,zcp->c", *pair, dtype=float) for pair in ((x, y), (x, x), (y, y))
+def _sampler(places: Array, count: int) -> Array:
+    """Return the matrix that interpolates planes at those places, by Lanczos's kernel."""
+    taps = np.floor(places)[..., None] + np.arange(-2, 4)
+    weights = np.sinc(places[..., None] - taps) * np.sinc((places[..., None] - taps) / 3)
+    weights /= weights.sum(axis=-1, keepdims=True)
+    # A sinc of so few lobes shifts a slope a little. Mend that.
+    lever = (taps - places[..., None]) * (away := np.abs(taps - places[..., None]) < 1)
+    lever = np.where(away, lever - lever.sum(-1, keepdims=True) / away.sum(-1, keepdims=True), 0)
+    moment = np.sum(weights * (taps - places[..., None]), axis=-1, keepdims=True)
+    weights -= moment * lever / np.maximum(np.sum(lever**2, axis=-1, keepdims=True), 1e-9)
+    matrix = np.zeros((places.size, count))
+    rows, cols = np.arange(places.size)[:, None], taps.clip(0, count - 1).astype(int).reshape(-1, 6)
+    np.add.at(matrix, (rows, cols), weights.reshape(-1, 6))
+    return matrix.reshape(*places.shape, count)
+
+
+def _rough(a: Array, b: Array) -> tuple[float, float]:
+    """Return the scale and the offset at which the changes from plane to plane correlate best."""
+    a, b, z = np.diff(a, axis=1), np.diff(b, axis=1), np.arange(a.shape[1] - 1)
+    products = a @ b.swapaxes(1, 2)
+    ours, theirs = (np.einsum("nzp,nzp->nz", x, x) + 1e-20 for x in (a, b))
+
+    def score(guess: tuple[float, float]) -> float:
+        places = np.rint(guess[0] * z + guess[1]).astype(int)
+        i, j = (x[(places >= 0) & (places < len(z))] for x in (z, places))
+        likeness = products[:, i, j].sum(1) / np.sqrt(ours[:, i].sum(1) * theirs[:, j].sum(1))
+        return float(np.sum(likeness**2) * len(i) ** 0.5 * (1 - abs(guess[0] - 1) / 2))
+
+    lags = range(-(len(z) // 2), len(z) // 2 + 1)
+    return max(((s, lag + (1 - s) * z.mean()) for s in _SCALES for lag in lags), key=score)
+
+
+def _along_z(a: Array, b: Array, coords: Array) -> tuple[Evidence, Array, Array] | None:
+    """Return the evidence, and the planes of both that it brings into register."""
+    count, (scale, offset) = a.shape[1], _rough(a, b)
+    ab, aa, bb = (np.float64(x @ y.swapaxes(1, 2)) for x, y in ((a, b), (a, a), (b, b)))
+    z, unit = np.arange(count), (coords - coords.mean(0)) / (np.ptp(coords) + 1)
+    places, width = np.tile(scale * z + offset, (len(a), 1)), 0.0
+    bend = np.diff(np.eye(count)[np.clip(np.arange(-1, count + 1), 0, count - 1)], 2, axis=0)
+    rim = _RIM if count > 2 * _THINNEST else -_RIM
+    for step in range(_MAX_STEPS):
+        if step < _MAX_STEPS // 2:  # after that, planes must not flip in and out
+            seen = z[np.all((places > rim) & (places < count - 1 - rim), axis=0)]
+        if len(seen) < _THINNEST:
+            return None
+        smooth = np.exp(-0.5 * ((seen[:, None] - seen) / _SMOOTHING) ** 2)
+        ours = (smooth := smooth / smooth.sum(axis=1, keepdims=True)) @ np.eye(count)[seen]
+        here, further = (smooth @ _sampler(places[:, seen] + d, count) for d in (0, 0.02))
+        theirs, half = here + width * here @ bend, ours @ ab
+        slabs = np.linspace(0, len(seen) - 1, np.clip(len(seen) // _THINNEST, 1, _SLABS) + 1)[
+            :-1
+        ].astype(int)
+
+        def lopsided(filters: Array, half: Array = half) -> Array:
+            pairs = (
+                np.einsum("nzk,nzk->nz", x[:, 1:], y[:, :-1])
+                for x, y in ((half, filters), (filters, half))
+            )
+            return np.asarray(np.subtract(*pairs))
+
+        def total(values: Array, slabs: Array = slabs) -> Array:
+            return np.asarray(np.add.reduceat(values, slabs, axis=1))
+
+        shared, own, other = (
+            total(np.sum(x * y, axis=-1)[:, 1:])
+            for x, y in ((half, theirs), (ours @ aa, ours), (theirs @ bb, theirs))
         )
-        scores.append(xy / np.sqrt(xx * yy + 1e-30))
-    table, cells = np.array(scores), np.arange(_CELLS**2)
-    peaks = table.argmax(axis=0)
-    before, top, after = (table[np.clip(peaks + k, 0, 2 * most), cells] for k in (-1, 0, 1))
-    good = (top > _MIN_LIKENESS) & (peaks > 0) & (peaks < 2 * most)
-    # Three samples give the phase of a cosine, which such a peak is close to.
-    pace = np.arccos(np.clip((before + after) / (2 * np.maximum(top, 1e-9)), -0.99, 0.9999))
-    shifts = peaks - most + np.arctan2(after - before, 2 * top * np.sin(pace)) / pace
-    coords = (
-        np.column_stack(np.divmod(cells, _CELLS)) + 0.5
-    ) / _CELLS * ours.projection.shape + ours.origin
-    good &= ours.shows(coords) & theirs.shows(coords + field(coords))
-    variances = 0.1**2 * (1.05 - top) / pace**2
-    return np.asarray(np.column_stack([coords, shifts, variances])[good])
+        misfit, pace = lopsided(theirs), lopsided(further - here) / 0.02
+        likeness = shared**2 / (own * other + 1e-30)
+        keep = (likeness > _MIN_LIKENESS**2) & (total(pace) * shared > 0)
+        if np.count_nonzero(keep.any(axis=1)) < 8:
+            return None
+        paces = np.where(keep, total(pace), 1)
+        sizes = _FREEDOM * a.shape[2] * len(seen) / len(slabs) * np.abs(paces / (shared + 1e-30))
+        variances = ((1.001 - likeness) / (likeness + 1e-9) / sizes)[keep] + 1e-5
+        steps, column = (-total(misfit) / paces)[keep], np.nonzero(keep)[0]
+        depths = (total(np.abs(pace) * (seen[1:] - 0.5)) / total(np.abs(pace) + 1e-30))[keep]
+        values = (total(np.abs(pace) * (places - z)[:, seen[1:]]) / total(np.abs(pace) + 1e-30))[
+            keep
+        ]
+        values += steps.clip(-1, 1) - (scale - 1) / 2
+        # A channel that is softer along Z would seem shifted wherever a slab cuts through a thing.
+        effect, weights = (
+            (total(lopsided(here @ bend)) / paces)[keep],
+            1 / (variances + np.median(variances) + steps**2),
+        )
+        design = np.column_stack([np.ones(len(steps)), *unit[column].T, depths - z.mean(), effect])
+        priors = np.diag([1e-9, 1, 1, 400, 4])
+        change = np.linalg.solve(
+            design.T * weights @ design + priors, design.T * weights @ steps.clip(-1, 1)
+        )
+        moves = (change[0] + unit @ change[1:3])[:, None] + change[3] * (z - z.mean())
+        places, scale, width = places + moves, scale + change[3], np.clip(width + change[4], -1, 1)
+        if np.abs(moves).max() < _SETTLED:
+            break
+    where = np.column_stack([depths, coords[column]])
+    evidence = Evidence(
+        where, np.ones((len(values), 1)), values, variances, np.zeros(len(values), int)
+    )
+    return evidence, ours.astype(np.float32) @ a, theirs.astype(np.float32) @ b
 
 
-def from_planes(
-    ours: Sequence[Channel], theirs: Sequence[Channel], field: Field, workers: int
-) -> Evidence | None:
-    """Return a shift for each cell in which the channels are alike, once `field` is undone."""
-    rows = np.vstack([_in_tile(a, b, field, workers) for a, b in zip(ours, theirs, strict=True)])
-    if len(rows) < _CELLS:
-        return None
-    return Evidence(
-        rows[:, :2], np.ones((len(rows), 1)), rows[:, 2], rows[:, 3], np.zeros(len(rows), int)
+def _best_corners(texture: Texture, tile: int, field: Field, most: int) -> tuple[Array, int, float]:
+    """Return the patches with the most detail in each part of the frame."""
+    corners, side, overlap = texture.corners(tile, field, 0, 40 * most)
+    if len(corners) <= most:
+        return corners, side, overlap
+    patches = cut(
+        band_of(texture.ours[tile].projection, texture.request.workers)[None], corners, side
+    )
+    order = np.argsort(-np.einsum("nfyx,nfyx->n", patches, patches), kind="stable")
+    cells = cells_of(corners[order], math.isqrt(most)) @ (most, 1)
+    return (
+        corners[order[np.unique(cells, return_index=True)[1]]],
+        side,
+        max(overlap * math.sqrt(most / len(corners)), 1),
+    )
+
+
+def from_volumes(texture: Texture, field: Field, rough: Measured) -> Measured | None:
+    """Measure in three dimensions, from the `field` that the projections or their spots gave."""
+    count, workers = len(texture.ours[0].volume), texture.request.workers
+    step = -(-count // _MAX_PLANES)
+    for _ in range(2):
+        lateral, axial = [], []
+        for i, (ours, theirs) in enumerate(zip(texture.ours, texture.theirs, strict=True)):
+            most = max(_VOXELS // (count // step * 32**2 * len(texture.ours)), _FEWEST_COLUMNS)
+            corners, side, overlap = _best_corners(texture, i, field, most)
+            if len(coords := texture.middles(i, corners, side, 0)) < 8:
+                continue
+            a, b = (
+                _columns(x, f, corners, side, step, workers)
+                for x, f in ((ours, None), (theirs, field))
+            )
+            if found := _along_z(a, b, coords):
+                own, *pair = found
+                where = own.coords * (step, 1, 1) + ((step - 1) / 2, 0, 0)
+                axial.append(
+                    Evidence(
+                        where,
+                        own.directions,
+                        step * own.values,
+                        step**2 * own.variances,
+                        own.tiles + i,
+                    )
+                )
+                a, b = (x.reshape(*x.shape[:2], side, side) for x in pair)
+                lateral.append(
+                    as_evidence(
+                        match(a, b, True, False, workers), coords, np.full(len(a), i), field
+                    )
+                )
+        if not axial or len((flat := Evidence.joined(lateral)).values) < 16:
+            return None
+        if np.median(np.abs(flat.errors(field))) < _LINEAR:
+            break
+        terms = choose_field(flat, texture.request.shape).terms
+        field = Field(field.center, field.radius, polynomial=tuple(map(tuple, terms)))
+    return Measured(
+        flat,
+        Evidence.joined(axial),
+        WEIGHTS["scatter"] * overlap,
+        math.hypot(rough.bias, _FLOOR),
+        rough.reach,
     )

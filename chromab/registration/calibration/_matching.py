@@ -13,10 +13,9 @@ from scipy.spatial import KDTree
 
 from ..._shared.images import Array
 from ...lens.internal import powers_of
+from ._judge import FEWEST_PAIRS, MIN_PAIRS
 from ._spots import Spots
 
-MIN_PAIRS = 8
-FEWEST_PAIRS = 4  # these will do for a plain shift, if they are most of the spots that there are
 _APART = 1e7  # px between frames, so that no spot matches one of another frame
 _VOTERS = 400
 _NEAR = 1.5  # spot sigmas, within which a spot is where it should be

@@ -13,11 +13,12 @@ from ._artefacts import CELL
 from ._channel import Channel
 
 _SIGMA = 1.4  # px of the narrowest window; each further level doubles it
+_AREA = 9  # px²; the sum of a band-passed spot's squares, over its height's square
 _LEVELS = 4
 _THRESHOLD = 4.5  # times the noise
 _BRIGHTEST = 20  # spots that tell their size
-_MAX_SPOTS = 4000
-_MAX_PATCH_VALUES = 2**25
+_MAX_SPOTS = 50_000
+_MAX_PATCH_VALUES = 2**26
 _NARROWEST = 0.55  # px; a spot with a smaller sigma is a cluster of hot pixels
 _MAX_ELONGATION = 3.0  # of a spot's curvatures; more is a ridge, or two spots
 _STEPS = 4
@@ -31,11 +32,12 @@ class Spots(NamedTuple):
     variances: Array
     frames: Array
     sigma: float
+    share: float = 1  # of the picture's detail, that they make up
 
     def take(self, which: Array) -> "Spots":
         """Return some of them."""
         coords, depths, variances, frames = (array[which] for array in self[:4])
-        return Spots(coords, depths, variances, frames, self.sigma)
+        return Spots(coords, depths, variances, frames, self.sigma, self.share)
 
 
 def _band(plane: Array, workers: int) -> Array:
@@ -44,8 +46,10 @@ def _band(plane: Array, workers: int) -> Array:
     return band
 
 
-def _peaks(plane: Array, channel: Channel, step: int, workers: int) -> tuple[Array, Array, float]:
-    """Return the peaks' places and heights, from the highest down, and the band's noise."""
+def _peaks(
+    plane: Array, channel: Channel, step: int, workers: int
+) -> tuple[Array, Array, float, float]:
+    """Return the peaks' places and heights from the highest down, the noise, and their share."""
     band = _band(plane, workers)
     gap = math.ceil(math.sqrt(band.size / 2**16))
     rows, cols = np.ogrid[: band.shape[0] : gap, : band.shape[1] : gap]
@@ -57,21 +61,23 @@ def _peaks(plane: Array, channel: Channel, step: int, workers: int) -> tuple[Arr
     noise = max(noise, 1e-3 * float(band.max()), 1e-6)
     found = np.flatnonzero((band > _THRESHOLD * noise) & (band >= planes.maximum(band, 2, workers)))
     found = found[np.argsort(-band.flat[found], kind="stable")]
-    return np.column_stack(np.divmod(found, band.shape[1])), band.flat[found], noise
+    heights, detail = band.flat[found], np.vdot(band, band) - 1.2 * band.size * noise**2
+    share = _AREA * float(np.vdot(heights, heights)) / max(float(detail), 1e-30)
+    return np.column_stack(np.divmod(found, band.shape[1])), heights, noise, min(share, 1)
 
 
 def _level_of(
     plane: Array, channel: Channel, workers: int
-) -> tuple[int, Array, Array, Array, float]:
+) -> tuple[int, Array, Array, Array, float, float]:
     """Return the step at which the brightest spots stand out most, with its plane and peaks."""
     best = None
     for level in range(_LEVELS):
-        places, heights, noise = _peaks(plane, channel, 2**level, workers)
+        places, heights, noise, share = _peaks(plane, channel, 2**level, workers)
         height = np.median(heights[:_BRIGHTEST]) if len(heights) else 0
         if best and best[0] and height < 1.3 * best[0]:
             break
         if best is None or height:
-            best = height, (2**level, plane, places, heights, noise)
+            best = height, (2**level, plane, places, heights, noise, share)
         if min(plane.shape) < 64:
             break
         plane = planes.blur(plane, 1, workers, step=2)
@@ -140,13 +146,13 @@ def _in_volume(
     channel: Channel, places: Array, step: int, radius: int, workers: int
 ) -> tuple[Array, Array, Array]:
     """Return each spot's patch round its own plane, its depth, and the variance of that."""
-    patches = []
+    stacked = np.empty((len(places), len(channel.volume), *[2 * radius + 1] * 2), np.float32)
     for z in range(len(channel.volume)):
         plane = channel.plane(z, workers)
         for _ in range(step.bit_length() - 1):
             plane = planes.blur(plane, 1, workers, step=2)
-        patches.append(sliding_window_view(plane, (2 * radius + 1,) * 2)[*(places - radius).T])
-    stacked, bell = np.stack(patches, axis=1), _weights(np.zeros(1), radius, _SIGMA)[0, 0]
+        stacked[:, z] = sliding_window_view(plane, stacked.shape[2:])[*(places - radius).T]
+    bell = _weights(np.zeros(1), radius, _SIGMA)[0, 0]
     window = np.outer(bell, bell).astype(np.float32)
     profiles = np.einsum("nzyx,yx->nz", stacked, window).astype(float)
     pixel_noise = 1.05 * np.median(np.abs(np.diff(stacked[:, :, 0], axis=1)))
@@ -156,7 +162,7 @@ def _in_volume(
 
 
 def _in_tile(channel: Channel, frame: int, most: int, workers: int) -> Spots:
-    step, plane, places, heights, noise = _level_of(channel.projection, channel, workers)
+    step, plane, places, heights, noise, share = _level_of(channel.projection, channel, workers)
     radius = math.ceil(3.5 * _SIGMA)
     keep = np.all((places >= radius) & (places < np.subtract(plane.shape, radius)), axis=1)
     keep &= channel.shows(places * step + channel.origin)
@@ -172,7 +178,9 @@ def _in_tile(channel: Channel, frame: int, most: int, workers: int) -> Spots:
     offsets, good = _summits(patches.astype(float))
     variances[:, 0] = (1.3 * _SIGMA * step * noise / heights) ** 2
     coords = (places + offsets) * step + channel.origin
-    return Spots(coords, depths, variances, np.full(len(places), frame), _SIGMA * step).take(good)
+    return Spots(
+        coords, depths, variances, np.full(len(places), frame), _SIGMA * step, share * good.mean()
+    ).take(good)
 
 
 def find_spots(tiles: Sequence[Channel], workers: int) -> Spots:
@@ -185,5 +193,7 @@ def find_spots(tiles: Sequence[Channel], workers: int) -> Spots:
         if len(coords)
         else _SIGMA
     )
-    spots = Spots(coords, depths, variances, frames, sigma)
+    spots = Spots(
+        coords, depths, variances, frames, sigma, max(x.share * (x.sigma > 0) for x in parts)
+    )
     return spots.take(np.argsort(variances[:, 0], kind="stable"))

@@ -1,169 +1,311 @@
-"""Evidence from any structure that two channels share, measured in blocks."""
+"""Evidence from any structure that two channels share, measured in patches.
+
+Each feature is measured at several scales. What never passed the lens, or differs between the
+channels, biases each scale in its own way, so their disagreement counts as error.
+"""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ..._kernels import planes
-from ..._shared.geometry import middle_of, radius_of
-from ..._shared.images import WHITE, Array
-from ..._shared.tiles import Shape, Tile
+from ..._shared.geometry import middle_of, radius_of, rms_length
+from ..._shared.images import Array
 from ...lens.internal import Field, remap
-from .._blocks import Pyramid, measure_blocks, pyramids
 from .._evidence import Evidence, Request
-from .._photograph import align
+from .._fit import fit_field
+from .._outlines import without_outline
 from .._selection import choose_field
-from ._artefacts import without_specks
+from ._artefacts import without_shared_noise
 from ._channel import Channel
-from ._matching import MIN_PAIRS
+from ._judge import Measured
+from ._patches import SIDE, Feature, Match, band_of, cut, features_of, match
+from ._search import offset_between, turn_between
 
-_SHARED_NOISE = 0.05  # the correlation of the channels' finest detail
-_STILL = 0.05  # px
-_PER_SPOT = 8  # measurements that one spot can give: two in each block that it touches
-_REFINEMENTS = 3
-_SMALL_STEP = 0.25  # px
-_ASIDE = (7, 9), (-4.5, 3.5)  # px; so far off, only chance makes blocks alike
-_OVER_CHANCE = 3
-_SEARCH_SIDE = 96  # px of the reduced pictures that are searched, at most
-_ANGLES = np.deg2rad(np.arange(-12, 13, 3))
-_STANDS_OUT = 1.3  # the best turn's score over the best of other turns
-_BLOCK_RIM = 8  # px from a block's middle that must be in the picture
+_MAX_PATCHES, _ALONG_SIDE = 1500, 5  # in all; and at least, for which they overlap more
+_LEAST_SIDE = 12  # px of a patch
+_FEWEST = 16  # measurements
+_LEAST_SUPPORT = 100  # pixels, of about eight spots; any one spot looks like any other
+_STILL, _FAINT = 0.1, 0.04  # px; and of the mean, which a pattern of gain seldom passes
+_DROWNED = 0.3  # the correlation that noise takes from the finest scale, where detail is faint
+_REACH = 8  # px from its middle, within which a patch has most of its weight
+_FIRST_SIDE = 256  # px of the reduced pictures in which the search starts, at most
+_SCALES, _COARSER = 4, 1.3  # each coarser one must be so much better, since it blurs a bend
+_OVER_CHANCE, _BEYOND_DOUBT = 7.0, 30.0  # standard errors; past the second, no turn is searched
+_PULL = 1.5  # px, within which a pattern pulls a fit
+
+_ALIKE = 0.9  # a correlation of brightness, at which no other feature would do better
+_MAX_STEPS, _SETTLED, _BENT = 6, 0.03, 0.1  # the last two in px
+_CLEAR, _ASTRAY, _MOST_ASTRAY = 0.8, 0.8, 0.04  # a correlation; px; and a share of the patches
+_RIVAL = 0.6, 0.14  # of the correlation's peak, for unlike channels and for alike ones
+# The weights of the parts of the error. tools/error_weights.py refits them.
+WEIGHTS = {"scatter": 1.4, "scales": 0.33, "unlike": 0.1, "pattern": 1.8, "outline": 0.8}
 
 
-def _share_noise(reference: Array, channel: Array) -> bool:
-    parts = (
-        x[len(x) // 4 :, x.shape[1] // 4 :][:256, :256].astype(float) for x in (reference, channel)
+class Trial(NamedTuple):
+    """A field, and what the patches of one feature and scale made of it."""
+
+    field: Field
+    feature: Feature
+    level: int
+    evidence: Evidence
+    likeness: Array  # of each measurement's patch
+    overlap: float  # the factor by which the patches' shared pixels widen the error
+    over_chance: float
+    rival: float
+    support: float
+    uncertainty: float = math.inf
+
+    @property
+    def typical_likeness(self) -> float:
+        """The correlation of the patches that carry the fit."""
+        weights = 1 / (self.evidence.variances + np.quantile(self.evidence.variances, 0.25))
+        return float(np.average(self.likeness, weights=weights))
+
+
+def as_evidence(found: Match, coords: Array, tiles: Array, field: Field, step: int = 1) -> Evidence:
+    """Express shifts that were measured after undoing `field` in the channel's own axes."""
+    directions = found.directions.reshape(-1, 2) @ np.linalg.inv(
+        field.slopes(np.array(field.center))
     )
-    a, b = (np.sign(np.diff(np.diff(part, 2, axis=0), 2, axis=1)) for part in parts)
-    return bool(a.size and np.mean(a * b) > _SHARED_NOISE)
+    sizes, coords = np.hypot(*directions.T), coords.repeat(2, axis=0)
+    values = step * found.shifts.ravel() + np.sum(directions * field(coords), axis=1)
+    variances = found.variances.ravel() * (step / sizes) ** 2
+    every = Evidence(
+        coords, directions / sizes[:, None], values / sizes, variances, tiles.repeat(2)
+    )
+    return every.take(np.isfinite(variances))
 
 
-def _from_half(plane: Array, parity: int) -> Array:
-    """Use only the squares of one colour on a chessboard. Two channels then share no pixel."""
-    padded, plane = np.pad(plane, 1, "reflect"), plane.copy()
-    means = (padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]) / 4
-    for row in range(2):
-        plane[row::2, (row + parity) % 2 :: 2] = means[row::2, (row + parity) % 2 :: 2]
-    return plane
+class Texture:
+    """The projections of two channels."""
 
+    def __init__(
+        self, ours: Sequence[Channel], theirs: Sequence[Channel], request: Request
+    ) -> None:
+        self.ours, self.theirs, self.request = ours, theirs, request
+        self.levels = [
+            without_shared_noise(*([x.projection for x in own] for own in (ours, theirs)))
+        ]
+        while min(self.levels[-1][0][0].shape) >= 4 * _LEAST_SIDE:
+            halved = (
+                [planes.blur(x, 1, request.workers, step=2) for x in own] for own in self.levels[-1]
+            )
+            self.levels.append(tuple(halved))
+        self._features: dict[tuple[Feature, int, int], Array] = {}
 
-def _linear(matrix: Array, offset: Array, shape: Shape) -> Field:
-    (a, b), (c, d) = (matrix - np.eye(2)).tolist()
-    return Field(middle_of(shape), radius_of(shape), affine=((a, b, offset[0]), (c, d, offset[1])))
+    def corners(self, tile: int, field: Field, level: int, most: int) -> tuple[Array, int, float]:
+        """Return those of the patches that both channels show, their side and their overlap."""
+        shape = np.array(self.levels[level][0][0].shape)
+        side = int(np.clip(shape.min() // 6 * 2, _LEAST_SIDE, SIDE))
+        gap = max(side / 2, math.sqrt(shape.prod() * len(self.ours) / most))
+        counts = np.maximum((shape - side) // gap + 1, _ALONG_SIDE).astype(int)
+        axes = (np.linspace(0, n, k).astype(int) for n, k in zip(shape - side, counts, strict=True))
+        corners = np.array(list(itertools.product(*axes)))
+        coords = self.middles(tile, corners, side, level)
+        reach, keep = 0.4 * side * 2**level, np.ones(len(coords), bool)
+        for step in itertools.product((-reach, 0, reach), repeat=2):
+            places = coords + step
+            keep &= self.ours[tile].shows(places) & self.theirs[tile].shows(places + field(places))
+        overlaps = np.maximum(2 / 3 * side * (counts - 1) / (shape - side), 1)
+        return corners[keep & self.request.allows(coords, reach)], side, math.sqrt(overlaps.prod())
 
+    def middles(self, tile: int, corners: Array, side: int, level: int) -> Array:
+        """Return where patches lie in the frame."""
+        return np.asarray((corners + (side - 1) / 2) * 2**level + self.ours[tile].origin)
 
-def _reduced(plane: Array, workers: int) -> tuple[Array, int]:
-    step = 1
-    while max(plane.shape) > _SEARCH_SIDE:
-        plane, step = planes.blur(plane, 1, workers, step=2), 2 * step
-    band = plane - planes.blur(plane, 2.5, workers)
-    # A few bright things must not outvote all the rest.
-    return np.tanh(band / (2 * np.std(band) + 1e-20)), step
-
-
-def _search(reference: Array, channel: Array, workers: int) -> Field | None:
-    """Try each mirror image and quarter turn, at several angles and any offset."""
-    (ours, step), (theirs, _) = _reduced(reference, workers), _reduced(channel, workers)
-    size, shape = [2 * _SEARCH_SIDE] * 2, (ours.shape[0], ours.shape[1])
-    spectrum, trials = fft.rfft2(ours, size).conj(), []
-    for rows, cols, swapped, angle in itertools.product((1, -1), (1, -1), (0, 1), _ANGLES):
-        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-        matrix = turn @ np.roll(np.diag([rows, cols]), swapped, axis=0)
-        field = _linear(matrix, np.zeros(2), shape)
-        turned = remap(
-            np.pad(theirs, 1), field, 1, out=np.empty_like(ours), order=1, source_origin=(-1, -1)
-        )
-        scores = fft.irfft2(fft.rfft2(turned, size) * spectrum, size)
-        peak = (
-            np.array(np.unravel_index(scores.argmax(), size)) + _SEARCH_SIDE
-        ) % size - _SEARCH_SIDE
-        trials.append((scores.max(), (rows, cols, swapped), matrix, matrix @ peak))
-    score, kind, matrix, offset = max(trials, key=lambda trial: trial[0])
-    if not score > _STANDS_OUT * max(trial[0] for trial in trials if trial[1] != kind):
-        return None
-    full = reference.shape[0], reference.shape[1]
-    gap = np.subtract(middle_of(full), np.multiply(middle_of(shape), step))
-    return _linear(matrix, offset * step + (matrix - np.eye(2)) @ gap, full)
-
-
-def _pyramids(arrays: Sequence[Array], tiles: Sequence[Channel], request: Request) -> list[Pyramid]:
-    own = [Tile(x[..., None], tile.origin, WHITE) for x, tile in zip(arrays, tiles, strict=True)]
-    return [replace(x, allows=request.allows) for x in pyramids(own, 0, False, request.workers)]
-
-
-def _measured(
-    references: Sequence[Pyramid], channels: Sequence[Pyramid], shape: Shape, workers: int
-) -> Evidence | None:
-    fit, shifts = align(references, channels, shape, workers)
-    if not fit:
-        return None
-    field = fit.field
-    for _ in range(_REFINEMENTS):
-        if shifts.matches < MIN_PAIRS or len(shifts.evidence.values) < _PER_SPOT * MIN_PAIRS:
+    def measure(
+        self, field: Field, feature: Feature, level: int, search: bool = False
+    ) -> Trial | None:
+        """Undo `field`, and measure what is left."""
+        parts, workers = [], self.request.workers
+        for i, (a, b) in enumerate(zip(*self.levels[level], strict=True)):
+            corners, side, overlap = self.corners(i, field, level, _MAX_PATCHES)
+            if (key := (feature, level, i)) not in self._features:
+                self._features[key] = features_of(a, feature, workers)
+            moved = remap(b, field.reduced(2**level, self.ours[i].origin), workers)
+            both = self._features[key], features_of(moved, feature, workers)
+            places = self.middles(i, corners, side, level), np.full(len(corners), i)
+            parts.append((*(cut(x, corners, side) for x in both), *places))
+        ours, theirs, coords, tiles = map(np.concatenate, zip(*parts, strict=True))
+        if 2 * len(coords) < _FEWEST:
             return None
-        # Blocks measure only small steps well, and a lens's terms may not have come so close.
-        terms = choose_field(shifts.evidence, shape).terms
-        last, field = field, Field(field.center, field.radius, polynomial=tuple(map(tuple, terms)))
-        if np.abs(field(shifts.evidence.coords) - last(shifts.evidence.coords)).max() < _SMALL_STEP:
-            break
-        shifts = measure_blocks(references, channels, 0, field, workers)
-    chance = min(
-        measure_blocks(references, channels, 0, field.offset_by(*step), workers).likeness
-        for step in _ASIDE
-    )
-    return shifts.evidence if shifts.likeness > _OVER_CHANCE * chance else None
-
-
-def _unturned(evidence: Evidence, start: Field) -> Evidence:
-    """Express shifts that were measured after undoing `start` in the channel's own axes."""
-    directions = evidence.directions @ np.linalg.inv(start.slopes(np.zeros(2)))
-    sizes = np.hypot(*directions.T)
-    values = evidence.values + np.sum(directions * start(evidence.coords), axis=1)
-    return Evidence(
-        evidence.coords,
-        (directions.T / sizes).T,
-        values / sizes,
-        evidence.variances / sizes**2,
-        evidence.tiles,
-    )
-
-
-def _shown(
-    evidence: Evidence, start: Field, ours: Sequence[Channel], theirs: Sequence[Channel]
-) -> Evidence:
-    keep = np.ones(len(evidence.coords), bool)
-    for corner in itertools.product((-_BLOCK_RIM, _BLOCK_RIM), repeat=2):
-        places = evidence.coords + corner
-        keep &= np.any([tile.shows(places) for tile in ours], axis=0)
-        keep &= np.any([tile.shows(places + start(places)) for tile in theirs], axis=0)
-    return evidence.take(keep)
-
-
-def from_texture(
-    ours: Sequence[Channel], theirs: Sequence[Channel], request: Request
-) -> Iterator[Evidence]:
-    """Yield the shifts of blocks as the channels lie, and then after a search for their turn."""
-    shape, workers = request.shape, request.workers
-    references, channels = ([tile.projection for tile in tiles] for tiles in (ours, theirs))
-    if _share_noise(references[0], channels[0]):
-        references, channels = (
-            [_from_half(x, 0) for x in references],
-            [_from_half(x, 1) for x in channels],
+        found = match(ours, theirs, feature == "brightness", search, workers)
+        evidence = as_evidence(found, coords, tiles, field, 2**level)
+        likeness = found.likeness.repeat(2)[np.isfinite(found.variances.ravel())]
+        trial = Trial(
+            field,
+            feature,
+            level,
+            evidence,
+            likeness,
+            overlap,
+            found.over_chance / overlap,
+            found.rival,
+            found.support / overlap**2,
         )
-    bands, start = _pyramids(references, ours, request), _linear(np.eye(2), np.zeros(2), shape)
-    found = _measured(bands, _pyramids(channels, theirs, request), shape, workers)
-    if found and np.quantile(np.abs(found.values), 0.25) < _STILL:
-        # What does not move may be the camera's, so it must show without the finest detail too.
-        a, b = ([without_specks(x, workers) for x in own] for own in (references, channels))
-        found = _measured(
-            _pyramids(a, ours, request), _pyramids(b, theirs, request), shape, workers
+        return trial if len(likeness) >= _FEWEST else None
+
+    def converge(
+        self, field: Field, turn: Field, feature: Feature, level: int, search: bool = False
+    ) -> Trial | None:
+        """Measure and fit in turn. The fit is of what lies beyond the rough `turn`."""
+        for step in range(_MAX_STEPS):
+            if not (trial := self.measure(field, feature, level, search and not step)):
+                return None
+            rest = trial.evidence._replace(values=trial.evidence.errors(turn))
+            fit = fit_field(rest, self.request.shape, _plus(field, turn.scaled(-1)), 2**level)
+            last, field = field, _plus(fit.field, turn)
+            uncertainty = trial.overlap * math.sqrt(np.mean(fit.error(rest.coords) ** 2))
+            change = rms_length(field(rest.coords) - last(rest.coords))
+            if change < max(_SETTLED * 2**level, uncertainty / 2) and (step or not search):
+                break
+        if not trial or trial.over_chance < _OVER_CHANCE:
+            return None
+        return trial._replace(field=field, uncertainty=uncertainty)
+
+    def _captured(self, feature: Feature, turned: bool) -> tuple[Trial, Field] | None:
+        """Search the whole pictures, and return the fit at the finest scale that shows one."""
+        shape, sides = self.request.shape, [max(own[0][0].shape) for own in self.levels]
+        first = min(sum(side > _FIRST_SIDE / (1 + turned) for side in sides), len(sides) - 1)
+        if turned:
+            ours, theirs = self.levels[0]
+            if not (turn := turn_between(ours[0], theirs[0], feature, self.request.workers)):
+                return None
+        else:
+            offset = 2**first * offset_between(
+                self.levels[first][0], self.levels[first][1], feature
+            )
+            turn = Field(middle_of(shape), radius_of(shape)).offset_by(*offset)
+        best = None
+        for level in reversed(range(first + 1)):
+            best = self.converge(best.field if best else turn, turn, feature, level, True) or best
+        if best and (bent := self._refined(best)) is not best:
+            best, turn = self.converge(bent.field, bent.field, feature, best.level), bent.field
+        return best and (best, turn)
+
+    def _refined(self, trial: Trial) -> Trial:
+        """Patches measure only small steps well, and a lens's terms may not have come so close."""
+        for _ in range(_MAX_STEPS):
+            own, old = trial.evidence, trial.field
+            precise = own.take(own.variances <= np.median(own.variances))
+            noise = np.sqrt(precise.variances)
+            if np.quantile(np.abs(precise.errors(old)) - 3 * noise, 0.9) < _BENT * 2**trial.level:
+                break
+            terms = choose_field(own, self.request.shape, None, trial.overlap).terms
+            field = Field(old.center, old.radius, polynomial=tuple(map(tuple, terms)))
+            if rms_length(field(own.coords) - old(own.coords)) < _BENT:
+                break
+            trial = self.measure(field, trial.feature, trial.level) or trial
+        return trial
+
+    def _hidden_error(self, trial: Trial) -> float:
+        """Return infinity under parallax, and a patch's side if the match may be by chance."""
+        if not (found := self.measure(trial.field, "brightness", trial.level, search=True)):
+            return 0
+        if found.support < _LEAST_SUPPORT:
+            return float(SIDE)
+        clear = found.evidence.take(found.likeness > _CLEAR)
+        limits = np.maximum(_ASTRAY * 2**trial.level, 5 * np.sqrt(clear.variances))
+        astray = np.count_nonzero(np.abs(clear.errors(trial.field)) > limits)
+        return (
+            math.inf
+            if astray > max(_MOST_ASTRAY * len(found.likeness), 3 * trial.overlap**2)
+            else 0
         )
-    if found:
-        yield _shown(found, start, ours, theirs)
-    if references[0].shape == shape and (turn := _search(references[0], channels[0], workers)):
-        turned = [remap(plane, turn, workers) for plane in channels]
-        if found := _measured(bands, _pyramids(turned, theirs, request), shape, workers):
-            yield _unturned(_shown(found, turn, ours, theirs), turn)
+
+    def _plain(self, trial: Trial, trials: Sequence[Trial]) -> tuple[Evidence, float]:
+        """Return the evidence without what an outline feigns, and the error beyond its scatter."""
+        ours, scale = [(tile.origin, tile.projection) for tile in self.ours], 2**trial.level
+        evidence, outline = without_outline(trial.evidence, ours, scale)
+        return evidence, math.hypot(_bias(trial, trials), WEIGHTS["outline"] * scale * outline)
+
+    def _may_be_pattern(self, best: Trial, trials: Sequence[Trial]) -> bool:
+        """Faint detail in perfect register may be all the sensor's own."""
+        if rms_length(best.field(best.evidence.coords)) > _STILL:
+            return False
+        finest, *others = [x.typical_likeness for x in trials if x.feature == "brightness"] or [1]
+        plane = self.ours[0].projection
+        detail = np.quantile(np.abs(band_of(plane, self.request.workers)[::2, ::2]), 0.99)
+        return bool(detail < _FAINT * plane.mean() or max(others, default=0) > finest + _DROWNED)
+
+    def _trials(self, first: Trial, turn: Field) -> Iterator[Trial]:
+        features: list[Feature] = ["brightness"]
+        if first.feature != "brightness" or first.typical_likeness < _ALIKE:
+            features.append("direction")
+        for feature in features:
+            field = first.field
+            for level in range(first.level, min(first.level + _SCALES, len(self.levels))):
+                known = (feature, level) == (first.feature, first.level)
+                if trial := first if known else self.converge(field, turn, feature, level):
+                    field = trial.field
+                    yield trial
+
+    def evidence(self, thorough: bool) -> Iterator[tuple[Measured, Field]]:
+        """Yield that of each guess which holds. Only a `thorough` search turns a channel."""
+        whole = self.levels[0][0][0].shape == self.request.shape
+        features: tuple[Feature, ...] = "brightness", "direction"
+        turns = (False, True) if thorough and whole else (False,)
+        for turned, feature in itertools.product(turns, features):
+            if min(self.levels[0][0][0].shape) < 2 * _LEAST_SIDE:
+                return
+            if captured := self._captured(feature, turned):
+                trials = list(self._trials(*captured))
+                best = min(
+                    trials,
+                    key=lambda x: math.hypot(
+                        x.uncertainty * _COARSER**x.level, self._plain(x, trials)[1]
+                    ),
+                )
+                rival = max(x.rival for x in trials if 0 <= x.level - best.level <= 1)
+                evidence, bias = self._plain(best, trials)
+                layered = rival > _RIVAL[best.typical_likeness > _ALIKE]
+                bias += math.inf if layered else self._hidden_error(best)
+                bias += SIDE * self._may_be_pattern(best, trials)
+                widening, reach = (
+                    WEIGHTS["scatter"] * best.overlap,
+                    _REACH * 2 ** min(best.level, 1),
+                )
+                yield Measured(evidence, None, widening, bias, reach), best.field
+                if feature == "direction" and best.over_chance > _BEYOND_DOUBT:
+                    return
+
+
+def _plus(field: Field, turn: Field) -> Field:
+    """Add a rough field, or take it away again. Only that may have a polynomial."""
+    (a, b, c), (d, e, f) = np.add(field.affine, turn.affine).tolist()
+    return replace(
+        field, affine=((a, b, c), (d, e, f)), polynomial=() if field.polynomial else turn.polynomial
+    )
+
+
+def _leeway(trial: Trial) -> float:
+    """Return how far in px the difference between the channels could mislead it."""
+    return float(math.sqrt(max(1 - trial.typical_likeness**2, 0)) * 2**trial.level)
+
+
+def _bias(trial: Trial, trials: Sequence[Trial]) -> float:
+    """Return the error in px that its scatter does not show.
+
+    Unlike content misleads a coarser scale more. A sensor's pattern pulls a finer one toward zero,
+    and is taken for the cause where the coarser one's content does not explain the gap.
+    """
+    coords, parts = trial.evidence.coords, [0.0]
+    size = rms_length(trial.field(coords))
+    for other in trials:
+        gap = rms_length(other.field(coords) - trial.field(coords))
+        gap = math.sqrt(max(gap**2 - other.uncertainty**2, 0))
+        if other.level < trial.level:
+            parts.append(min(gap, _leeway(trial)))
+            continue
+        if other.feature == trial.feature:
+            share = WEIGHTS["scales"] ** (other.level - trial.level)
+            parts += [share * gap, gap - _leeway(other) - other.uncertainty]
+        grown = rms_length(other.field(coords)) - size > gap / 2
+        if grown and other.typical_likeness > _ALIKE and size < _PULL * 2**trial.level:
+            parts.append(WEIGHTS["pattern"] * gap)
+    return math.hypot(max(parts), WEIGHTS["unlike"] * _leeway(trial) ** 2 / 2**trial.level)
