@@ -1,6 +1,6 @@
 """How often the errors that `estimate` states hold, on pictures with a known shift.
 
-python -P benchmarks/error_bars.py [--photos FOLDER] [--cases 300] [--seed 0] [--others]
+python -P benchmarks/error_bars.py [--photos FOLDER] [--cases 300] [--seed 0] [--others | --science]
 """
 
 import argparse
@@ -22,6 +22,9 @@ from chromab._shared.encoding import LUMA
 sys.path.append(str(Path(__file__).parents[1]))  # last, so that the built chromab wins
 from benchmarks.common import Array, load
 from benchmarks.compare import row
+from benchmarks.kinds import KINDS
+
+Results = tuple[str, list[Array]]
 
 SUBJECTS = "Photograph", "Chart", "Small subject"
 FORMATS = "PNG", "4:2:2", "4:2:0"
@@ -84,16 +87,38 @@ def shoot(light: Array, truth: LensModel, kind: str, rng: np.random.Generator) -
     return np.array(Image.open(file))
 
 
-def judge(model: LensModel, truth: LensModel, seen: Array, channel: int) -> tuple[float, ...]:
-    """Return the share covered, and there the share within two errors, the RMS and the largest."""
+def judge(model: LensModel, truth: LensModel, places: Array, channel: int) -> Array:
+    """Return the share of the places that is covered, and there the true and the stated errors."""
     if not model.channels[channel].trusted:
-        return (np.nan,) * 4
-    places = np.argwhere(seen)[::199]
+        return np.zeros((3, 0))
     places = places[covered := model.covers(channel, places)]
     gaps = model.displacement(channel, places) - truth.displacement(channel, places)
-    errors = np.hypot(*gaps.T)
-    within = np.mean(errors < 2 * model.error(channel, places))
-    return covered.mean(), within, np.sqrt(np.mean(errors**2)), errors.max()
+    errors = np.linalg.norm(gaps, axis=1)
+    return np.array([np.full(len(errors), covered.mean()), errors, model.error(channel, places)])
+
+
+def of_photograph(case: int, seed: int, photos: list[Array], formats: tuple[str, ...]) -> Results:
+    rng = np.random.default_rng([seed, case])
+    subject, kind = SUBJECTS[case % 3], formats[case // 3 % 3]
+    light, seen = scene(subject, photos, rng)
+    truth = lens(seen.shape, subject == "Small subject", rng)
+    model, places = chromab.estimate(shoot(light, truth, kind, rng)), np.argwhere(seen)[::199]
+    return f"{subject}, {kind}", [judge(model, truth, places, c) for c in truth.channels]
+
+
+def of_kind(case: int, seed: int) -> Results:
+    title, rng = list(KINDS)[case % len(KINDS)], np.random.default_rng([seed, case])
+    image, truth, keywords = KINDS[title](rng)
+    model, places = chromab.estimate(image, **keywords), rng.random((500, image.ndim - 1))
+    return title, [judge(model, truth, places * image.shape[1:], len(image) - 1)]
+
+
+def clean_photographs(folder: Path | None) -> list[Array]:
+    bundled = data.astronaut, data.coffee, data.chelsea, data.rocket
+    photos = [load(x) for x in sorted(folder.iterdir())] if folder else [f() for f in bundled]
+    # A photograph's own small shift would count as an error, so it is undone first.
+    photos = [x / 255 for x in photos]
+    return [chromab.apply_model(x, chromab.measure(x, kind="photograph").model) for x in photos]
 
 
 def main() -> None:
@@ -102,27 +127,39 @@ def main() -> None:
     parser.add_argument("--cases", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--others", action="store_true", help="other kinds of JPEG")
+    parser.add_argument("--science", action="store_true", help="the kinds of benchmarks/kinds.py")
     args = parser.parse_args()
     warnings.filterwarnings("ignore", ".*(too little evidence|trusted|measured in only)")
-    bundled = data.astronaut, data.coffee, data.chelsea, data.rocket
-    photos = [load(x) for x in sorted(args.photos.iterdir())] if args.photos else []
-    # A photograph's own small shift would count as an error, so it is undone first.
-    photos = [x / 255 for x in photos or (f() for f in bundled)]
-    photos = [chromab.apply_model(x, chromab.measure(x, kind="photograph").model) for x in photos]
-    results = defaultdict(list)
+    photos, results = [] if args.science else clean_photographs(args.photos), defaultdict(list)
     for case in range(args.cases):
-        rng = np.random.default_rng([args.seed, case])
-        subject, kind = SUBJECTS[case % 3], (OTHERS if args.others else FORMATS)[case // 3 % 3]
-        light, seen = scene(subject, photos, rng)
-        truth = lens(seen.shape, subject == "Small subject", rng)
-        model = chromab.estimate(shoot(light, truth, kind, rng))
-        results[f"{subject}, {kind}"] += [judge(model, truth, seen, c) for c in truth.channels]
-    row("", "Trusted", "Covered", "Within two errors", "Median error", "Largest error")
-    print("|---" * 6 + "|")
-    for title, own in [*sorted(results.items()), ("All", np.vstack(list(results.values())))]:
-        covered, within, typical, largest = np.transpose(own)
-        shares = (f"{np.nanmean(x):.0%}" for x in (np.isfinite(within), covered, within))
-        row(title, *shares, f"{np.nanmedian(typical):.3f}", f"{np.nanmax(largest):.2f}")
+        formats = OTHERS if args.others else FORMATS
+        title, found = (
+            of_kind(case, args.seed)
+            if args.science
+            else of_photograph(case, args.seed, photos, formats)
+        )
+        results[title] += found
+    header = "Trusted", "Covered", "Within two errors", "Median error", "Largest error"
+    row("", *header, "Most beyond three errors")
+    print("|---" * 7 + "|")
+    for title, own in [
+        *sorted(results.items()),
+        ("All", [x for each in results.values() for x in each]),
+    ]:
+        trusted = [x for x in own if x.size] or [np.full((3, 1), np.nan)]
+        covered, within = np.mean([(x[0, 0], np.mean(x[1] < 2 * x[2])) for x in trusted], axis=0)
+        shares = (f"{x:.0%}" for x in (np.mean([x.size > 0 for x in own]), covered, within))
+        typical, (_, errors, stated) = (
+            np.median([np.sqrt(np.mean(x[1] ** 2)) for x in trusted]),
+            np.hstack(trusted),
+        )
+        row(
+            title,
+            *shares,
+            f"{typical:.3f}",
+            f"{errors.max():.2f}",
+            f"{max(np.max(errors - 3 * stated), 0):.2f}",
+        )
 
 
 if __name__ == "__main__":
