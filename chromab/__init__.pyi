@@ -13,7 +13,7 @@ from .filters import (
     poisson_regions,
     sample_fringes,
 )
-from .lens import ChannelModel, LensModel, apply_model
+from .lens import BlurFilter, ChannelModel, LensModel, apply_model
 from .mosaic import correct_mosaic, estimate_mosaic
 from .registration import (
     Measurement,
@@ -32,6 +32,7 @@ __version__: str
 
 __all__ = [
     "METHODS",
+    "BlurFilter",
     "ChannelModel",
     "FileResult",
     "Fringe",

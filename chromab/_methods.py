@@ -193,6 +193,7 @@ FILE_METHODS = ALL_METHODS | {
     "lateral": _method(
         "apply_model",
         "apply_model",
+        Option("blur", bool, True, "Even out the channels' blur, if the model has that."),
         Option("order", (0, 1, 3, "lanczos"), 3, "The interpolation; 0 is for labels."),
         Option(
             "mode",

@@ -22,6 +22,7 @@ kernels = {
   'filters/_grid_cy': true,
   'filters/_multigrid_cy': true,
   'filters/_poisson_cy': true,
+  'lens/_blur_cy': true,
   'lens/_field_cy': false,
   'lens/_kang_cy': true,
   'lens/_remap_cy': true,

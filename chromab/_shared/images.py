@@ -228,6 +228,12 @@ def check_finite(array: Array, workers: int = 1, nodata: float | None = None) ->
     return found, has_nan
 
 
+def warn_unless_linear(stack: Stack, encoding: object) -> None:
+    """Blur adds light, so it cannot be evened out in the values of a picture for the eye."""
+    if encoding is None and stack.array.dtype == np.uint8 and stack.channels_last().shape[-1] == 3:
+        warn("8-bit colour is usually sRGB, but blur needs linear light. State the encoding.")
+
+
 def _warn_of_wrong_range(colors: Array, default: float) -> None:
     if colors.dtype.itemsize == 1:
         return

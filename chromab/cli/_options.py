@@ -85,6 +85,9 @@ measuring = _together(
     click.option(
         "--pixel-size", type=_POSITIVE, metavar="MICROMETRES", help="In place of the file's."
     ),
+    click.option(
+        "--blur", is_flag=True, default=None, help="Measure how the channels' blur differs."
+    ),
     click.option("--drift", is_flag=True, default=None, help="Measure each frame's offset too."),
     channel_names,
     flat,

@@ -5,6 +5,7 @@ from ._metadata import Extra
 from ._reading import GreyError
 from ._scan import Scan, find_pictures, identity
 from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix
+from .color._curves import curve_of
 from .containers._mark import Mark, add_mark, fingerprint, is_damaged, mark_of_file, was_made_from
 from .microscopes._channel_files import name_in, read_grey
 from .microscopes._zarr import ZARR_VERSIONS, is_zarr, mark_of_store
@@ -24,6 +25,7 @@ __all__ = [
     "Scan",
     "add_mark",
     "change_as_seen",
+    "curve_of",
     "development_of",
     "find_pictures",
     "fingerprint",

@@ -1,5 +1,6 @@
 from ._apply import apply_model
+from ._blur import BlurFilter
 from ._channel_model import ChannelModel
 from ._model import LensModel
 
-__all__ = ["ChannelModel", "LensModel", "apply_model"]
+__all__ = ["BlurFilter", "ChannelModel", "LensModel", "apply_model"]

@@ -21,6 +21,7 @@ from .._shared.images import (
     as_single_channel,
     check_z_axis,
     is_chunked,
+    warn_unless_linear,
 )
 from .._shared.labels import Labelled, as_colors, labelled
 from .._shared.missing import continued, mark, missing_in
@@ -63,7 +64,8 @@ def _undo(
     stack: Stack, z_axis: int | None, settings: Settings, nearest: bool, workers: int | None
 ) -> Array:
     model, (rows, cols), nodata = settings.model, settings.frame, cast(float, stack.nodata)
-    channels = [*model.channels, *([model.reference] if model.sharpening else [])]
+    channels = {*model.channels, *(c for c, own in enumerate(model.blur) if own)}
+    channels |= {model.reference} if model.sharpening else set()
     reach = reach_of(model) + SPOT_RADIUS * model.calibration if splits_frames(stack) else 0
     # The frames of a stack in memory share their maps.
     share = not (is_chunked(stack.array) or model.frames) and len(channels) <= _SHARED_MAPS
@@ -110,7 +112,8 @@ def _as_one_channel(
     warn_of_gaps(model, [index])
     channels = {0: replace(model.channels[index], trusted=True)} if index in model.channels else {}
     stack = replace(as_single_channel(own.image, white, own.nodata), given=None)
-    return stack, replace(model, channels=channels, reference=1, channel_names=("it", "reference"))
+    names, blur = ("it", "reference"), model.blur[index : index + 1]
+    return stack, replace(model, channels=channels, reference=1, channel_names=names, blur=blur)
 
 
 def _warn_of_gaps(model: LensModel, stack: Stack, names: Sequence[str]) -> None:
@@ -133,6 +136,7 @@ def apply_model(
     model: LensModel,
     *,
     channel: int | str | None = None,
+    blur: bool = True,
     order: Order | Literal[0] = 3,
     mode: Mode = "edge",
     cval: float = 0,
@@ -166,9 +170,13 @@ def apply_model(
         of another size that has the same aspect ratio.
     channel : int or str, optional
         `image` is only this channel of the model, and has no channel axis.
+    blur : bool, optional
+        If the model has filters for blur, give all channels the spread that they share. Each is
+        filtered by itself, and the whole correction is then linear. Labels are never filtered.
     order : {0, 1, 3, "lanczos"}, optional
         The nearest pixel, for labels; or bilinear, cubic spline or four-lobed Lanczos
-        interpolation. The last two are limited so that they do not ring at edges.
+        interpolation. The last two are limited so that they do not ring at edges, unless
+        blur is evened out.
     mode : {"edge", "constant", "reflect", "symmetric"}, optional
         How to fill what a channel did not see, as in `numpy.pad`. Only "constant" makes up no data.
     cval : float, optional
@@ -238,6 +246,7 @@ def apply_model(
     True
     """
     model, order = check_model(model).developed(), check_choice("order", order, (0, *ORDERS))
+    model = model if blur and order else replace(model, blur=())
     srgb, split = is_srgb(encoding), model.split if channel is None else None
     axis = channel_axis if channel is None else None
     own = labelled(image, axis, z_axis, channel_names, pixel_size, split)
@@ -262,6 +271,8 @@ def apply_model(
         check_choice("mode", mode, MODES),
         model if order else replace(model, sharpening=None),
     )
+    if model.blur:
+        warn_unless_linear(stack, encoding)
     white = stack.data_range if srgb else WHITE  # without a curve, values need no scaling
     frame, cval = area_at(corner, stack.frame_shape), check_cval(cval, stack.array.dtype)
     settings = Settings(model, frame, order or 1, mode, cval, white, srgb)

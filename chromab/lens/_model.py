@@ -21,6 +21,7 @@ from .._shared.labels import SPLITS, Split
 from .._shared.tiles import Shape
 from .._shared.warn import warn
 from . import _model_file
+from ._blur import BlurFilter
 from ._channel_model import ERROR_GRID, as_numbers, as_rows, offset, settle
 from ._channel_model import MAX_SIDE as MAX_SIDE
 from ._channel_model import ChannelModel as ChannelModel
@@ -105,6 +106,8 @@ class LensModel:
     color_matrix : array_like of shape (3, 3), optional
         The model describes the sensor's channels, which this matrix then mixed into the picture's.
         `chromab.correct` finds such models. See `developed`.
+    blur : sequence of BlurFilter or None, optional
+        For each channel from the first on, the reference too: the filter that evens out its blur.
 
     References
     ----------
@@ -137,6 +140,7 @@ class LensModel:
     binning: int | None = None
     split: Split = None
     color_matrix: tuple[tuple[float, ...], ...] = ()
+    blur: tuple[BlurFilter | None, ...] = ()
 
     def __post_init__(self) -> None:
         as_numbers("shape", self.shape, 2, MAX_SIDE)
@@ -173,11 +177,26 @@ class LensModel:
         self._check_instrument()
 
     def _check_instrument(self) -> None:
+        if not np.iterable(self.blur) or not all(
+            isinstance(x, BlurFilter | None) for x in self.blur
+        ):
+            raise WrongTypeError(
+                f"blur must hold BlurFilter or None, but is {reprlib.repr(self.blur)}."
+            )
+        settle(self, blur=tuple(self.blur) if any(self.blur) else ())
+        if self.blur and (
+            self.sharpening
+            or self.chroma_blur
+            or any(any(x.defocus) for x in self.channels.values())
+        ):
+            raise ValueError(
+                "a model with blur cannot have defocus, sharpening or chroma_blur too."
+            )
         if not isinstance(self.calibration, bool):
             raise WrongTypeError(
                 f"calibration must be a bool, not {reprlib.repr(self.calibration)}."
             )
-        if 0 < len(self.channel_names) <= max(self.reference, *self.channels, 0):
+        if 0 < len(self.channel_names) <= max(self.reference, *self.channels, len(self.blur) - 1):
             raise ValueError(f"channel_names {list(self.channel_names)} are too few for the model.")
         if (size := self.pixel_size) is not None:
             settle(self, pixel_size=check_each(check_number, "pixel_size", size, 2, 1e-9, 1e9))
@@ -250,7 +269,7 @@ class LensModel:
             channels[c] = ChannelModel(
                 polynomial=tuple(np.tensordot(mixing[c], shifts, 1)),
                 error_map=() if np.isnan(error).any() else tuple(error),
-                trusted=_channel(self, c).trusted,
+                trusted=channel_in(self, c).trusted,
             )
         return replace(self, channels=channels, color_matrix=())
 
@@ -297,7 +316,7 @@ class LensModel:
         # With the slopes at the middle, this converges for a turned or mirrored channel too.
         slopes, points = np.eye(found.shape[-1]), found
         slopes[-2:, -2:] = field.slopes(np.array(middle_of(self.shape)))
-        slopes[:-2, :-2] = _channel(self, channel).z_scale
+        slopes[:-2, :-2] = channel_in(self, channel).z_scale
         inverse = np.linalg.pinv(slopes).T
         for _ in range(100 if np.linalg.det(slopes) else 0):
             missed = points + self.displacement(channel, points) - found
@@ -316,7 +335,7 @@ class LensModel:
         rests on the form of the field alone. It is NaN if the model does not state it by position.
         At (plane, row, column) places it includes the error along Z, and so is in voxels.
         """
-        own, given = _channel(self, channel), _as_points(coords)
+        own, given = channel_in(self, channel), _as_points(coords)
         points = given[..., -2:]
         if not own.error_map:
             return np.full(points.shape[:-1], np.nan)
@@ -331,7 +350,7 @@ class LensModel:
 
         Near is within a tenth of half the diagonal. A model that states no coverage covers all.
         """
-        own, points = _channel(self, channel), _as_points(coords)[..., -2:]
+        own, points = channel_in(self, channel), _as_points(coords)[..., -2:]
         if not own.coverage:
             return np.ones(points.shape[:-1], bool)
         return is_within(points, np.array(own.coverage), NEAR * radius_of(self.shape))
@@ -342,7 +361,7 @@ class LensModel:
         This is the form that ``skimage.transform.warp`` takes, and ``cv2.warpPerspective`` with
         ``WARP_INVERSE_MAP``. A model that is not affine raises `ValueError`.
         """
-        if _channel(self, channel).kind == "smooth":
+        if channel_in(self, channel).kind == "smooth":
             raise ValueError(f"the model of channel {channel} is not affine; use to_skimage.")
         origin, *steps = self.to_skimage(channel)(np.array([(0, 0), (1, 0), (0, 1)]))
         return np.vstack([np.column_stack([*(steps - origin), origin]), (0, 0, 1)])
@@ -378,6 +397,8 @@ class LensModel:
     def _zoomed(self, shape: Shape, zooms: Array, shift: Array) -> "LensModel":
         """Scale the frame about its corner, and then add `shift` to positions."""
         zoom = radius_of(shape) / radius_of(self.shape)
+        if self.blur:
+            warn("the model's blur holds only for pixels of its own size, so it is left out.")
         channels = {
             index: replace(
                 channel,
@@ -407,6 +428,7 @@ class LensModel:
             pixel_size=self.pixel_size and tuple(self.pixel_size / zooms),
             sensor_origin=None,
             binning=None,
+            blur=(),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -454,6 +476,8 @@ class LensModel:
             yield "sharpening: sigma {:.2f} px, amount {:.2f}".format(*self.sharpening)
         if self.chroma_blur:
             yield f"chroma blur: sigma {self.chroma_blur:.1f} px"
+        if self.blur:
+            yield "evens out the channels' blur"
         if self.color_matrix:
             yield "of the sensor's channels, before the colour matrix"
 
@@ -476,7 +500,8 @@ def _as_points(coords: ArrayLike) -> Array:
     return points
 
 
-def _channel(model: LensModel, channel: int | str) -> ChannelModel:
+def channel_in(model: LensModel, channel: int | str) -> ChannelModel:
+    """Return a channel's model, or one that moves nothing."""
     return model.channels.get(index_of("channel", channel, model.channel_names), _STILL)
 
 
@@ -539,14 +564,14 @@ def field_picture(model: LensModel) -> str:
 
 def field_of(model: LensModel, channel: int | str) -> Field:
     """Return a channel's displacement field."""
-    own = _channel(model, channel)
+    own = channel_in(model, channel)
     radial, center = (own.radial[0] - 1, *own.radial[1:]), own.center or middle_of(model.shape)
     return Field(center, radius_of(model.shape), radial, own.affine, polynomial=own.polynomial)
 
 
 def z_shift_of(model: LensModel, channel: int | str, coords: Array, plane: ArrayLike) -> Array:
     """Return a channel's displacement in planes, at (row, column) positions of a plane."""
-    own = _channel(model, channel)
+    own = channel_in(model, channel)
     offsets = (coords - (own.center or middle_of(model.shape))) / radius_of(model.shape)
     at_first = polyval2d(offsets[..., 0], offsets[..., 1], as_square(own.z_shift))
     return np.asarray(at_first + np.multiply(own.z_scale - 1, plane))

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from .._files.documents import check_format, check_keys, read_json
 from .._files.output import Output
+from ._blur import BlurFilter
 from ._channel_model import ChannelModel
 
 FORMAT = "chromab lens model"
@@ -25,7 +26,7 @@ _KEYS = (
     ["calibration", "channel_names", "pixel_size", "z_step", "sensor_origin", "binning"],
     ["split"],
     ["chroma_blur"],
-    ["color_matrix"],
+    ["color_matrix", "blur"],
 )
 _CHANNEL_KEYS: tuple[list[str], ...] = (
     ["radial", "center", "affine", "defocus", "residual", "uncertainty", "trusted"],
@@ -34,6 +35,7 @@ _CHANNEL_KEYS: tuple[list[str], ...] = (
     [],
     ["z_scale", "z_error", "drift"],
 )
+_BLUR_KEYS = ["basis", "weights", "along_z"]
 _PLAIN = vars(ChannelModel())
 
 
@@ -51,6 +53,9 @@ def encode(members: dict[str, Any]) -> dict[str, Any]:
         if any(added):
             version = max(version, i)
     keys = _up_to(version, _CHANNEL_KEYS)
+    members = members | {
+        "blur": [x and {key: getattr(x, key) for key in _BLUR_KEYS} for x in members["blur"]]
+    }
     return {
         "format": FORMAT,
         "version": version,
@@ -71,7 +76,12 @@ def decode(document: Any) -> dict[str, Any]:
         if not index.isdecimal() or int(index) in channels:
             raise ValueError(f"{index[:20]!r} is not the index of a new channel")
         channels[int(index)] = ChannelModel(**channel)
-    return {key: document[key] for key in _up_to(version, _KEYS)} | {"channels": channels}
+    if not isinstance(blur := document.get("blur", []), list):
+        raise ValueError("'blur' is not a list")
+    for own in filter(lambda x: x is not None, blur):
+        check_keys(own, _BLUR_KEYS)
+    parts = {"channels": channels, "blur": [x and BlurFilter(**x) for x in blur]}
+    return {key: document[key] for key in _up_to(version, _KEYS)} | parts
 
 
 def save(document: dict[str, Any], path: str | os.PathLike[str]) -> None:

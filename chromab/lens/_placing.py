@@ -12,6 +12,7 @@ from .._shared.images import Stack
 from .._shared.labels import COLORS, Labelled, as_colors
 from .._shared.tiles import Shape
 from .._shared.warn import warn
+from ._blur import stretched_along_z
 from ._field import NO_AFFINE
 from ._model import MAX_SIDE, LensModel, binned, field_of, is_rgb
 from ._names import as_strings, key_of
@@ -56,7 +57,8 @@ def _by_name(model: LensModel, names: Sequence[str]) -> LensModel:
     channels = {i: model.channels[k] for i, k in enumerate(sources) if k in model.channels}
     # The image need not have the reference itself.
     reference = sources.index(model.reference) if model.reference in sources else len(names)
-    return replace(model, channels=channels, reference=reference, channel_names=())
+    blur = tuple(map(dict(enumerate(model.blur)).get, sources))
+    return replace(model, channels=channels, reference=reference, channel_names=(), blur=blur)
 
 
 def _with_channels(model: LensModel, count: int, names: Sequence[str] | None) -> LensModel:
@@ -74,7 +76,7 @@ def _with_channels(model: LensModel, count: int, names: Sequence[str] | None) ->
             f"the model is for the channels {list(model.channel_names)}, but image has {count}. "
             "Give their channel names."
         )
-    if (needed := max(model.reference, *model.channels, 0)) >= count:
+    if (needed := max(model.reference, *model.channels, len(model.blur) - 1)) >= count:
         raise ValueError(f"the model uses channel {needed}, but image has only {count} channels.")
     return model
 
@@ -121,7 +123,9 @@ def _along_z(model: LensModel, ratio: float, start: int) -> LensModel:
             drift = tuple(np.reshape(own.drift, (-1, 3)) * (ratio, 1, 1))
             scale = own.z_scale if ratio else 1
             channels[index] = replace(own, z_shift=tuple(shift), z_scale=scale, drift=drift)
-    return replace(model, channels=channels)
+    return replace(
+        model, channels=channels, blur=tuple(x and stretched_along_z(x, ratio) for x in model.blur)
+    )
 
 
 def _region(model: LensModel, own: Labelled) -> Shape | None:

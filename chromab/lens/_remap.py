@@ -75,10 +75,12 @@ def remap(
     source_origin: Shape | None = None,
     data_range: float = WHITE,
     srgb: bool = False,
+    linear: bool = False,
 ) -> Array:
     """Sample the 2-D `source` at each position of `out` plus its displacement.
 
-    The origins place the two arrays in the field's frame; by default they coincide.
+    The origins place the two arrays in the field's frame; by default they coincide. Unless it is
+    `linear`, the interpolation is limited so that it does not ring.
     """
     if out is None:
         out = (
@@ -98,6 +100,7 @@ def remap(
         source_origin,
         data_range,
         srgb,
+        linear,
         workers,
     )
     return out

@@ -14,5 +14,6 @@ def remap(
     source_origin: tuple[int, int],
     data_range: float,
     srgb: bool,
+    linear: bool,
     workers: int,
 ) -> None: ...

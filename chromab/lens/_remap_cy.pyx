@@ -40,7 +40,7 @@ cdef struct Job:
     float[2] center, quadratic
     float[4] radial
     float[2][3] affine
-    float inverse_radius
+    float inverse_radius, slack
     int taps, powers
     float[2][POWERS][POWERS] polynomial
     float[MAX_TAPS][DEGREE] kernel
@@ -122,6 +122,7 @@ cdef inline void weigh(const Job* job, int taps, vfloat t, vfloat* weights) noex
     if taps == 2:
         weights[1] = t
         return
+    weights[taps // 2 - 1] = splat(job.slack)  # that tap needs no weight
     for tap in range(taps):
         if tap != taps // 2 - 1:
             weight = splat(job.kernel[tap][degree - 1])
@@ -140,8 +141,8 @@ cdef inline vfloat interpolate(int taps, const vfloat* v, const vfloat* weights)
         # Leave the two neighbours' range only at a true peak or trough, so that no edge rings.
         step = v[base + 1] - v[base]
         near, far = v[base] - v[base - 1], v[base + 1] - v[base + 2]
-        rise = vmin(rise, vmax(step, zero) + vmax(vmin(near, far), zero))
-        rise = vmax(rise, vmin(step, zero) + vmin(vmax(near, far), zero))
+        rise = vmin(rise, vmax(step, zero) + vmax(vmin(near, far), weights[base]))
+        rise = vmax(rise, vmin(step, zero) + vmin(vmax(near, far), zero - weights[base]))
     return v[base] + rise
 
 
@@ -366,7 +367,7 @@ cdef void remap_task(const void* shared, Py_ssize_t index, float* scratch) noexc
 
 def remap(
     source, target, field, squares, kernel, origin, source_origin, double data_range, bint srgb,
-    int workers,
+    bint linear, int workers,
 ):
     """Fill the 2-D `target` from `source`. ``kernel[tap, k]`` multiplies ``t ** (k + 1)``.
 
@@ -379,6 +380,7 @@ def remap(
     job.center, job.radial = list(field.center), list(field.radial)
     job.quadratic, job.affine = list(field.quadratic), [list(row) for row in field.affine]
     job.inverse_radius, job.taps, job.srgb = 1 / field.radius, len(kernel), srgb
+    job.slack = 1e38 if linear else 0
     job.gentle = job.taps > 2 and field.steepness < MAX_GENTLE
     job.powers = len(squares[0]) if squares else 0
     assert job.powers <= POWERS

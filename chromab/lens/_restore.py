@@ -12,6 +12,7 @@ from .._shared.geometry import grid_over
 from .._shared.images import Array
 from .._shared.tiles import Shape, area_at
 from . import _kang_cy
+from ._blur import reach_of_blur
 from ._field import Field
 from ._model import LensModel, at_extremes, field_of
 from ._remap import REACH, Order, remap
@@ -49,6 +50,7 @@ def reach_of(model: LensModel) -> int:
     shift = max((np.abs(each).max() for each in shifts), default=0)
     refocus = any(any(channel.defocus) for channel in model.channels.values())
     blurs = 3 * _sharpening_reach(model) + math.ceil(3 * (model.chroma_blur or 0))
+    blurs += max((reach_of_blur(own) for own in model.blur if own), default=0)
     return math.ceil(shift) + 1 + REACH + blurs + refocus * _REFOCUS_REACH
 
 

@@ -32,14 +32,26 @@ class Conversion(NamedTuple):
     error: float
 
 
+def warn_of_losses(model: LensModel, *beyond: str) -> None:
+    """Name the parts of a model that no other format holds, and those `beyond` this one."""
+    channels = model.channels.values()
+    parts = {
+        "defocus and sharpening": model.sharpening or any(any(own.defocus) for own in channels),
+        "filters for blur": model.blur,
+        "drift": "drift" in beyond and model.frames,
+        "shift along Z": "Z" in beyond and any(own.moves_along_z for own in channels),
+    }
+    if lost := [name for name, there in parts.items() if there]:
+        warn(f"this format cannot hold the model's {', '.join(lost)}.")
+
+
 def to_polynomials(
     model: LensModel, unit: float, terms: int
 ) -> tuple[dict[int, list[float]], float]:
     """Return red's and blue's magnification by rising powers of r, which is 1 at `unit` pixels."""
     if check_model(model).reference != 1 or not model.channels.keys() <= RED_AND_BLUE.keys():
         raise ValueError("this format holds only red and blue against green.")
-    if model.sharpening or any(any(channel.defocus) for channel in model.channels.values()):
-        warn("this format cannot hold the model's defocus and sharpening.")
+    warn_of_losses(model, "Z", "drift")
     coords, polynomials, error = grid_over(model.shape, 33), {}, 0.0
     for channel in RED_AND_BLUE:
         field = field_of(model, channel)

@@ -4,7 +4,7 @@ from ._levels import estimate_tiles
 from ._measurement import Measurement
 from ._photograph import justified_share, warn_if_untrusted, worth_applying
 from ._points import estimate_from_points
-from ._table import offset_cells, residual_text
+from ._table import offset_cells, residual_text, width_cells
 from .codec._chroma import is_subsampled, smooth_luma
 from .papers._edges import parametric_regions
 from .papers._parametric import correct_parametric, estimate_parametric
@@ -29,5 +29,6 @@ __all__ = [
     "residual_text",
     "smooth_luma",
     "warn_if_untrusted",
+    "width_cells",
     "worth_applying",
 ]

@@ -26,6 +26,7 @@ def estimate(
     pixel_size: float | Sequence[float] | None = None,
     z_axis: int | str | None = None,
     drift: bool = False,
+    blur: bool = False,
     encoding: Encoding = None,
     data_range: float | None = None,
     channel_axis: int | str = -1,
@@ -70,6 +71,10 @@ def estimate(
         False takes a labelled Z axis for a stack of frames.
     drift : bool, optional
         The frames are a time-lapse. Measure each one's offset too, for `apply_model` to follow.
+    blur : bool, optional
+        The image is a target that looks the same in all its channels, of which there are at most
+        16. Measure how their blur differs too, for `apply_model` to even out. A warning says if
+        the target is saturated, too sparse or too noisy, or fills only a part of the frame.
     encoding : {"srgb", "linear", None}, optional
         With "srgb", measure in linear light. Otherwise, and in a photograph that shows the traces
         of JPEG, use the values as they are stored.
@@ -137,6 +142,7 @@ def measure(
     pixel_size: float | Sequence[float] | None = None,
     z_axis: int | str | None = None,
     drift: bool = False,
+    blur: bool = False,
     encoding: Encoding = None,
     data_range: float | None = None,
     channel_axis: int | str = -1,
@@ -152,7 +158,7 @@ def measure(
         A model to check, as in a facility's routine test [1]_. Its reference channel is used.
     reference, kind, field, mask, split, channel_names, pixel_size, z_axis
         As for `estimate`.
-    drift, encoding, data_range, channel_axis, workers
+    drift, blur, encoding, data_range, channel_axis, workers
         As for `estimate`.
 
     Returns

@@ -122,6 +122,19 @@ class Fit(NamedTuple):
         return field_of(LensModel(shape, {0: self.model}), 0)
 
 
+class Spread(NamedTuple):
+    """The typical spot in one part of the field, and its full widths at half its height."""
+
+    channel: int
+    row: float
+    col: float
+    spots: int
+    fwhm: float  # px; of a disc with the area that is over half
+    fwhm_z: float  # planes, or NaN
+    picture: Array  # from 0 to 1
+    step: float  # px between its samples
+
+
 def with_errors(model: ChannelModel, error: Function, covered: Array, shape: Shape) -> ChannelModel:
     """Give a model its standard error by position, and the outline of the places `covered`."""
     errors = error(grid_over(shape, ERROR_GRID)).reshape(ERROR_GRID, -1).clip(0, 1e9)

@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,9 +18,9 @@ from .._shared.images import Array
 from .._shared.warn import warn
 from ..lens import ChannelModel, LensModel
 from . import _report
-from ._evidence import Evidence, Fit
+from ._evidence import Evidence, Fit, Spread
 from ._photograph import MAX_UNCERTAINTY
-from ._table import COLUMNS, Table, beyond, offsets_of, parts_of, rows_of
+from ._table import COLUMNS, Table, beyond, offsets_of, parts_of, rows_of, widths_of
 
 # Shares of the frame. With under the second, a calibration's bend may not show in its stated error.
 _WHOLE, _SMALL_PART = 0.9, 0.4
@@ -66,6 +67,16 @@ class Measurement:
     table: Table = field(repr=False)
     residuals: dict[tuple[int, int], float]
     offsets: Table = field(default_factory=dict, repr=False)
+    _spreads: tuple[Spread, ...] = field(default=(), repr=False)
+
+    @property
+    def widths(self) -> Table:
+        """The width of each channel's beads as they were recorded, in each ninth of the field.
+
+        The columns are `channel`, `row`, `col`, the count of `spots`, and the full widths at half
+        maximum `fwhm` and `fwhm_z`, also with the suffix `_nm`. Without beads it has no rows.
+        """
+        return widths_of(self.fit, self._spreads)
 
     @property
     def residual(self) -> float:
@@ -101,7 +112,9 @@ class Measurement:
         self, path: str | os.PathLike[str], *, title: str = "", overwrite: bool = False
     ) -> None:
         """Write a report as one page. An existing file is replaced only with `overwrite`."""
-        Output(path, overwrite, text=True).write_text(_report.page(*self._shown(), title))
+        Output(path, overwrite, text=True).write_text(
+            _report.page(*self._shown(), self._spreads, title)
+        )
 
     def _shown(self) -> tuple[LensModel, LensModel | None, Table, dict[tuple[int, int], float]]:
         given = None if self.model == left_in_place(self.fit) else self.model
@@ -153,7 +166,11 @@ def _residual_of(lateral: Evidence, axial: Evidence | None) -> float:
 
 
 def measurement_of(
-    fits: dict[int, Fit], fit: LensModel, given: LensModel | None, sources: Array
+    fits: dict[int, Fit],
+    fit: LensModel,
+    given: LensModel | None,
+    sources: Array,
+    spreads: Callable[[], tuple[Spread, ...]],
 ) -> Measurement:
     """Put the fits' evidence in a table. `sources` has the input and the frame of each tile."""
     tables, model, residuals = [], given or fit, dict[tuple[int, int], float]()
@@ -176,5 +193,5 @@ def measurement_of(
     }
     offsets = offsets_of(fit, given, table)
     return Measurement(
-        given or left_in_place(fit), fit, table, dict(sorted(residuals.items())), offsets
+        given or left_in_place(fit), fit, table, dict(sorted(residuals.items())), offsets, spreads()
     )

@@ -1,6 +1,6 @@
 """A measurement as HTML with SVG figures. It needs no matplotlib, and names stay text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.metadata import version
 
@@ -11,12 +11,14 @@ from .._shared.geometry import grid_over, middle_of, radius_of
 from .._shared.images import Array
 from ..lens import LensModel
 from ..lens.internal import further_parts, look_of, stated_shift
-from ._table import Table, offset_cells, offsets_of, residual_text
+from ._evidence import Spread
+from ._table import Table, offset_cells, offsets_of, residual_text, width_cells, widths_of
 
 Residuals = dict[tuple[int, int], float]
 
 _WIDTH, _HEIGHT = 400, 250  # px, of a figure without its labels
 _MAX_POINTS = 700  # of each channel in a figure
+_GREYS = 9  # in a picture of a spot
 _MAX_DRAWN = 8  # channels
 _HEIGHTS = np.linspace(0, 1, 21)  # as shares of half the diagonal
 _BEARINGS = np.linspace(0, 2 * np.pi, 360, endpoint=False)
@@ -202,6 +204,33 @@ def _by_height(fit: LensModel) -> Iterator[str]:
         yield markup.table(f"Outward shift of {look_of(fit, channel)[0]}", header, rows)
 
 
+def _spot(fit: LensModel, own: Spread) -> str:
+    """Draw a typical spot in its part of the field, as the root of its light."""
+    top, left = (np.divide((own.row, own.col), fit.shape) * 3).astype(int) * _WIDTH / 3
+    dots, side = own.picture[::2, ::2] ** 0.5, _WIDTH / 3 - 20
+    size, paths = side / len(dots), []
+    for level in range(_GREYS):
+        places = size * np.argwhere(dots >= level / _GREYS) + (top + size / 2, left)
+        steps = "".join(f"M{x:.1f} {y:.1f}h{size + 0.2:.1f}" for y, x in places)
+        grey = f"{255 * level // (_GREYS - 1):02x}" * 3
+        paths.append(f'<path d="{steps}" stroke="#{grey}" stroke-width="{size + 0.2:.1f}"/>')
+    return "".join(paths) + _text(left, top + side + 13, f"{own.fwhm:.2f} px", "start")
+
+
+def _widths(fit: LensModel, spreads: Sequence[Spread]) -> str:
+    rows, figures = [], []
+    for channel, cells in width_cells(widths_of(fit, spreads)):
+        name, own = look_of(fit, channel)[0], [x for x in spreads if x.channel == channel]
+        caption = f"The typical spot of {escape(name)} in each part of the field. "
+        caption += f"A square is {own[0].step * len(own[0].picture):.0f} px wide."
+        figures.append(_figure("Spreads", [_spot(fit, x) for x in own], _WIDTH - 40, caption))
+        rows.append([name, *cells])
+    widths = markup.table(
+        "Full width at half maximum", ["Channel", "In the plane", "Along Z"], rows
+    )
+    return widths + markup.side_by_side(*figures)
+
+
 def summary(fit: LensModel, given: LensModel | None, table: Table, residuals: Residuals) -> str:
     """Return the table of channels, and the figures."""
     figures = _curves(fit, table), *(_map(fit, table, channel) for channel in _drawn(fit))
@@ -214,7 +243,12 @@ def summary(fit: LensModel, given: LensModel | None, table: Table, residuals: Re
 
 
 def page(
-    fit: LensModel, given: LensModel | None, table: Table, residuals: Residuals, title: str
+    fit: LensModel,
+    given: LensModel | None,
+    table: Table,
+    residuals: Residuals,
+    spreads: Sequence[Spread],
+    title: str,
 ) -> str:
     """Return a whole document."""
     rows = [
@@ -227,6 +261,7 @@ def page(
         "<p><strong>Do not rely on a channel that is not trusted.</strong></p>" * (not fit.trusted),
         summary(fit, given, table, residuals),
         markup.side_by_side(*_by_height(fit), inputs),
+        _widths(fit, spreads) if spreads else "",
         f"<p><small>{_METHOD} Made with chromab {version('chromab')}.</small></p>",
     )
     return markup.page(title, "<style>td,th{padding:.15em 1.2em .15em 0}</style>" + "".join(parts))

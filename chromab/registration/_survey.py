@@ -1,6 +1,6 @@
 """Check what `estimate` is given, tell a photograph from a calibration, and measure it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -12,7 +12,7 @@ from .._shared.checks import check_choice
 from .._shared.encoding import is_srgb
 from .._shared.finish import as_weights
 from .._shared.geometry import rms_length
-from .._shared.images import Array, Stack, as_channels, check_z_axis
+from .._shared.images import Array, Stack, as_channels, check_z_axis, warn_unless_linear
 from .._shared.labels import Labelled, as_colors, labelled
 from .._shared.missing import continued, holes_of, missing_in
 from .._shared.tiles import Tile, sample_tiles
@@ -20,7 +20,7 @@ from .._shared.warn import warn
 from .._shared.workers import resolve_workers
 from ..lens import LensModel
 from ..lens.internal import MAX_FRAMES, are_distinct, as_strings, check_model, index_of, place
-from ._evidence import FIELD_KINDS, Fit, Request
+from ._evidence import FIELD_KINDS, Fit, Request, Spread
 from ._fields import as_kind
 from ._inputs import alike, as_list, choose_reference, in_standard_order
 from ._levels import fit_photograph
@@ -28,7 +28,9 @@ from ._pool import checked
 from .calibration._artefacts import has_margin
 from .calibration._calibrate import calibrate
 from .calibration._drift import follow
+from .calibration._spreads import MAX_CHANNELS, with_blur
 from .calibration._volumes import sample_volumes
+from .calibration._widths import spreads_of
 from .codec._traces import codec_of, with_usual_white
 
 Kind = Literal["photograph", "calibration"] | None
@@ -62,6 +64,7 @@ class Survey(NamedTuple):
     fit: LensModel
     given: LensModel | None
     inputs: Array
+    spreads: Callable[[], tuple[Spread, ...]]  # which only `measure` needs
 
 
 Outcome = tuple[dict[int, Fit], list[Tile]]
@@ -193,6 +196,8 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
         len(stacks) > 1 or kind == "photograph"
     ):
         raise ValueError("drift is followed in one time-lapse, and only as a calibration.")
+    if options["blur"] and (kind == "photograph" or count > MAX_CHANNELS):
+        raise ValueError(f"blur is measured on a calibration of up to {MAX_CHANNELS} channels.")
     if model:
         model, corner = place(model.developed(), stacks[0], own, z_axis=z_axes[0])
         if any(corner) or model.shape != shape or model.reference >= count:
@@ -201,7 +206,7 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
     request = Request(
         shape, reference, srgb, workers, _mask(options["mask"], stacks[0]), own.nodata
     )
-    if kind is None and colors and own.z_axis is None and not (split or drift):
+    if kind is None and colors and own.z_axis is None and not (split or drift or options["blur"]):
         (fits, tiles), calibration = _as_either(stacks, request)
     elif calibration := kind != "photograph":
         fits, tiles = _as_calibration(
@@ -241,4 +246,17 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
             f"the frames disagree, so the joint fit is not trusted. Input {min(odd)} does "
             "not fit it; measure gives each input's residual."
         )
-    return Survey(fits, fit, model, sources)
+    if options["blur"]:
+        warn_unless_linear(stacks[0], options["encoding"])
+        fit = with_blur(fit, tiles, request)
+    spotted = [
+        c for c, each in fits.items() if each.of_spots and calibration and count <= MAX_CHANNELS
+    ]
+    spotted = sorted({reference, *spotted}) if spotted else []
+    return Survey(
+        fits,
+        fit,
+        model,
+        sources,
+        lambda: tuple(x for c in spotted for x in spreads_of(tiles, c, request)),
+    )

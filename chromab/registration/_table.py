@@ -1,13 +1,13 @@
 """Turn a fit's evidence, which is one number for each direction, into a row for each place."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._shared.images import Array
 from ..lens import ChannelModel, LensModel
 from ..lens.internal import z_error_of
-from ._evidence import Evidence, Fit
+from ._evidence import Evidence, Fit, Spread
 
 Table = dict[str, Array]
 COLUMNS = (
@@ -132,3 +132,28 @@ def residual_text(residual: float, own: ChannelModel) -> str:
         if np.isnan(residual)
         else f"{residual:.3f} {'voxels' if own.z_error else 'px'}"
     )
+
+
+def widths_of(fit: LensModel, spreads: Sequence[Spread]) -> Table:
+    """Return a row for each channel and part of the field."""
+    table = {name: np.array([x[i] for x in spreads]) for i, name in enumerate(Spread._fields[:6])}
+    lateral, axial = fit.in_nanometres(1) or np.nan, 1000 * abs(fit.z_step or np.nan)
+    return table | {"fwhm_nm": lateral * table["fwhm"], "fwhm_z_nm": axial * table["fwhm_z"]}
+
+
+def width_cells(widths: Table) -> Iterator[tuple[int, list[str]]]:
+    """Yield each channel with the range of its widths as text, within the plane and along Z."""
+    for channel in np.unique(widths["channel"]).tolist():
+        cells = []
+        for name, unit in ("fwhm", "px"), ("fwhm_z", "planes"):
+            own, nanometres = (
+                widths[x][widths["channel"] == channel] for x in (name, f"{name}_nm")
+            )
+            text = f"{own.min():.2f} to {own.max():.2f} {unit}"
+            text += (
+                ""
+                if np.isnan(nanometres[0])
+                else f" ({nanometres.min():.0f} to {nanometres.max():.0f} nm)"
+            )
+            cells.append("" if np.isnan(own[0]) else text)
+        yield channel, cells

@@ -8,15 +8,15 @@ from typing import Any
 import chromab
 
 from ..io import Picture
-from ..io.internal import GreyError, read_mask
+from ..io.internal import GreyError, curve_of, read_mask
 from ..lens import LensModel
 from ..lens.internal import look_of
-from ..registration import Measurement, offset_cells, residual_text
+from ..registration import Measurement, offset_cells, residual_text, width_cells
 from . import _channels
 from ._options import Options
 
 _MAX_PICTURES = 16  # more would not be sampled, and would only fill memory
-_CONTROLS = "kind", "field", "mask", "split", "pixel_size", "drift"
+_CONTROLS = "kind", "field", "mask", "split", "pixel_size", "drift", "blur"
 
 Controls = dict[str, Any]
 
@@ -40,6 +40,10 @@ def _arguments(pictures: Sequence[Picture], options: Options, controls: Controls
         **controls,
     }
     if first.is_color:
+        if "blur" in controls:
+            if not isinstance(curve := curve_of(first.metadata, first.pixels.dtype), str):
+                raise ValueError("`blur` needs a target that is linear or sRGB")
+            own["encoding"] = curve
         return {"image": [each.pixels[..., :3] for each in pictures], **own}
     return {"image": list(pictures), **_channels.keywords(first, options.channels), **own}
 
@@ -49,7 +53,7 @@ def fit(pictures: Sequence[Picture], options: Options, **controls: Any) -> LensM
     arguments = _arguments(pictures, options, controls)
     if options.method == "lateral":
         model = chromab.estimate(**arguments)
-        as_lens = pictures[0].is_color and "kind" not in controls
+        as_lens = pictures[0].is_color and not controls.keys() & {"kind", "blur"}
         return replace(model, calibration=False) if as_lens else model
     if options.channels.reference or controls or not pictures[0].is_color:
         raise ValueError(
@@ -97,6 +101,10 @@ def describe_residuals(found: Measurement, pictures: Sequence[Picture]) -> list[
     for channel, cells in offset_cells(found.offsets) if found.fit.calibration else ():
         parts = (f"d{axis} {cell}" for axis, cell in zip("xyz", cells, strict=True) if cell)
         lines.append(f"{look_of(found.fit, channel)[0]}: {', '.join(parts)}")
+    lines += [
+        f"{look_of(found.fit, c)[0]}: FWHM {', '.join(filter(None, x))}"
+        for c, x in width_cells(found.widths)
+    ]
     for (index, channel), residual in found.residuals.items():
         own, nanometres = pictures[index].metadata, found.fit.in_nanometres(residual)
         name = " ".join(filter(None, [own.source and own.source.path.name, own.name]))

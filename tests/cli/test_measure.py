@@ -96,3 +96,19 @@ def test_the_command_follows_drift(run):
     assert run("correct", "a.ome.tif", "--model", "m.json", "-o", "b.ome.tif").code == 0
     for frame in tifffile.imread("b.ome.tif"):
         assert slides.error_of(slides.calibrated(frame), lambda x: x) < 0.05
+
+
+def test_the_command_evens_out_blur_and_gives_the_widths(run):
+    image = slides.slide(slides.mapping((256, 256)), (256, 256), photons=(3e4, 3e4))
+    tifffile.imwrite(
+        "a.ome.tif", image, metadata={"axes": "CYX", "PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1}
+    )
+    assert run("estimate", "a.ome.tif", "--blur", "-o", "m.json").code == 0
+    assert "channel 0: FWHM 3.0" in run("measure", "a.ome.tif").out
+    for name, flags in ("even", ()), ("moved", ("--no-blur",)):
+        assert (
+            run("correct", "a.ome.tif", "--model", "m.json", "-o", f"{name}.ome.tif", *flags).code
+            == 0
+        )
+    assert np.array_equal(tifffile.imread("moved.ome.tif")[0], image[0])
+    assert "channel 0: FWHM 3.4" in run("measure", "even.ome.tif").out

@@ -97,11 +97,11 @@ def test_a_report_has_its_figures_and_keeps_names_as_text(page, tmp_path):
     page.goto(output.as_uri())
     assert page.title() == page.inner_text("h1") == source.name
     assert page.locator("img, script").count() == 0
-    assert page.get_by_role("cell", name=HOSTILE, exact=True).count() == 3
+    assert page.get_by_role("cell", name=HOSTILE, exact=True).count() == 4
     cells = page.get_by_role("row").filter(has_text="100%").get_by_role("cell").all_inner_texts()
     figures = [float(cell.split()[0]) for cell in cells[1:]]
     assert figures == pytest.approx([1.448, 0.1448, 0.4], rel=0.03)  # px, µm and per cent
     for name in "Shift against field height", "The field":
         assert colorful(page.get_by_role("img", name=name)) > 0.005
     page.set_content(chromab.measure(beads, channel_axis=0)._repr_html_())
-    assert page.get_by_role("img").count() == 2
+    assert page.get_by_role("img").count() == 4

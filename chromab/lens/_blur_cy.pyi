@@ -1,0 +1,3 @@
+from .._shared.images import Array
+
+def correlate(source: Array, basis: Array, weights: Array, target: Array, workers: int) -> None: ...
