@@ -37,7 +37,7 @@ def _ends(least: Any, most: Any, axes: tuple[int, ...]) -> tuple[Any, Any]:
     import dask.array as da
 
     low, high = (
-        da.reduction(x, f.reduce, f.reduce, axes, keepdims=True, dtype=x.dtype)
+        da.reduction(x, f.reduce, f.reduce, axes, keepdims=True, dtype=x.dtype.type)
         for x, f in ((least, np.fmin), (most, np.fmax))
     )
     return low, high
