@@ -1,3 +1,4 @@
+from ._chromagnon import from_chromagnon, to_chromagnon
 from ._database import Database, Entry, Shot
 from ._embedded import from_raw
 from ._exchange import Conversion, from_hugin, to_hugin
@@ -10,9 +11,11 @@ __all__ = [
     "Entry",
     "Match",
     "Shot",
+    "from_chromagnon",
     "from_hugin",
     "from_lensfun",
     "from_raw",
+    "to_chromagnon",
     "to_hugin",
     "to_lensfun",
 ]
