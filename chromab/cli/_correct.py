@@ -16,10 +16,10 @@ from ._messages import as_flags, complain, complain_of_file, describe, say
 from ._method_flags import add_method_flags, as_keywords
 
 _GROUPS = {
-    "Common options": "--output --recursive --overwrite --format --method --keep-times",
+    "Common options": "--output --recursive --overwrite --format --method --keep-times --lossless",
     "A known lens": "--model --profile --database --lensfun --lensfun-file --crop-factor --hugin "
     "--embedded --camera --lens --focal-length --aperture --focus-distance",
-    "Separate channels": "--reference --channel-names --channel-axis --flat",
+    "Separate channels": "--reference --channel --channel-names --channel-axis --flat",
 }
 
 
@@ -71,8 +71,11 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 @_options.overwrite
 @click.option("--force", is_flag=True, help="Also correct marked files, or apply an absurd model.")
 @click.option("--keep-times", is_flag=True, help="Give each output its input's modification time.")
+@click.option("--lossless", is_flag=True, help="Encode a video without loss.")
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each file.")
-@click.option("--model", type=_options.FILE, help="Apply this file from `chromab estimate`.")
+@click.option(
+    "--model", type=_options.FILE, help="Apply this file from `chromab estimate` or Chromagnon."
+)
 @click.option("--profile", is_flag=True, help="Apply the lens database's model.")
 @_options.database
 @click.option("--lensfun", is_flag=True, help="Apply the profile in lensfunpy's database.")
@@ -84,6 +87,9 @@ def _tell(result: "workflows.FileResult", as_json: bool) -> None:
 @click.option("--embedded", is_flag=True, help="Apply the profile that a RAW file holds.")
 @_options.shot
 @_options.reference
+@click.option(
+    "--channel", help="The one that a grey file or a table shows.  [default: by its name]"
+)
 @_options.channel_names
 @_options.flat
 @click.option("--data-range", type=click.FloatRange(1e-30, 1e30), help="The value of white.")
@@ -106,7 +112,8 @@ def correct(
     """Correct pictures, and keep their depth and metadata.
 
     It reads JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP and RAW; and OME-TIFF,
-    Micro-Manager, ND2, CZI, LIF, DeltaVision, zarr and OME-Zarr.
+    Micro-Manager, ND2, CZI, LIF, DeltaVision, zarr and OME-Zarr; and FITS, ENVI, GeoTIFF, video
+    and tables of localisations.
 
     \b
     Examples:

@@ -24,7 +24,9 @@ def _draw(model: "chromab.LensModel", output: Output) -> None:
 
 @click.command(short_help="Measure a lens.")
 @click.argument("sources", nargs=-1, required=True, type=_options.PATH)
-@click.option("-o", "--output", type=_options.FILE, help="Save the model as JSON.")
+@click.option(
+    "-o", "--output", type=_options.FILE, help="Save the model as JSON, or as a .chromagnon.csv."
+)
 @_options.estimator
 @click.option("--plot", type=_options.FILE, help="Draw the field and its residual, as PNG or PDF.")
 @_options.measuring
@@ -50,5 +52,13 @@ def estimate(
         _draw(model, figure)
     if not any(channel.trusted for channel in model.channels.values()):
         raise ValueError("no channel could be measured, so there is no model to save")
-    if output:
+    if saved and workflows.is_chromagnons(saved.path):
+        first = pictures[0]
+        planes = 1 if first.z_axis is None else first.pixels.shape[first.z_axis]
+        saved.write_text(
+            chromab.profiles.to_chromagnon(
+                model, planes=planes, y_up=first.metadata.format != "dv"
+            ).text
+        )
+    elif output:
         model.save(output)

@@ -24,6 +24,7 @@ from .raw import _raw
 from .raw._demosaic import demosaic
 from .raw._develop import develop
 from .raw._mosaic import Mosaic
+from .science import _envi
 
 
 def read(
@@ -32,11 +33,12 @@ def read(
     """Read a photograph, a camera's RAW file or a microscope's file.
 
     That is JPEG, PNG, TIFF, WebP, AVIF, HEIC, JPEG XL, OpenEXR, BMP and RAW; and OME-TIFF, ImageJ,
-    Micro-Manager, ND2, CZI, LIF, DeltaVision, zarr and OME-Zarr. Zarr gives a dask array.
+    Micro-Manager, ND2, CZI, LIF, DeltaVision, zarr and OME-Zarr; and FITS, GeoTIFF and either file
+    of an ENVI cube. Zarr gives a dask array.
 
     The format is told by the content. Pixels keep their depth, and are not turned by the
     orientation tag [1]_, so they stay on the sensor's axes. A RAW file gives linear camera
-    channels. RAW, HEIC and OpenEXR need the extras ``raw``, ``heic`` and ``exr``,
+    channels. RAW, HEIC and OpenEXR need the extras ``raw``, ``heic`` and ``exr``, FITS ``fits``,
     and the microscopes' own formats ``microscopy``.
 
     Parameters
@@ -79,8 +81,12 @@ def read(
         if not path.stat().st_size:
             raise DamagedFileError("it is empty")
         if (row := format_of_file(path)) is None:
-            titles = ", ".join(each.title for each in FORMATS.values() if not each.mosaic)
+            titles = ", ".join(
+                each.title for each in FORMATS.values() if not (each.mosaic or each.stream)
+            )
             raise UnsupportedFileError(f"it is not a {titles} file")
+        if row.stream:
+            raise UnsupportedFileError(f"it is a {row.title} file, which only correct_file takes")
         options = {"tiles": tiles} if row.name == "czi" else {}
         picture: Picture = row.module.read(path, max_pixels, **options)
     source = source._replace(checksums=() if row.instead else checksums_of(picture))
@@ -91,7 +97,11 @@ def open_lazily(path: Path, channel_axis: int | None, max_pixels: int) -> Pictur
     """Do as `read` does, but open a large tiled TIFF as a dask array too."""
     if _zarr.is_zarr(path):
         return _zarr.read(path, channel_axis)
-    if format_of_file(path) is FORMATS["tiff"]:
+    if (row := format_of_file(path)) is FORMATS["envi"]:
+        with reading(path):
+            cube: Picture = FORMATS["envi"].module.read(path, max_pixels, lazy=True)
+        return replace(cube, metadata=replace(cube.metadata, source=Source.of(path)))
+    if row is FORMATS["tiff"]:
         from .formats import _tiff_stream
 
         if _tiff_stream.is_large_tiled_tiff(path):
@@ -135,8 +145,8 @@ def write(
         What to write. An array is taken for RGB or RGBA; unless the format holds floats, those
         run from 0 to 1. DNG takes only a mosaic, which for any other format is demosaicked.
     format : {"jpeg", "png", "webp", "tiff", "avif", "jxl", "exr", "bmp", "dng"}, optional
-        Or "zarr", "ome-zarr" or "ome-zarr-0.4"; or "linear-dng", for a mosaic or a picture from
-        `demosaic`. By default the one that the suffix names.
+        Or "fits", "envi", "zarr", "ome-zarr" or "ome-zarr-0.4"; or "linear-dng", for a mosaic or a
+        picture from `demosaic`. By default the one that the suffix names.
     overwrite : bool, optional
         Replace an existing file, where otherwise `FileExistsError` is raised.
 
@@ -192,6 +202,8 @@ def _protect_original(output: Output, format: str) -> None:
 
 def write_to(output: Output, picture: Picture | Mosaic, format: str) -> None:
     """Do the work of `write`."""
+    if format in FORMATS and FORMATS[format].stream:
+        raise ValueError(f"a picture cannot be written as a {FORMATS[format].title} file")
     _protect_original(output, format)
     source = picture.metadata.source
     if source and overlap(source.path, output.path) and not output.path.samefile(source.path):
@@ -220,6 +232,8 @@ def write_to(output: Output, picture: Picture | Mosaic, format: str) -> None:
         if own.format in ("raw", "tiff") and format != "tiff":
             _exif.check_movable(own.exif, lose)
         picture = _convert.fit(picture, row, lose)
+    if format == "envi":
+        return _envi.write_pair(output, cast(Picture, picture), lose)
     with output.open() as file:
         FORMATS[format].module.write(file, picture, lose)
         lose.settle(FORMATS[format].title)

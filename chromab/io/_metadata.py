@@ -94,6 +94,10 @@ class Metadata:
         unless a mosaic is still as it was read.
     nodata : float or None
         The value that stands for a missing one. `estimate` and `apply_model` treat it as NaN.
+    bayer : str or None
+        Of a FITS file that holds a sensor's mosaic: its pattern, as `correct_mosaic` takes it.
+    georeferenced : bool
+        Whether it is a GeoTIFF. Its colours then count as measurements.
     implied_icc, source
         A profile for what the file states in other ways, and where it was read from.
 
@@ -128,6 +132,8 @@ class Metadata:
     corner: tuple[int, int, int] | None = None
     lateral_corrected: tuple[float, float] | None = field(default=None, repr=False)
     nodata: float | None = None
+    bayer: str | None = None
+    georeferenced: bool = False
 
     @property
     def trailer(self) -> bytes:

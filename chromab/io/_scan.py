@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from .._shared.warn import warn
-from ._table import format_of_suffix
+from ._table import FORMATS, format_of_suffix
 from .microscopes._zarr import is_zarr
+from .science._envi import header_of
 
 _SUBFOLDER = "subfolder (`recursive` looks in them)"
 
@@ -17,6 +18,14 @@ def identity(path: Path) -> str:
     """Return a name that two paths to one file share."""
     name = os.path.realpath(path)
     return name.casefold() if sys.platform in ("darwin", "win32") else name
+
+
+def _is_picture(path: Path) -> bool:
+    """A cube counts once, by its header. A video or a table is corrected only if it is named."""
+    row = format_of_suffix(path)
+    return bool(row and not row.stream and not header_of(path)) and (
+        row is not FORMATS["envi"] or path.suffix.lower() == ".hdr"
+    )
 
 
 class Scan:
@@ -59,7 +68,7 @@ class Scan:
         for path, is_folder, is_file in entries:
             if path.name.startswith("."):
                 self.passed["hidden"] += 1
-            elif is_zarr(path) or (is_file and format_of_suffix(path)):
+            elif is_zarr(path) or (is_file and _is_picture(path)):
                 yield path
             elif not is_folder:
                 self.passed[path.suffix.lower() or "without a suffix"] += 1

@@ -31,6 +31,7 @@ class Format:
     instead: str = ""  # the format to write, if this one is only read
     instead_suffix: str = ""  # for that, if not its own
     folder: str = "formats"  # of its module
+    stream: bool = False  # whether it is no picture; its module has `copy` in place of the rest
 
     @property
     def module(self) -> Any:
@@ -54,6 +55,7 @@ _RAW_SUFFIXES = (
     ".ori .pef .raf .raw .rw2 .rwl .sr2 .srf .srw .x3f"
 )
 _VENDOR: dict[str, Any] = {"instead": "tiff", "instead_suffix": ".ome.tif", "folder": "microscopes"}
+_STREAM: dict[str, Any] = {"folder": "streams", "stream": True}
 # RAW comes before TIFF, which many RAW files look like, and AVIF before HEIC for the same reason.
 _ROWS = (
     Format(
@@ -61,6 +63,8 @@ _ROWS = (
     ),
     Format("png", "PNG", ".png", "u1 u2", max_side=10**6, cicp=True),
     Format("webp", "WebP", ".webp", "u1", max_side=16383),
+    Format("fits", "FITS", ".fits .fit .fts .fz", folder="science"),
+    Format("envi", "ENVI", ".hdr .img .bsq .bil .bip", folder="science"),
     Format("raw", "RAW", _RAW_SUFFIXES, instead="tiff", folder="raw"),
     Format("linear-dng", "linear DNG", ".dng", mosaic=True, folder="raw"),
     Format("dng", "DNG", ".dng", mosaic=True, folder="raw"),
@@ -75,9 +79,12 @@ _ROWS = (
     Format("czi", "CZI", ".czi", **_VENDOR),
     Format("lif", "LIF", ".lif", **_VENDOR),
     Format("dv", "DeltaVision", ".dv .r3d", **_VENDOR),
+    Format("video", "video", ".mp4 .mov .m4v .mkv .webm .avi .mts .m2ts .ts .mxf", **_STREAM),
+    Format("picasso", "Picasso", ".hdf5 .h5", **_STREAM),
+    Format("table", "table of localisations", ".csv .tsv", **_STREAM),
 )
 FORMATS = {row.name: row for row in _ROWS}
-WRITTEN = [row.name for row in _ROWS if not row.instead]
+WRITTEN = [row.name for row in _ROWS if not (row.instead or row.stream)]
 
 
 def format_of_file(path: Path) -> Format | None:

@@ -1,4 +1,4 @@
-from ._channel_model import ERROR_GRID, MAX_FRAMES, MAX_SIDE
+from ._channel_model import ERROR_GRID, MAX_FRAMES, MAX_SIDE, offset
 from ._crop import on_sensor
 from ._field import MAX_DEGREE, MAX_TERMS, Field, powers_of
 from ._model import (
@@ -56,6 +56,7 @@ __all__ = [
     "index_of",
     "is_rgb",
     "look_of",
+    "offset",
     "on_sensor",
     "place",
     "powers_of",

@@ -15,22 +15,27 @@ from .._shared.progress import quiet_pool, steps
 from .._shared.warn import collect_warnings
 from .._shared.workers import default_workers, resolve_workers
 from ..auto import Plan
-from ..io import Mosaic, Picture, read_mosaic
+from ..io import Mosaic, Picture, ReadError, read_mosaic
 from ..io.internal import (
     FORMATS,
+    Format,
     Mark,
     add_mark,
     fingerprint,
     format_of_file,
     identity,
     is_damaged,
+    mark_as_lines,
+    mark_of_file,
     write_to,
 )
 from ._corrector import Corrector
 from ._jobs import Job
+from ._localisations import correct_table
 from ._options import Options, files_named_by
 from ._raw import correct_raw
 from ._result import FileResult
+from ._video import correct_video
 
 _MAX_AT_ONCE = 8  # files, since each takes memory; further cores share the work on them
 _PLAN_TRIALS = 8  # frames that are measured in search of one with enough edges
@@ -43,6 +48,7 @@ class _Task:
     picture: Picture | Mosaic | None = None
     output: Output | None = None
     fingerprint: str = ""
+    stream: Format | None = None  # of a file that is corrected as it is written
 
     def skip(self, why: str) -> None:
         self.result.status, self.result.message, self.picture = "skipped", why, None
@@ -78,16 +84,46 @@ class Batch:
         if not overwrite:
             task.output.check()
         task.fingerprint = fingerprint(job.source)
-        if job.source.is_file() and format_of_file(job.source) is FORMATS["raw"]:
+        if (row := format_of_file(job.source) if job.source.is_file() else None) and row.stream:
+            if job.format != row.name:
+                raise ValueError(
+                    f"a {row.title} file can be written only as one, such as {row.suffix}"
+                )
+            if row.name == "video" and mark_of_file(job.source) and not force:
+                return task.skip("it is marked as corrected (`force` corrects it again)")
+            task.stream = row
+            return task.output.check()
+        if row is FORMATS["raw"]:
             task.picture = read_mosaic(job.source, max_pixels=self.options.reading.max_pixels)
         else:
             grey = bool((model := self.options.lens.model) and (model.channel_names or model.split))
+            grey |= self.options.channels.channel is not None
             task.picture = self.options.reading.open(job.source, grey)
         if task.picture.metadata.corrected and not force:
             return task.skip("it is marked as corrected (`force` corrects it again)")
         task.output.check()
 
+    def _copy(self, task: _Task) -> None:
+        assert task.stream
+        assert task.output
+        source, mark = (
+            task.job.source,
+            Mark(self.corrector.method, task.fingerprint, self.corrector.recipe),
+        )
+        try:
+            if task.stream.name != "video":
+                return correct_table(source, task.output, task.stream, self.options, task.result)
+            lines, workers = (
+                mark_as_lines(add_mark(None, mark)),
+                resolve_workers(self.options.workers),
+            )
+            correct_video(source, task.output, self.corrector, task.result, lines, workers)
+        except ReadError as error:
+            raise type(error)(f"cannot read {source}: {error}") from None
+
     def _correct(self, task: _Task) -> None:
+        if task.stream:
+            return
         assert task.picture
         assert task.output
         if isinstance(task.picture, Mosaic):
@@ -107,11 +143,13 @@ class Batch:
 
     def _write(self, task: _Task) -> None:
         picture, task.picture, job = task.picture, None, task.job
-        assert picture
         assert task.output
         status = job.source.stat()
         job.output.parent.mkdir(parents=True, exist_ok=True)
-        write_to(task.output, picture, job.format)
+        if picture:
+            write_to(task.output, picture, job.format)
+        else:
+            self._copy(task)
         if self._saving.keep_times:
             os.utime(job.output, ns=(status.st_atime_ns, status.st_mtime_ns))
 
@@ -132,7 +170,7 @@ class Batch:
     def _work(self, job: Job) -> _Task:
         task = _Task(job, FileResult(job.source, job.output))
         self._attempt(self._correct, self._attempt(self._read, task))
-        streamed = isinstance(task.picture, Picture) and not task.picture.in_memory
+        streamed = task.stream or (isinstance(task.picture, Picture) and not task.picture.in_memory)
         return task if streamed else self._attempt(self._write, task)
 
     def _plan_for(self, jobs: Sequence[Job], tell: Callable[[FileResult], object]) -> Plan:
@@ -173,7 +211,7 @@ class Batch:
         """Do all jobs, and `tell` of them in order. `follow` encloses a streamed file's work."""
 
         def finish(task: _Task) -> None:
-            if task.picture:  # all its work is still to come, and Ctrl-C reaches only this thread
+            if task.picture or task.stream:  # its work is to come; Ctrl-C reaches only this thread
                 with follow(task.job.source):
                     self._attempt(self._write, task, resolve_workers(self.options.workers))
             tell(task.result)
@@ -200,5 +238,5 @@ class Batch:
             # The user must hear of each file that was written before the run stopped.
             ended = [x.result() for x in running if not x.cancelled() and not x.exception()]
             for task in ended:
-                if task.result.status == "corrected" and not task.picture:
+                if task.result.status == "corrected" and not (task.picture or task.stream):
                     tell(task.result)

@@ -62,8 +62,15 @@ def align(picture: Picture, model: LensModel, channels: Channels, **own: Any) ->
         raise ValueError("`crop` needs all channels in one file; use `mode` constant")
     else:
         assert picture.metadata.source
-        own["channel"] = (
-            names[0] if names else name_in(picture.metadata.source.path, model.channel_names)
+        named = (x for x in picture.metadata.channel_names if x in model.channel_names)
+        name = (
+            names[0]
+            if names
+            else next(named, None)
+            if channels.channel is None
+            else channels.channel
         )
+        name = name_in(picture.metadata.source.path, model.channel_names) if name is None else name
+        own["channel"] = channels.index_of(name, model.channel_names)
     aligned: Picture = chromab.apply_model(picture, model, **own)
     return aligned

@@ -23,7 +23,7 @@ def correct_file(source: AnyPath, destination: AnyPath, **options: Any) -> FileR
     Parameters
     ----------
     source : path-like
-        A picture in any format that `chromab.io.read` takes.
+        A picture in any format that `chromab.io.read` takes, a video, or a table of localisations.
     destination : path-like
         The file to write. If the name has no suffix, or is a folder's, the output goes into that
         folder. With `overwrite`, it may be `source` itself.
@@ -32,11 +32,11 @@ def correct_file(source: AnyPath, destination: AnyPath, **options: Any) -> FileR
         method "auto", those of `defringe` run that too. `mask`, `model` and `plan` may be files.
         ``chromab correct --help`` describes these, and the further ones below.
 
-        - The file: `format`, `overwrite`, `force`, `keep_times`.
+        - The file: `format`, `overwrite`, `force`, `keep_times`, and for a video `lossless`.
         - The method: `method`, `skip`, `plan`, `save_plan`.
         - A known lens: `model`, `profile`, `database`, `lensfun`, `lensfun_file`, `crop_factor`,
           `hugin`, `embedded`, `camera`, `lens`, `focal_length`, `aperture`, `focus_distance`.
-        - Microscopy: `reference`, `channel_names`, `channel_axis`, `flat`.
+        - Microscopy: `reference`, `channel`, `channel_names`, `channel_axis`, `flat`.
         - Values and limits: `data_range`, `brightness`, `max_pixels`, `workers`.
 
     Returns

@@ -15,6 +15,7 @@ import chromab
 from .._methods import FILE_METHODS, OPTION_NAMES
 from .._shared.errors import NotFoundError
 from .._shared.images import Array
+from .._shared.labels import COLORS
 from .._shared.warn import warn
 from .._steps import Keywords, steps_for
 from ..auto import Plan, Report
@@ -22,6 +23,7 @@ from ..io import Mosaic, Picture
 from ..io.internal import fingerprint, read_mask
 from ..lens import LensModel
 from ..lens.internal import absurdity, as_trusted, to_document
+from ..registration import worth_applying
 from . import _channels
 from ._options import Options
 from ._result import FileResult, describe_shifts, note
@@ -68,7 +70,7 @@ class Corrector:
         }
         rest |= {k: Path(rest[k]) for k in rest.keys() & {"database", "lensfun_file"}}
         rest |= {
-            "model": self.options.lens.model,
+            "model": self.options.lens.model or self.options.lens.chromagnon,
             "plan": self.plan,
             "shared": bool(self.save_plan),
         }
@@ -76,6 +78,11 @@ class Corrector:
         text = json.dumps([self.steps, rest], default=_as_plain_data)
         plain = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
         return hashlib.sha256(plain.encode()).hexdigest()[:16]
+
+    @property
+    def measuring(self) -> Keywords:
+        """The keywords that go into a plan."""
+        return {k: v for k, v in self.own.items() if k not in _FINISHING}
 
     @property
     def awaits_plan(self) -> bool:
@@ -149,6 +156,32 @@ class Corrector:
         own |= {"data_range": self.options.data_range, "workers": workers}
         return _channels.align(picture, model or as_trusted(result.model), channels, **own)
 
+    def _of_mosaic(self, picture: Picture, result: FileResult, workers: int | None) -> Picture:
+        if (
+            self.options.method not in (None, "lateral")
+            or self.own.keys() - {*_FINISHING}
+            or self.plan
+        ):
+            raise ValueError(
+                "a Bayer frame gets only `correct_mosaic`, with `mask`, `strength` and `clip`"
+            )
+        pixels, result.method = picture.pixels, "lateral"
+        white = self.options.data_range or (
+            max(float(pixels.max()), 1) if pixels.dtype.kind == "f" else None
+        )
+        own: Keywords = {
+            "pattern": picture.metadata.bayer,
+            "white_level": white,
+            "workers": workers,
+        }
+        result.model = self.find_model(picture)[0] or worth_applying(
+            chromab.estimate_mosaic(pixels, **own)
+        )
+        note(result, ", ".join(describe_shifts(result.model, Picture(pixels[..., None]))))
+        return replace(
+            picture, pixels=chromab.correct_mosaic(pixels, model=result.model, **own, **self.own)
+        )
+
     def __call__(
         self, picture: Picture, result: FileResult, workers: int | None, **known: Any
     ) -> Picture:
@@ -156,6 +189,23 @@ class Corrector:
 
         What is `known` of the picture outranks the options: its `model`, or other keywords.
         """
+        if picture.metadata.bayer:
+            return self._of_mosaic(picture, result, workers)
+        if (
+            picture.metadata.georeferenced
+            and picture.is_color
+            and self.options.method in (None, "lateral")
+        ):
+            names = (*COLORS[:3], *[""] * (picture.pixels.shape[-1] - 3))
+            bands = replace(
+                picture,
+                axes=picture.axes[:-1] + "C",
+                metadata=replace(picture.metadata, channel_names=names),
+            )
+            bands = self(bands, result, workers, **known)
+            return replace(
+                bands, axes=picture.axes, metadata=replace(bands.metadata, channel_names=())
+            )
         others, picture = picture.others, replace(picture, others=())
         if "model" not in known and (picture.is_color or "C" in picture.axes or not others):
             known["model"], origin = self.find_model(picture)

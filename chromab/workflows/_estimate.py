@@ -89,9 +89,13 @@ def measure_files(
     paths: Sequence[Path], options: Options, controls: Controls, say: Callable[[str], None]
 ) -> tuple[Measurement, list[Picture]]:
     """Return the measurement, and its inputs."""
-    model = options.lens.model
-    split = bool("split" in controls or (model and model.split))
+    split = bool("split" in controls or (options.lens.model and options.lens.model.split))
     pictures = read_for_fit(paths, options, say, split)
+    model = (
+        options.lens.look_up(pictures[0], options.shot_of(None))[0]
+        if options.lens.chromagnon
+        else options.lens.model
+    )
     return chromab.measure(model=model, **_arguments(pictures, options, controls)), pictures
 
 

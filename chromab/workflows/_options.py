@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 import chromab
 
 from .._methods import FILE_METHODS, OPTION_NAMES
@@ -15,7 +17,7 @@ from .._shared.warn import warn
 from ..io import MAX_PIXELS, Mosaic, Picture
 from ..io.internal import WRITTEN, ZARR_VERSIONS, GreyError, open_lazily, read_grey
 from ..lens import LensModel
-from ..lens.internal import index_of, on_sensor
+from ..lens.internal import index_of, offset, on_sensor
 from ..profiles import Shot
 
 AnyPath = str | os.PathLike[str]
@@ -52,6 +54,32 @@ class Saving:
     overwrite: bool = False
     force: bool = False
     keep_times: bool = False
+    lossless: bool = False
+
+
+def is_chromagnons(path: AnyPath) -> bool:
+    """Tell the name of a model that is not one of ours."""
+    return os.fspath(path).lower().endswith(".csv")
+
+
+def _of_chromagnon(path: Path, picture: Picture) -> LensModel:
+    """Its shifts are lengths, and hold for pixels of any size."""
+    own, planes = (
+        picture.metadata,
+        1 if picture.z_axis is None else picture.pixels.shape[picture.z_axis],
+    )
+    model = chromab.profiles.from_chromagnon(
+        path, (planes, *picture.frame_shape), y_up=own.format != "dv"
+    )
+    assert model.pixel_size
+    sizes = np.array([model.z_step or 1, *model.pixel_size])
+    ratios = sizes / (abs(own.z_step or sizes[0]), *(own.pixel_size or sizes[1:]))
+    channels = {}
+    for index, each in model.channels.items():
+        shift = model.displacement(index, (np.array([planes, *model.shape]) - 1) / 2)
+        drift = tuple(np.reshape(each.drift, (-1, 3)) * ratios)
+        channels[index] = replace(offset(each, tuple(shift * (ratios - 1))), drift=drift)
+    return replace(model, channels=channels, pixel_size=own.pixel_size, z_step=None)
 
 
 @dataclass(frozen=True)
@@ -66,6 +94,7 @@ class KnownLens:
     embedded: bool = False
     database: AnyPath | None = None
     crop_factor: float | None = None
+    chromagnon: Path | None = None  # a `model` that needs the picture's size
 
     @property
     def source(self) -> str:
@@ -73,7 +102,7 @@ class KnownLens:
         names = "model", "profile", "lensfun", "lensfun_file", "hugin", "embedded"
         if len(given := [name for name in names if getattr(self, name)]) > 1:
             raise OptionError(f"give only one of `{'` and `'.join(given)}`")
-        return "".join(given)
+        return "".join(given) or "model" * bool(self.chromagnon)
 
     def look_up(self, picture: Picture | Mosaic, shot: Shot) -> tuple[LensModel | None, str]:
         """Return the model for a picture, and where it is from."""
@@ -92,6 +121,8 @@ class KnownLens:
             if not isinstance(picture, Mosaic):
                 raise NotFoundError("`embedded` needs a RAW file, and green as the reference")
             return profiles.from_raw(picture), "the camera's profile"
+        if self.chromagnon and isinstance(picture, Picture):
+            return _of_chromagnon(self.chromagnon, picture), ""
         if self.hugin:
             return profiles.from_hugin(self.hugin, shape), ""
         return on_sensor(self.model, shape) if self.model and sensor else self.model, ""
@@ -104,6 +135,13 @@ class Channels:
     reference: int | str | None = None
     channel_names: Sequence[str] | None = None
     flat: bool = False
+    channel: int | str | None = None  # that a grey picture or a table shows
+
+    @staticmethod
+    def index_of(channel: int | str, names: Sequence[str]) -> int:
+        """Return the index of a channel that is given by name, or by its index as text."""
+        numbered = isinstance(channel, str) and channel.isdecimal() and channel not in names
+        return index_of("channel", int(channel) if numbered else channel, names or ["?"])
 
     @property
     def z_axis(self) -> bool | None:
@@ -138,7 +176,7 @@ NAMES = {
     *_SINGLE,
     *_OF_A_SHOT,
     *(x.name for kind in _GROUPS.values() for x in fields(kind)),
-}
+} - {"chromagnon"}
 
 
 @dataclass(frozen=True)
@@ -168,7 +206,8 @@ class Options:
         check_integer("max_pixels", own.get("max_pixels", 1), 1, 1e18)
         check_number("data_range", own.get("data_range", 1), 1e-30, 1e30)
         if "model" in own and not isinstance(own["model"], LensModel):
-            own["model"] = LensModel.load(own["model"])
+            path = Path(own.pop("model"))
+            own |= {"chromagnon": path} if is_chromagnons(path) else {"model": LensModel.load(path)}
         groups = {
             name: kind(**{x.name: own[x.name] for x in fields(kind) if x.name in own})
             for name, kind in _GROUPS.items()

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -106,3 +107,15 @@ def was_made_from(mark: Mark, output: Path, source: Path) -> bool:
     # Earlier releases took only the ends of a large file, so for their marks the times decide.
     older = source.is_file() and source.stat().st_mtime_ns <= output.stat().st_mtime_ns
     return (older and mark.source == _digest_of_ends(source)) or mark.source == fingerprint(source)
+
+
+def mark_as_lines(xmp: bytes | None) -> list[str]:
+    """Return a packet's mark for a format that has comments, and no place for XMP."""
+    mark, names = find_mark(xmp), ("Corrected", "Source", "Recipe")
+    return [f'chromab:{name}="{value}"' for name, value in zip(names, mark or (), strict=False)]
+
+
+def xmp_with_mark_of(lines: Iterable[str]) -> bytes | None:
+    """Undo `mark_as_lines`."""
+    mark = find_mark(" ".join(["", *lines]).encode(errors="replace"))
+    return mark and add_mark(None, mark)

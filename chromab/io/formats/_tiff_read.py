@@ -14,6 +14,7 @@ from .._metadata import Extra, Metadata
 from .._picture import Picture
 from .._reading import DamagedFileError, check_size, refuse_colors
 from ..containers import _tiff_tags as tags
+from ..containers._georeference import is_georeferenced, nodata_of
 from ..containers._ifd import Directory, Reader
 from ..containers._tiff_inventory import Inventory
 from ..microscopes import _ome
@@ -194,6 +195,8 @@ def _picture(tiff: Any, inventory: Inventory, own: _Series, pixels: Array, count
         extras=tuple(dict.fromkeys(extra for page in pages for extra in tags.extras_of(page))),
         storage=storage,
         premultiplied=_is_color(key) and storage.extra_samples[:1] == (1,),
+        nodata=nodata_of(pages[0]),
+        georeferenced=is_georeferenced(pages[0]),
         **described,
     )
     return Picture(pixels, metadata, axes)

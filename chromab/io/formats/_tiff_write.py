@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,6 +18,7 @@ from .._chunks import parts
 from .._losses import Losses
 from .._picture import Picture
 from ..containers import _tiff_tags as tags
+from ..containers._georeference import cropped
 from ..containers._ifd import (
     ASCII,
     BYTE,
@@ -48,10 +50,12 @@ def _storage(picture: Picture) -> tags.Storage | None:
     storage = picture.metadata.storage
     if storage is None:
         return None
-    if storage.kind == "ome" and picture.metadata.corner:  # `write` mends its description
+    mended = storage.kind in ("ome", "imagej") or picture.metadata.georeferenced
+    if mended and (corner := picture.metadata.corner):  # `write` mends OME's description
         shape = (*picture.frame_shape, *storage.page_shape[2:])
         count = picture.pixels.size // math.prod(shape)
         pages = storage.pages[: None if count == storage.count else 1]
+        pages = tuple(cropped(page, *corner[1:]) for page in pages)
         storage = replace(storage, page_shape=shape, count=count, pages=pages)
     shape = storage.page_shape
     fits = picture.pixels.shape[-len(shape) :] == shape
@@ -64,8 +68,17 @@ def _first_page_tags(picture: Picture, order: ByteOrder) -> Directory:
     exif = parse_exif(metadata.exif)
     if exif.order == order:
         page.tags |= {tag: value for tag, value in exif.tags.items() if tag not in tags.STORAGE}
-    if metadata.storage and not storage and metadata.storage.kind in ("ome", "imagej", "shaped"):
+    kind = metadata.storage and metadata.storage.kind
+    if (not storage and kind in ("ome", "imagej")) or (
+        kind == "shaped" and (metadata.corner or not storage)
+    ):
         page.tags.pop(tags.DESCRIPTION, None)  # it states the old shape
+    elif storage and kind == "imagej" and metadata.corner and picture.z_axis is not None:
+        text = re.sub(
+            rb"images=\d+", b"images=%d" % storage.count, page.data(tags.DESCRIPTION) or b""
+        )
+        text = re.sub(rb"slices=\d+", b"slices=%d" % picture.pixels.shape[picture.z_axis], text)
+        page.tags[tags.DESCRIPTION] = Entry(ASCII, len(text), text)
     for tag, kind, data in ((tags.XMP, BYTE, metadata.xmp), (tags.ICC, UNDEFINED, metadata.icc)):
         page.tags.pop(tag, None)
         if data:

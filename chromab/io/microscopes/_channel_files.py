@@ -19,12 +19,12 @@ _WORD = r"[^\W_]"
 
 
 def read_grey(path: Path, max_pixels: int) -> Picture:
-    """Read one channel's TIFF or PNG file."""
+    """Read one channel's file."""
     with reading(path):
         source, row = Source.of(path), format_of_file(path)
-        if row is None or row.name not in ("tiff", "png"):
+        if row is None or row.name not in ("tiff", "png", "fits"):
             raise UnsupportedFileError(
-                "it is not a TIFF or PNG file, as one channel's file must be"
+                "it is not a TIFF or PNG file, nor FITS, as one channel's file must be"
             )
         picture: Picture = row.module.read(path, max_pixels, grey=True)
         if picture.is_color or "C" in picture.axes or picture.others:
@@ -62,14 +62,15 @@ def read_channels(
     channel_names: Sequence[str] | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> Picture:
-    """Read one grey TIFF [1]_ or PNG file for each channel, as one picture.
+    """Read one grey TIFF [1]_, PNG or FITS file for each channel, as one picture.
 
     Parameters
     ----------
     paths : sequence of path-like
         Two or more files of the same shape. Each may be a stack.
     channel_names : sequence of str, optional
-        By default, the words in which the files' names differ.
+        By default the filters that FITS files name, or else the words in
+        which the files' names differ.
     max_pixels : int, optional
         Refuse a file whose header claims more pixels than this.
 
@@ -94,13 +95,21 @@ def read_channels(
     if isinstance(paths, str | os.PathLike) or len(paths) < 2:
         raise ValueError(f"paths must be two or more files, but got {paths!r}.")
     files, limit = [Path(path) for path in paths], check_integer("max_pixels", max_pixels, 1, 1e18)
-    names = as_strings(names_from(files) if channel_names is None else channel_names, len(files))
     first, *rest = pictures = [read_grey(path, limit) for path in files]
+    filters = [
+        x.metadata.channel_names[0]
+        for x in pictures
+        if x.metadata.format == "fits" and x.metadata.channel_names
+    ]
+    own = filters if len({*filters}) == len(files) else names_from(files)
+    names = as_strings(own if channel_names is None else channel_names, len(files))
     for path, picture in zip(files[1:], rest, strict=True):
         if picture.pixels.shape != first.pixels.shape:
             raise ValueError(
                 f"{path} has the shape {picture.pixels.shape}, but {files[0]} {first.pixels.shape}."
             )
     sizes = first.metadata
-    metadata = Metadata(channel_names=names, pixel_size=sizes.pixel_size, z_step=sizes.z_step)
+    metadata = Metadata(
+        channel_names=names, pixel_size=sizes.pixel_size, z_step=sizes.z_step, nodata=sizes.nodata
+    )
     return Picture(np.array([each.pixels for each in pictures]), metadata, "C" + first.axes)

@@ -9,7 +9,7 @@ from ..._shared.images import Stack
 from ..._shared.tiles import Tile, area_at, sample_tiles, spread, spread_origins
 
 _PIXELS = 17_000_000  # of each channel's frames: four of a scientific camera's
-_USUAL_CHANNELS = 16  # of more, fewer pixels are read
+_USUAL_CHANNELS = 6  # of more, fewer pixels are read
 _VOXELS = 2**28  # of each channel's volumes
 _SIDE = 512  # px of the parts of a larger volume
 _MAX_VOLUMES = 16
