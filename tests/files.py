@@ -15,7 +15,7 @@ from support import as_dtype
 SUFFIXES = [  # of the formats that can be written here from a plain picture
     FORMATS[name].suffix
     for name in WRITTEN
-    if not FORMATS[name].mosaic and (name != "exr" or find_spec("OpenEXR"))
+    if FORMATS[name].folder == "formats" and (name != "exr" or find_spec("OpenEXR"))
 ]
 FRINGED = as_dtype(
     simulate.add_lateral_shift(simulate.checkerboard((160, 200), square_size=21, angle=10)), "u1"

@@ -18,6 +18,7 @@ from ._model import MAX_SIDE, LensModel, binned, field_of, is_rgb
 from ._names import as_strings, key_of
 
 _SAME_SIZE = 0.01  # files round a pixel's size, and differ by less than this share
+_TRIM = 0.97  # programs trim a few rows and columns of a sensor, each in its own way
 _ABSURD = 0.05  # of half the diagonal; the worst lenses reach a tenth of this
 _ABSURD_PIXELS = 10  # at least, so that a tiny picture can have a plain fringe
 
@@ -187,3 +188,29 @@ def place(
     whole, fraction = np.divmod(np.divide(corner, factor), 1)
     scaled = model if factor == 1 else binned(model, factor, -fraction)
     return scaled, (int(whole[0]), int(whole[1]))
+
+
+def on_sensor(model: LensModel, shape: Shape) -> LensModel:
+    """Return the model for a RAW file's frame, which a camera may crop about its middle.
+
+    A mosaic is not resized. Only a model that is smaller both ways, in the same proportion, is
+    taken to be from a reduced picture.
+    """
+    ratios = np.divide(model.shape, shape)
+    if shape == model.shape or (ratios.max() < _TRIM and np.ptp(ratios) < 1 / min(shape)):
+        return model.resized(shape)
+    shift, zoom = (
+        np.subtract(middle_of(shape), middle_of(model.shape)),
+        radius_of(shape) / radius_of(model.shape),
+    )
+    channels = {
+        index: replace(
+            own,
+            center=tuple(own.center + shift),
+            coverage=tuple(np.reshape(own.coverage, (-1, 2)) + shift),
+            radial=tuple(term * zoom**power for power, term in enumerate(own.radial)),
+            defocus=tuple(term * zoom**power for power, term in enumerate(own.defocus)),
+        )
+        for index, own in model.channels.items()
+    }
+    return replace(model, shape=shape, channels=channels)

@@ -398,8 +398,8 @@ def remap(
 
 
 cdef struct Planes:
-    vfloat[MAX_TAPS] taps
-    vfloat[MAX_TAPS * DEGREE] kernel
+    vfloat[8] taps
+    vfloat[48] kernel  # DEGREE terms for each tap
     vfloat place, base, before
 
 

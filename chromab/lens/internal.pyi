@@ -1,5 +1,4 @@
 from ._channel_model import ERROR_GRID, MAX_FRAMES, MAX_SIDE, offset
-from ._crop import on_sensor
 from ._field import MAX_DEGREE, MAX_TERMS, Field, powers_of
 from ._model import (
     NEAR,
@@ -17,7 +16,7 @@ from ._model import (
     z_error_of,
 )
 from ._names import are_distinct, as_strings, index_of
-from ._placing import absurdity, place, warn_if_absurd
+from ._placing import absurdity, on_sensor, place, warn_if_absurd
 from ._remap import Order, remap
 from ._restore import reach_of
 from ._sharpening import (

@@ -81,7 +81,8 @@ def _of_one_thing(band: Band, tiles: Sequence[Tile], request: Request) -> Fit | 
             return np.asarray(np.sqrt(_SHARED**2 * variance + doubt**2 + away**2))
 
         own = ChannelModel(
-            affine=((0, 0, shift[0]), (0, 0, shift[1])), uncertainty=float(error(middle))
+            affine=((0, 0, shift[0]), (0, 0, shift[1])),
+            uncertainty=float(error(plain.coords).max()),
         )
         sure = _SHARED * variance**0.5 < MAX_UNCERTAINTY and band.shifts.matches >= _ITS_MATCHES
         own = with_errors(replace(own, trusted=sure), error, plain.coords, request.shape)

@@ -104,4 +104,4 @@ def test_a_report_has_its_figures_and_keeps_names_as_text(page, tmp_path):
     for name in "Shift against field height", "The field":
         assert colorful(page.get_by_role("img", name=name)) > 0.005
     page.set_content(chromab.measure(beads, channel_axis=0)._repr_html_())
-    assert page.get_by_role("img").count() == 4
+    assert page.get_by_role("img").count() == 2

@@ -26,6 +26,7 @@ _MIN_PLANES = 3
 _GOOD = 0.03  # px that a link adds to the error; no other way to measure is then tried
 _CLEARLY = 0.5  # patches must have so much of the spots' error, since a user can check spots
 _SPOTTED = 0.5  # the share of a picture's detail in its spots, at which the rest cannot mislead
+_AS_BEADS = 0.1  # px; peaks that scatter less are true spots, whatever lies round them
 _FEW = 8  # channels, of which each may be tried against every other, and may be turned
 _PARTNERS = 3  # that one of more channels is tried against
 
@@ -52,9 +53,9 @@ def _outranks(patches: Fit, best: Fit, bias: float, shape: Shape) -> bool:
         return (untrusted, error) < _doubt(best)
     places = best.evidence.coords[best.used]
     gap = rms_length(patches.field(shape)(places) - best.field(shape)(places))
-    return math.isinf(bias) or (
-        not untrusted and error < max(_CLEARLY * _doubt(best)[1], gap / 1.5)
-    )
+    if untrusted:
+        return math.isinf(bias) or (best.model.residual or 0) > _AS_BEADS
+    return error < max(_CLEARLY * _doubt(best)[1], gap / 1.5)
 
 
 def _through(measured: Measured, via: LensModel) -> Measured:

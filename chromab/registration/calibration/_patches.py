@@ -92,7 +92,9 @@ def match(ours: Array, theirs: Array, either_sign: bool, search: bool, workers: 
         )
         turned = (cross * (signs[:, None] * y)[:, :, None] * x[:, None]).reshape(count, -1)
         curvatures, axes = np.linalg.eigh((turned.real @ pairs).reshape(-1, 2, 2).astype(float))
-        curvatures = np.maximum(curvatures, 1e-6)
+        # The window itself bends the peak, even along an edge, where nothing can be measured.
+        curvatures -= (own := np.abs(likeness)[:, None] * (np.pi / side) ** 2)
+        flat, curvatures = curvatures < own, np.maximum(curvatures, own + 1e-6)
         steps = -np.einsum("nk,nkd->nd", turned.imag @ (twice * waves), axes) / curvatures
         shifts += np.einsum("nkd,nd->nk", axes, steps.clip(-_FARTHEST_STEP, _FARTHEST_STEP))
     # What a shift does not explain of the phases is noise. The window spreads it to neighbours.
@@ -100,7 +102,9 @@ def match(ours: Array, theirs: Array, either_sign: bool, search: bool, workers: 
     variances = np.einsum("nkd,nkl,nld->nd", axes, scatter, axes) / curvatures**2 + steps**2
     chance, typical = np.sqrt(np.mean(rim**2)) + 1e-6, np.mean(np.abs(rim) if either_sign else rim)
     likeness = signs * likeness
-    variances[(likeness < min(_SIGNIFICANT * chance, 0.6))[:, None] | ~(variances < 1)] = np.inf
+    variances[(likeness < min(_SIGNIFICANT * chance, 0.6))[:, None] | flat | ~(variances < 1)] = (
+        np.inf
+    )
     # Fisher's transform lets a few patches tell, if they are very much alike.
     excess = np.mean(np.arctanh(0.99 * scores[:, scores.shape[1] // 2].clip(-1, 1))) - typical
     along = np.einsum("nk,nkd->nd", shifts, axes)

@@ -30,12 +30,14 @@ _MAX_PATCHES, _ALONG_SIDE = 1500, 5  # in all; and at least, for which they over
 _LEAST_SIDE = 12  # px of a patch
 _FEWEST = 16  # measurements
 _LEAST_SUPPORT = 100  # pixels, of about eight spots; any one spot looks like any other
-_STILL, _FAINT = 0.1, 0.04  # px; and of the mean, which a pattern of gain seldom passes
+_STILL, _FAINT = 0.1, 0.06  # px; and of the mean, which a pattern of gain seldom passes
+_SETTLING = 0.7  # of a scale's shift, that the next finer one must show
 _DROWNED = 0.3  # the correlation that noise takes from the finest scale, where detail is faint
 _REACH = 8  # px from its middle, within which a patch has most of its weight
 _FIRST_SIDE = 256  # px of the reduced pictures in which the search starts, at most
 _SCALES, _COARSER = 4, 1.3  # each coarser one must be so much better, since it blurs a bend
 _OVER_CHANCE, _BEYOND_DOUBT = 7.0, 30.0  # standard errors; past the second, no turn is searched
+_FLOOR = 0.005  # px, that interpolation leaves
 _PULL = 1.5  # px, within which a pattern pulls a fit
 
 _ALIKE = 0.9  # a correlation of brightness, at which no other feature would do better
@@ -43,7 +45,7 @@ _MAX_STEPS, _SETTLED, _BENT = 6, 0.03, 0.1  # the last two in px
 _CLEAR, _ASTRAY, _MOST_ASTRAY = 0.8, 0.8, 0.04  # a correlation; px; and a share of the patches
 _RIVAL = 0.6, 0.14  # of the correlation's peak, for unlike channels and for alike ones
 # The weights of the parts of the error. tools/error_weights.py refits them.
-WEIGHTS = {"scatter": 1.4, "scales": 0.33, "unlike": 0.1, "pattern": 1.8, "outline": 0.8}
+WEIGHTS = {"scatter": 1.4, "scales": 0.33, "unlike": 0.1, "pattern": 1.8, "outline": 1.6}
 
 
 class Trial(NamedTuple):
@@ -222,12 +224,18 @@ class Texture:
         """Return the evidence without what an outline feigns, and the error beyond its scatter."""
         ours, scale = [(tile.origin, tile.projection) for tile in self.ours], 2**trial.level
         evidence, outline = without_outline(trial.evidence, ours, scale)
+        shifts = trial.field(evidence.coords)  # round one thing, all but their mean is in doubt
+        outline = max(outline, min(2 * outline, rms_length(shifts - shifts.mean(axis=0)) / 3))
         return evidence, math.hypot(_bias(trial, trials), WEIGHTS["outline"] * scale * outline)
 
     def _may_be_pattern(self, best: Trial, trials: Sequence[Trial]) -> bool:
         """Faint detail in perfect register may be all the sensor's own."""
-        if rms_length(best.field(best.evidence.coords)) > _STILL:
-            return False
+        sizes = [rms_length(x.field(best.evidence.coords)) for x in (best, *trials)]
+        if sizes[0] > _STILL:  # a coarse scale holds only once the shift has stopped growing
+            below = [
+                size for x, size in zip(trials, sizes[1:], strict=True) if x.level < best.level
+            ]
+            return bool(below) and max(below) < _SETTLING * sizes[0]
         finest, *others = [x.typical_likeness for x in trials if x.feature == "brightness"] or [1]
         plane = self.ours[0].projection
         detail = np.quantile(np.abs(band_of(plane, self.request.workers)[::2, ::2]), 0.99)
@@ -271,7 +279,8 @@ class Texture:
                     _REACH * 2 ** min(best.level, 1),
                 )
                 yield Measured(evidence, None, widening, bias, reach), best.field
-                if feature == "direction" and best.over_chance > _BEYOND_DOUBT:
+                settled = feature == "direction" or best.typical_likeness > _ALIKE
+                if settled and best.over_chance > _BEYOND_DOUBT:
                     return
 
 
@@ -294,18 +303,19 @@ def _bias(trial: Trial, trials: Sequence[Trial]) -> float:
     Unlike content misleads a coarser scale more. A sensor's pattern pulls a finer one toward zero,
     and is taken for the cause where the coarser one's content does not explain the gap.
     """
-    coords, parts = trial.evidence.coords, [0.0]
+    coords, parts = trial.evidence.coords, [_FLOOR]
     size = rms_length(trial.field(coords))
     for other in trials:
-        gap = rms_length(other.field(coords) - trial.field(coords))
-        gap = math.sqrt(max(gap**2 - other.uncertainty**2, 0))
+        whole = rms_length(other.field(coords) - trial.field(coords))
+        gap = math.sqrt(max(whole**2 - other.uncertainty**2, 0))
         if other.level < trial.level:
             parts.append(min(gap, _leeway(trial)))
             continue
         if other.feature == trial.feature:
             share = WEIGHTS["scales"] ** (other.level - trial.level)
             parts += [share * gap, gap - _leeway(other) - other.uncertainty]
-        grown = rms_length(other.field(coords)) - size > gap / 2
-        if grown and other.typical_likeness > _ALIKE and size < _PULL * 2**trial.level:
-            parts.append(WEIGHTS["pattern"] * gap)
+        growth = rms_length(other.field(coords)) - size
+        if growth > whole / 2 and other.typical_likeness > _ALIKE:
+            near = size < _PULL * 2**trial.level
+            parts.append(max(growth - other.uncertainty / 2, WEIGHTS["pattern"] * gap * near))
     return math.hypot(max(parts), WEIGHTS["unlike"] * _leeway(trial) ** 2 / 2**trial.level)
