@@ -150,7 +150,7 @@ cdef struct Around:
 
 
 cdef void mend_(const Around* x, vfloat* y) noexcept nogil:
-    """Replace a dead or hot site, and say where. A lens would have spread a dot to the next ones."""
+    """Replace a dead or hot site, and say where. A lens would spread a dot to the next ones."""
     cdef vfloat low = x.alike[0], high = low, total = low, dim = x.next[0], bright = dim
     for k in range(1, 4):
         low, high, total = vmin(low, x.alike[k]), vmax(high, x.alike[k]), total + x.alike[k]

@@ -15,7 +15,7 @@ from .._evidence import Evidence, Fit, Request
 from ._beads import from_spots
 from ._channel import Channel, read_channel
 from ._depth import from_volumes
-from ._judge import MIN_PAIRS, Measured, judged
+from ._judge import MAX_UNCERTAINTY, MIN_PAIRS, Measured, judged
 from ._matching import AmbiguousGridError
 from ._spots import Spots, find_spots
 from ._texture import Texture
@@ -105,20 +105,22 @@ class _Chain:
             found = from_spots(spots.take(self.request.allows(spots.coords)), others)
         except AmbiguousGridError:  # patches would be as wrong about a regular grid
             return best
+        spotted = min(spots.share, others.share) > _SPOTTED
         if found:
-            spotted = min(spots.share, others.share) > _SPOTTED
             flat = judged(found._replace(axial=None), shape) if deep or not spotted else Fit()
             # A texture's peaks move with its background, and not all by chance.
             fit = (best := link(found._replace(bias=0 if spotted else flat.model.residual or 0)))[0]
             if deep and spotted and flat.model.trusted and _doubt(fit) > (False, _GOOD):
                 other = link(from_volumes(texture(), flat.field(shape), found) or found)
                 best = other if _outranks(other[0], fit, 0, shape) else best
-            enough = len(fit.used) >= 2 * MIN_PAIRS and (not deep or best[0].model.trusted)
+            enough = len(fit.used) >= 2 * MIN_PAIRS and best[0].model.trusted
             if (enough and spotted) or _is_turned_copy(fit.model, found.lateral):
                 return best
         for rough, field in texture().evidence(self.count <= _FEW):
             other = link((deep and from_volumes(texture(), field, rough)) or rough)
-            best = other if _outranks(other[0], best[0], rough.bias, shape) else best
+            # Patches of beads know little more than the beads, and so meet the same limit.
+            sure = not (found and spotted) or (other[0].model.uncertainty or 1) < MAX_UNCERTAINTY
+            best = other if sure and _outranks(other[0], best[0], rough.bias, shape) else best
             if best[0].model.trusted:
                 break
         return best
