@@ -15,7 +15,7 @@ from ..lens import ChannelModel, LensModel
 from ..lens.internal import NEAR, channel_of
 from ._bands import Band, finest_band, surviving_band
 from ._blocks import Pyramid, pyramids
-from ._evidence import Fit, Function, Request, with_errors
+from ._evidence import Evidence, Fit, Function, Request, with_errors
 from ._fields import solve
 from ._fit import FieldFit, jackknife, recentered, standard_error
 from ._outlines import USUAL_ZOOM, without_outline
@@ -69,10 +69,13 @@ def _outward(places: Array, shape: Shape) -> Array:
     return np.asarray((places + steps).clip(0, shape))
 
 
-def _of_one_thing(band: Band, tiles: Sequence[Tile], request: Request) -> Fit | None:
-    """Fit a planet, say, whose outline would feign a lens's terms. Return None for a scene."""
+def _outline(band: Band, tiles: Sequence[Tile], request: Request) -> tuple[Evidence, float]:
     planes = [(tile.origin, tile.pixels[..., request.reference]) for tile in tiles]
-    plain, doubt = without_outline(band.shifts.evidence, planes, 2**band.level)
+    return without_outline(band.shifts.evidence, planes, 2**band.level)
+
+
+def _of_one_thing(band: Band, plain: Evidence, doubt: float, request: Request) -> Fit | None:
+    """Fit a planet, say, whose outline would feign a lens's terms. Return None for a scene."""
     if np.ptp(plain.coords, axis=0).max() < min(_TINY, min(request.shape) / 2):
         (shift, variance), middle = plain.mean(), plain.coords.mean(axis=0)
 
@@ -99,15 +102,8 @@ def _of_one_thing(band: Band, tiles: Sequence[Tile], request: Request) -> Fit | 
     )
 
 
-def _fit(
-    ours: Sequence[Pyramid], theirs: Sequence[Pyramid], tiles: Sequence[Tile], request: Request
-) -> Fit:
-    band = surviving_band(ours, theirs, request)
-    fit, evidence = band.fit, band.shifts.evidence
-    if fit is None:
-        return Fit(evidence=evidence, used=np.zeros(len(evidence.values), bool))
-    if lone := _of_one_thing(band, tiles, request):
-        return lone
+def _of_scene(band: Band, fit: FieldFit, request: Request) -> Fit:
+    evidence = band.shifts.evidence
     solution, error = solve(evidence, request.shape, "radial", start=fit), _error_of(band, fit)
     errors = error(places := evidence.coords[solution.used])
     large = min(_OF_RADIUS * radius_of(request.shape), _OF_SHIFT * rms_length(fit.field(places)))
@@ -132,15 +128,22 @@ def fit_photograph(tiles: Sequence[Tile], request: Request) -> dict[int, Fit]:
         tiles = [with_smooth_luma(tile, codec.down, codec.across, workers) for tile in tiles]
     # A codec rounded the values as they are stored, so its loss is known only for those.
     srgb = request.srgb and not (codec and codec.certain)
-    bands = partial(pyramids, tiles, srgb=srgb, workers=workers)
-    fits = {}
+    of_channel, bands = partial(pyramids, tiles, srgb=srgb, workers=workers), {}
     with recycling(_PLANES * sum(tile.pixels[..., 0].size for tile in tiles)):
-        ours = [replace(x, allows=request.allows, codec=codec) for x in bands(request.reference)]
+        known = {"allows": request.allows, "codec": codec}
+        ours = [replace(each, **known) for each in of_channel(request.reference)]
         for index in sorted(set(range(count)) - {request.reference}):
-            theirs = bands(index)
-            if has_detail(theirs) or not has_detail(ours):
-                fits[index] = _fit(ours, theirs, tiles, request)
+            if has_detail(theirs := of_channel(index)) or not has_detail(ours):
+                bands[index] = surviving_band(ours, theirs, request)
             del theirs
+    outlines = {c: _outline(band, tiles, request) for c, band in bands.items() if band.fit}
+    # Blocks drop an outline that differs too much, so one channel's doubt holds for all.
+    doubt, fits = max((own for _, own in outlines.values()), default=0), {}
+    for c, band in bands.items():
+        fits[c] = Fit(evidence=band.shifts.evidence, used=np.zeros(len(band.shifts.hidden), bool))
+        if band.fit:
+            lone = _of_one_thing(band, outlines[c][0], doubt, request)
+            fits[c] = lone or _of_scene(band, band.fit, request)
     return fits
 
 
@@ -165,7 +168,8 @@ def estimate_tiles(
         models[index] = untrusted(fit)
         if not fit:
             continue
-        lone = _of_one_thing(band, tiles, request) if fit.uncertainty > _MAX_ERROR / 2 else None
+        vague = fit.uncertainty > _MAX_ERROR / 2
+        lone = vague and _of_one_thing(band, *_outline(band, tiles, request), request)
         if lone and lone.model.trusted:
             models[index] = lone.model
         elif is_trusted(fit, shifts):

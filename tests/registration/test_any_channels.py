@@ -301,3 +301,24 @@ def test_a_mosaics_faults_stay_where_they_are(fault):
     )
     np.testing.assert_array_equal(result[bad], faulty[bad])
     assert np.abs(1.0 * result - good)[~bad].max() < 200
+
+
+@pytest.mark.parametrize("seed", [27, 29, 35])
+def test_shadows_that_part_the_patches_in_two_groups_widen_the_error(seed):
+    which = np.argmax([noise(SHAPE, 4, 3 * seed + k) for k in range(3)], axis=0)
+    shade = 1 - 0.6 * (np.roll(which, (2, -2), (0, 1)) == 0) * (which > 0)
+    bands = np.random.default_rng(seed).uniform(0.1, 1, (2, 3))[:, which] * shade
+    image = pair(*ndi.gaussian_filter(bands, (0, 0.8, 0.8)), gain=3000)
+    model, places = measure(image, channel_axis=0).model, np.argwhere(np.ones(SHAPE))[::37]
+    places = places[model.covers(1, places) & model.trusted]
+    gaps = np.hypot(*(places + model.displacement(1, places) - MOVE(places)).T)
+    assert (gaps < 3 * model.error(1, places) + 0.3).all()
+
+
+def test_a_limb_that_one_channel_shows_to_be_darker_is_in_doubt_in_all():
+    heights = (1 - np.sum((np.indices(SHAPE) - 100) ** 2, axis=0) / 80**2).clip(0)
+    light = [0.01 + (1 + 0.05 * noise(SHAPE, 2, 7)) * heights**k for k in (0.28, 0.4, 0.55)]
+    light = ndi.gaussian_filter(light, (0, 0.8, 0.8))
+    image = np.vstack([pair(*light[:2], gain=3000)[:1], pair(*light[1:], gain=3000)])
+    model = measure(image, channel_axis=0, reference=0, kind="photograph").model
+    assert not any(own.trusted for own in model.channels.values())

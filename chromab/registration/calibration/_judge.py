@@ -24,6 +24,7 @@ _MAX_FITTED = 5000  # measurements; more would only cost time
 _OUTLIER = 4.5  # standard deviations
 _USUAL_SCALE = 0.02  # the size of a magnification along Z, where nothing shows it
 _CHAIN = 1.4  # the norm that adds links' errors, which have partly the same sign along a spectrum
+_TWO_SIDED = 0.4  # of patches' scatter; shadows part them in two groups, whose mean is neither's
 _GRID = 25
 _DIAGONALS = (1, 1), (1, -1), (-1, 1), (-1, -1)
 
@@ -109,9 +110,10 @@ def judged(measured: Measured, shape: Shape) -> Fit:
     variances[chosen] = solution.evidence.variances
     used = every.errors(solution.field) ** 2 < _OUTLIER**2 * variances
     used[chosen] = solution.used
+    bias = max(measured.bias, _TWO_SIDED * solution.residual * (measured.reach > 0))
 
     def error(coords: Array) -> Array:
-        own = np.hypot(solution.error(coords), min(measured.bias, 1e3))
+        own = np.hypot(solution.error(coords), min(bias, 1e3))
         return np.asarray(
             (own**_CHAIN + via.error(0, coords) ** _CHAIN) ** (1 / _CHAIN) if via else own
         )

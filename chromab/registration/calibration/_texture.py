@@ -99,6 +99,7 @@ class Texture:
             )
             self.levels.append(tuple(halved))
         self._features: dict[tuple[Feature, int, int], Array] = {}
+        self._outline = 0.0  # px; a doubt that one guess has raised stays for the next
 
     def corners(self, tile: int, field: Field, level: int, most: int) -> tuple[Array, int, float]:
         """Return those of the patches that both channels show, their side and their overlap."""
@@ -220,13 +221,14 @@ class Texture:
             else 0
         )
 
-    def _plain(self, trial: Trial, trials: Sequence[Trial]) -> tuple[Evidence, float]:
-        """Return the evidence without what an outline feigns, and the error beyond its scatter."""
+    def _plain(self, trial: Trial, trials: Sequence[Trial]) -> tuple[Evidence, float, float]:
+        """Return it without what an outline feigns, the error beyond scatter, and the outline's."""
         ours, scale = [(tile.origin, tile.projection) for tile in self.ours], 2**trial.level
         evidence, outline = without_outline(trial.evidence, ours, scale)
         shifts = trial.field(evidence.coords)  # round one thing, all but their mean is in doubt
         outline = max(outline, min(2 * outline, rms_length(shifts - shifts.mean(axis=0)) / 3))
-        return evidence, math.hypot(_bias(trial, trials), WEIGHTS["outline"] * scale * outline)
+        outline = max(WEIGHTS["outline"] * scale * outline, self._outline)
+        return evidence, math.hypot(_bias(trial, trials), outline), outline
 
     def _may_be_pattern(self, best: Trial, trials: Sequence[Trial]) -> bool:
         """Faint detail in perfect register may be all the sensor's own."""
@@ -270,7 +272,7 @@ class Texture:
                     ),
                 )
                 rival = max(x.rival for x in trials if 0 <= x.level - best.level <= 1)
-                evidence, bias = self._plain(best, trials)
+                evidence, bias, self._outline = self._plain(best, trials)
                 layered = rival > _RIVAL[best.typical_likeness > _ALIKE]
                 bias += math.inf if layered else self._hidden_error(best)
                 bias += SIDE * self._may_be_pattern(best, trials)
