@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from .._kernels.blas import one_blas_thread
 from .._kernels.memory import recycling
 from .._shared.images import Array
 from .._shared.progress import steps
@@ -24,6 +25,7 @@ STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Lear
 BLOCK = 1_200_000  # pixels with its margins; a larger frame is cut up, to bound the memory
 
 
+@one_blas_thread()
 @recycling()
 def measure(drafts: Sequence[Draft], survey: Survey) -> tuple[Stage, ...]:
     """Measure each stage on what the stages before it leave."""
