@@ -11,6 +11,8 @@ from chromab._kernels.vector cimport (
 
 cdef enum:
     BAND = 16  # rows in a task, at least
+    STRIP = 4  # vectors at a time
+    SPACING = MAX_VALUES + 2  # no multiple of a cache's way
     AHEAD = 128  # floats; a formula reads more rows at once than the CPU follows by itself
 
 
@@ -25,7 +27,7 @@ cdef struct Job:
     float constants[MAX_VALUES]
     float* outputs[MAX_VALUES]
     Py_ssize_t pitches[MAX_VALUES]
-    Py_ssize_t input_count, output_count, rows, cols, shrink, band
+    Py_ssize_t value_count, input_count, output_count, rows, cols, shrink, band
 
 
 cdef inline void stretch(
@@ -111,36 +113,67 @@ cdef void flush(const Job* job, float* sums, float* out) noexcept nogil:
     memset(sums, 0, padded(job.cols) * sizeof(float))
 
 
+cdef struct Strip:
+    const float* lines[MAX_VALUES]
+    float* targets[MAX_VALUES]
+    vfloat* x  # the formula's inputs and outputs for each vector, SPACING apart
+    vfloat* y
+
+
+cdef inline void run_strip(
+    const Job* job, const Strip* strip, Py_ssize_t col, int vectors, bint direct
+) noexcept nogil:
+    """Several vectors share the cost of finding each plane."""
+    cdef Py_ssize_t i
+    cdef int k
+    cdef float* at
+    cdef vfloat* own
+    for i in range(job.input_count):
+        at, own = <float*>strip.lines[i] + col, strip.x + job.inputs[i].place
+        for k in range(vectors):
+            own[k * SPACING] = load(at + k * LANES)
+        for k in range(vectors * LANES // WIDEST):
+            prefetch(at + AHEAD + k * WIDEST)
+    for k in range(vectors):
+        job.function(strip.x + k * SPACING, strip.y + k * SPACING)
+    for i in range(job.output_count):
+        at, own = strip.targets[i] + col, strip.y + i
+        for k in range(vectors * direct * LANES // WIDEST):
+            prefetch(at + AHEAD + k * WIDEST)
+        for k in range(vectors):
+            store(at, own[k * SPACING] if direct else own[k * SPACING] + load(at))
+            at += LANES
+
+
 cdef void run_band(const void* shared, Py_ssize_t band, float* scratch) noexcept nogil:
     cdef const Job* job = <const Job*>shared
-    cdef vfloat[MAX_VALUES] x, y
-    cdef const float* lines[MAX_VALUES]
-    cdef float* targets[MAX_VALUES]
-    cdef Py_ssize_t row, col, i, pitch = padded(job.cols) + WIDEST
-    cdef Py_ssize_t inputs = job.input_count, outputs = job.output_count
+    cdef Strip strip
+    cdef Py_ssize_t row, col, i, pitch = padded(job.cols) + WIDEST, inputs = job.input_count
     cdef bint direct = job.shrink == 1 and job.cols % LANES == 0
-    for i in range(MAX_VALUES):
-        x[i] = splat(job.constants[i])
+    strip.x, strip.y = <vfloat*>scratch, <vfloat*>scratch + STRIP * SPACING
+    scratch += 2 * STRIP * SPACING * LANES
+    for col in range(STRIP):
+        for i in range(job.value_count):
+            strip.x[col * SPACING + i] = splat(job.constants[i])
     for row in range(band * job.band, min((band + 1) * job.band, job.rows)):
         for i in range(inputs):
-            lines[i] = line_of(job, &job.inputs[i], row, scratch, scratch + (1 + i) * pitch)
-        for i in range(outputs):
-            targets[i] = scratch + (1 + inputs + i) * pitch
+            strip.lines[i] = line_of(job, &job.inputs[i], row, scratch, scratch + (1 + i) * pitch)
+        for i in range(job.output_count):
+            strip.targets[i] = scratch + (1 + inputs + i) * pitch
             if direct:
-                targets[i] = job.outputs[i] + row * job.pitches[i]
+                strip.targets[i] = job.outputs[i] + row * job.pitches[i]
         col = 0
         while col < job.cols:
-            for i in range(inputs):
-                x[job.inputs[i].place] = load(lines[i] + col)
-                prefetch(lines[i] + col + AHEAD)
-            job.function(x, y)
-            for i in range(outputs):
-                prefetch(targets[i] + col + AHEAD)
-                store(targets[i] + col, y[i] if direct else y[i] + load(targets[i] + col))
-            col += LANES
+            if col + STRIP * LANES > job.cols:
+                run_strip(job, &strip, col, 1, direct)
+            elif direct:  # constants let the compiler unroll
+                run_strip(job, &strip, col, STRIP, True)
+            else:
+                run_strip(job, &strip, col, STRIP, False)
+            col += LANES * (1 if col + STRIP * LANES > job.cols else STRIP)
         if not direct and (row + 1) % job.shrink == 0:
-            for i in range(outputs):
-                flush(job, targets[i], job.outputs[i] + row // job.shrink * job.pitches[i])
+            for i in range(job.output_count):
+                flush(job, strip.targets[i], job.outputs[i] + row // job.shrink * job.pitches[i])
 
 
 def evaluate(size_t function, inputs, outputs, shape, Py_ssize_t shrink, int workers):
@@ -151,7 +184,7 @@ def evaluate(size_t function, inputs, outputs, shape, Py_ssize_t shrink, int wor
     assert max(len(inputs), len(outputs)) <= MAX_VALUES
     memset(job.constants, 0, sizeof(job.constants))
     job.function, job.input_count, job.output_count = <Function>function, 0, len(outputs)
-    job.rows, job.cols = shape
+    (job.rows, job.cols), job.value_count = shape, len(inputs)
     job.shrink, job.band = shrink, max(<Py_ssize_t>BAND, shrink)
     for place, value in enumerate(inputs):
         if not isinstance(value, tuple):
@@ -174,7 +207,6 @@ def evaluate(size_t function, inputs, outputs, shape, Py_ssize_t shrink, int wor
         assert target.shape[1] == 1 or target.strides[1] == sizeof(float)
         job.outputs[i] = &target[0, 0]
         job.pitches[i] = target.strides[0] // <Py_ssize_t>sizeof(float)
-    run_tasks(
-        run_band, &job, ceil_div(job.rows, job.band),
-        (1 + job.input_count + job.output_count) * (padded(job.cols) + WIDEST), workers,
-    )
+    room = (1 + job.input_count + job.output_count) * (padded(job.cols) + WIDEST)
+    room += 2 * STRIP * SPACING * LANES
+    run_tasks(run_band, &job, ceil_div(job.rows, job.band), room, workers)

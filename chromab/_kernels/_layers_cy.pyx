@@ -1,223 +1,282 @@
 # cython: infer_types=True
-"""The layers of a convolutional network, on tensors of (channel, row, column)."""
+"""The layers of a convolutional network, on tensors of (row, column, channel).
 
-from libc.math cimport INFINITY
-from libc.string cimport memcpy, memset
+A vector holds neighbouring channels, so no width of a picture wastes a lane.
+"""
+
+from libc.math cimport INFINITY, floorf
+from libc.string cimport memcpy
 
 from chromab._kernels._threads_cy cimport run_tasks
-from chromab._kernels.formula cimport formula, positive
+from chromab._kernels.frame cimport inside
 from chromab._kernels.vector cimport (
-    LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vabs, vfloat, vfma, vmax
+    LANES, WIDEST, ceil_div, in_register, load, splat, store, vabs, vfloat, vfma, vmax
 )
 
-from chromab._kernels.memory import empty
-
 cdef enum:
-    # Twelve sums, three inputs and a weight fill AVX2's sixteen registers.
-    GROUP = 4  # output channels at a time
-    VECTORS = 3  # of columns at a time
-    BAND = 4  # rows in a task
-    POINTS = 6  # of Winograd's F(4, 3), which takes half the products of a 3 x 3 filter
+    GROUP = WIDEST  # output channels at a time
+    SUMS = 12  # vectors; with two of weights and a value, they fill AVX2's sixteen registers
+    CHUNK = 24  # pixels or tiles, which share each reading of the weights
+    MAX_INPUTS = 192
+    PITCH = MAX_INPUTS + WIDEST  # a constant needs no register; an odd count of cache lines
+    # Winograd's F(4 x 4, 3 x 3) takes a quarter of a 3 x 3 filter's products.
+    TILE = 4
+    SIDE = 6
+    POINTS = SIDE * SIDE
+    INPUT_POINT = CHUNK * PITCH + WIDEST
+    OUTPUT_POINT = (CHUNK + 1) * GROUP
+
+
+cdef struct Tensor:
+    float* values
+    Py_ssize_t rows, cols, channels, down, across, deep  # the last three are strides
 
 
 cdef struct Job:
-    const float* source
+    Tensor source, target, control
     const float* weights
     const float* bias
-    float* target
-    Py_ssize_t inputs, outputs, rows, cols, stride
+    Py_ssize_t inputs, step
     float floor
 
 
-cdef inline void prefetch_next(const float* line, Py_ssize_t count) noexcept nogil:
-    """A band reads more rows at once than the CPU follows by itself."""
-    for i in range(ceil_div(count, WIDEST)):
-        prefetch(line + count + i * WIDEST)
+cdef Tensor tensor_of(array) except *:
+    cdef Tensor own
+    own.values = <float*><size_t>array.ctypes.data
+    own.channels, own.rows, own.cols = array.shape
+    own.deep, own.down, own.across = [stride // 4 for stride in array.strides]
+    assert array.dtype == "float32"
+    return own
 
 
-cdef inline void fetch(
-    const Job* job, Py_ssize_t channel, Py_ssize_t row, Py_ssize_t left, float* out
-) noexcept nogil:
-    """Copy a run of columns, with zeros outside. A stride of 2 makes four channels of each."""
-    cdef Py_ssize_t count = line_pitch(), i, cols = job.cols
-    cdef Py_ssize_t first = max(-left, 0), last = min(count, cols - left)
-    cdef const float* line
-    if first or last < count or not 0 <= row < job.rows:
-        memset(out, 0, count * sizeof(float))
-        if not 0 <= row < job.rows:
-            return
-    if job.stride == 2:
-        line = job.source + ((channel // 4 * job.rows + row) * 2 + channel // 2 % 2) * 2 * cols
-        line += 2 * left + channel % 2
-        prefetch_next(line, 2 * count)
-        for i in range(first, last):
-            out[i] = line[2 * i]
-        return
-    line = job.source + (channel * job.rows + row) * cols + left
-    prefetch_next(line, count)
-    if last - first == count:
-        for i in range(count // LANES):
-            store(out + i * LANES, in_register(load(line + i * LANES)))
-    else:
-        memcpy(out + first, line + first, (last - first) * sizeof(float))
+cdef inline float* pixel(const Tensor* own, Py_ssize_t row, Py_ssize_t col) noexcept nogil:
+    return own.values + row * own.down + col * own.across
 
 
 cdef inline void multiply(
-    const float* lines, const float* weights, Py_ssize_t inputs, Py_ssize_t taps, vfloat* out
+    const float* values, const float* weights, Py_ssize_t inputs, Py_ssize_t count, float* out
 ) noexcept nogil:
-    """Filter one row of each input along the row, into a group of outputs."""
-    cdef vfloat[GROUP * VECTORS] sums
-    cdef vfloat[VECTORS] values
-    cdef vfloat weight
-    cdef Py_ssize_t channel, tap, i, j
-    for i in range(GROUP * VECTORS):
-        sums[i] = splat(0)
-    for tap in range(taps):
+    """Give each of `count` pixels a group of outputs."""
+    cdef int vectors = GROUP // LANES, pixels = max(SUMS // vectors, 1), i, j
+    cdef vfloat[GROUP] sums, own
+    cdef Py_ssize_t _, channel
+    for _ in range(ceil_div(count, pixels)):
+        for i in range(pixels * vectors):
+            sums[i] = splat(0)
         for channel in range(inputs):
-            for j in range(VECTORS):
-                values[j] = in_register(load(lines + channel * line_pitch() + tap + j * LANES))
-            for i in range(GROUP):
-                weight = splat(weights[i])
-                for j in range(VECTORS):
-                    sums[i * VECTORS + j] = vfma(weight, values[j], sums[i * VECTORS + j])
-            weights += GROUP
-    for i in range(GROUP * VECTORS):
-        out[i] = sums[i]
+            for j in range(vectors):
+                own[j] = in_register(load(weights + channel * GROUP + j * LANES))
+            for i in range(pixels):
+                for j in range(vectors):
+                    sums[i * vectors + j] = vfma(
+                        splat(values[i * PITCH + channel]), own[j], sums[i * vectors + j]
+                    )
+        for i in range(pixels * vectors):
+            store(out + i * LANES, sums[i])
+        values, out = values + pixels * PITCH, out + pixels * GROUP
 
 
-cdef inline Py_ssize_t line_pitch() noexcept nogil:
-    return (VECTORS + 1) * LANES + (LANES == 1)
+cdef void point_chunk(const void* shared, Py_ssize_t chunk, float* values) noexcept nogil:
+    """Apply a layer that reads one pixel, or a square of them that no other shares."""
+    cdef Job job = (<const Job*>shared)[0]  # a copy, which no store can alias
+    cdef Py_ssize_t count = min(<int>CHUNK, job.target.rows * job.target.cols - chunk * CHUNK)
+    cdef Py_ssize_t i, k, row, col, group, channels = job.source.channels
+    cdef float* sums = values + INPUT_POINT
+    cdef float* out = job.target.values + chunk * CHUNK * job.target.across
+    for i in range(count):
+        row, col = (chunk * CHUNK + i) // job.target.cols, (chunk * CHUNK + i) % job.target.cols
+        for k in range(job.step * job.step):
+            memcpy(
+                values + i * PITCH + k * channels,
+                pixel(&job.source, row * job.step + k // 2, col * job.step + k % 2),
+                channels * sizeof(float),
+            )
+    for group in range(job.target.channels // GROUP):
+        multiply(values, job.weights + group * job.inputs * GROUP, job.inputs, count, sums)
+        for i in range(count):
+            for k in range(GROUP // LANES):
+                value = load(sums + i * GROUP + k * LANES)
+                put(&job, out + i * job.target.across, group * GROUP + k * LANES, value)
 
 
-cdef inline void put(
-    const Job* job, Py_ssize_t channel, Py_ssize_t row, Py_ssize_t col, vfloat value
+cdef inline void put(const Job* job, float* out, Py_ssize_t channel, vfloat value) noexcept nogil:
+    store(out + channel, vmax(value + load(job.bias + channel), splat(job.floor)))
+
+
+cdef inline void to_points(const vfloat* d, vfloat* out, int step) noexcept nogil:
+    cdef vfloat even = vfma(splat(-4), d[2], d[4]), odd = vfma(splat(-4), d[1], d[3])
+    out[step], out[2 * step] = even + odd, even - odd
+    even, odd = d[4] - d[2], d[3] - d[1]
+    out[3 * step], out[4 * step] = vfma(splat(2), odd, even), vfma(splat(-2), odd, even)
+    out[0], out[5 * step] = vfma(splat(4), d[0] - d[2], even), vfma(splat(-4), odd, d[5] - d[3])
+
+
+cdef inline void from_points(const vfloat* m, vfloat* out, int step) noexcept nogil:
+    cdef vfloat near_even = m[1] + m[2], near_odd = m[1] - m[2]
+    cdef vfloat far_even = m[3] + m[4], far_odd = m[3] - m[4]
+    out[0], out[step] = m[0] + near_even + far_even, vfma(splat(2), far_odd, near_odd)
+    out[2 * step] = vfma(splat(4), far_even, near_even)
+    out[3 * step] = vfma(splat(8), far_odd, near_odd) + m[5]
+
+
+cdef inline void read_tile(
+    const Tensor* source, Py_ssize_t top, Py_ssize_t left, const float* zeros, float* out
 ) noexcept nogil:
-    cdef float* out = job.target + (channel * job.rows + row) * job.cols + col
-    value = vmax(value + splat(job.bias[channel]), splat(job.floor))
-    if row < job.rows and col + LANES <= job.cols:
-        prefetch(out + VECTORS * LANES)
-        store(out, value)
-    elif row < job.rows and col < job.cols:
-        memcpy(out, &value, (job.cols - col) * sizeof(float))
+    cdef const float* around[POINTS]
+    cdef vfloat[POINTS] half
+    cdef vfloat[SIDE] line, points
+    cdef Py_ssize_t vector, channel
+    cdef int i, j
+    for i in range(SIDE):
+        for j in range(SIDE):
+            around[i * SIDE + j] = zeros
+            if 0 <= top + i - 1 < source.rows and 0 <= left + j - 1 < source.cols:
+                around[i * SIDE + j] = pixel(source, top + i - 1, left + j - 1)
+    for vector in range(ceil_div(source.channels, LANES)):
+        channel = min(vector * LANES, source.channels - LANES)
+        for j in range(SIDE):
+            for i in range(SIDE):
+                line[i] = load(around[i * SIDE + j] + channel)
+            to_points(line, &half[j], SIDE)
+        for i in range(SIDE):
+            to_points(&half[i * SIDE], points, 1)
+            for j in range(SIDE):
+                store(out + (i * SIDE + j) * INPUT_POINT + channel, points[j])
 
 
-cdef void point_band(const void* shared, Py_ssize_t band, float* lines) noexcept nogil:
-    cdef const Job* job = <const Job*>shared
-    cdef vfloat[GROUP * VECTORS] sums
-    cdef Py_ssize_t row, chunk, left, channel, group, i
-    for row in range(band * BAND, min((band + 1) * BAND, job.rows)):
-        for chunk in range(ceil_div(job.cols, VECTORS * LANES)):
-            left = chunk * VECTORS * LANES
-            for channel in range(job.inputs):
-                fetch(job, channel, row, left, lines + channel * line_pitch())
-            for group in range(job.outputs // GROUP):
-                multiply(lines, job.weights + group * job.inputs * GROUP, job.inputs, 1, sums)
-                for i in range(GROUP * VECTORS):
-                    put(job, group * GROUP + i // VECTORS, row, left + i % VECTORS * LANES, sums[i])
+cdef inline void write_tile(
+    const Job* job, Py_ssize_t top, Py_ssize_t left, Py_ssize_t channel, const float* sums
+) noexcept nogil:
+    cdef vfloat[TILE * SIDE] half
+    cdef vfloat[SIDE] line
+    cdef vfloat[TILE] row
+    cdef int i, j
+    for j in range(SIDE):
+        for i in range(SIDE):
+            line[i] = load(sums + (i * SIDE + j) * OUTPUT_POINT)
+        from_points(line, &half[j], SIDE)
+    for i in range(min(<int>TILE, job.target.rows - top)):
+        from_points(&half[i * SIDE], row, 1)
+        for j in range(TILE):
+            if left + j < job.target.cols:
+                put(job, pixel(&job.target, top + i, left + j), channel, row[j])
 
 
-cdef inline void to_points(float* rows, Py_ssize_t pitch) noexcept nogil:
-    cdef vfloat[POINTS] d
-    cdef vfloat even, odd
-    cdef Py_ssize_t i
-    for i in range(POINTS):
-        d[i] = load(rows + i * pitch)
-    store(rows, splat(4) * d[0] - splat(5) * d[2] + d[4])
-    even, odd = d[4] - splat(4) * d[2], d[3] - splat(4) * d[1]
-    store(rows + pitch, even + odd)
-    store(rows + 2 * pitch, even - odd)
-    even, odd = d[4] - d[2], splat(2) * (d[3] - d[1])
-    store(rows + 3 * pitch, even + odd)
-    store(rows + 4 * pitch, even - odd)
-    store(rows + 5 * pitch, splat(4) * d[1] - splat(5) * d[3] + d[5])
-
-
-cdef inline void from_points(const vfloat* m, Py_ssize_t step, vfloat* rows) noexcept nogil:
-    cdef vfloat near_even = m[step] + m[2 * step], near_odd = m[step] - m[2 * step]
-    cdef vfloat far_even = m[3 * step] + m[4 * step], far_odd = m[3 * step] - m[4 * step]
-    rows[0] = m[0] + near_even + far_even
-    rows[1] = near_odd + splat(2) * far_odd
-    rows[2] = near_even + splat(4) * far_even
-    rows[3] = near_odd + splat(8) * far_odd + m[5 * step]
-
-
-cdef void square_band(const void* shared, Py_ssize_t band, float* lines) noexcept nogil:
-    cdef const Job* job = <const Job*>shared
-    cdef vfloat[POINTS * GROUP * VECTORS] sums
-    cdef vfloat[BAND] rows
-    cdef Py_ssize_t chunk, left, channel, group, i, k, top = band * BAND
-    cdef Py_ssize_t pitch = job.inputs * line_pitch() + WIDEST  # no multiple of a cache's way
-    cdef float* line
-    for chunk in range(ceil_div(job.cols, VECTORS * LANES)):
-        left = chunk * VECTORS * LANES
-        for channel in range(job.inputs):
-            line = lines + channel * line_pitch()
-            for k in range(POINTS):
-                fetch(job, channel, top - 1 + k, left - 1, line + k * pitch)
-            for i in range(line_pitch() // LANES):
-                to_points(line + i * LANES, pitch)
-        for group in range(job.outputs // GROUP):
-            for k in range(POINTS):
-                multiply(
-                    lines + k * pitch, job.weights + (group * POINTS + k) * job.inputs * 3 * GROUP,
-                    job.inputs, 3, &sums[k * GROUP * VECTORS],
-                )
-            for i in range(GROUP * VECTORS):
-                from_points(&sums[i], GROUP * VECTORS, rows)
-                channel = group * GROUP + i // VECTORS
-                for k in range(BAND):
-                    put(job, channel, top + k, left + i % VECTORS * LANES, rows[k])
+cdef void square_chunk(const void* shared, Py_ssize_t chunk, float* zeros) noexcept nogil:
+    cdef Job job = (<const Job*>shared)[0]
+    cdef Py_ssize_t[CHUNK] tops, lefts
+    cdef Py_ssize_t across = ceil_div(job.target.cols, TILE), i, k, group
+    cdef Py_ssize_t first = chunk * CHUNK
+    cdef Py_ssize_t count = min(<int>CHUNK, ceil_div(job.target.rows, TILE) * across - first)
+    cdef float* values = zeros + PITCH
+    cdef float* sums = values + POINTS * INPUT_POINT
+    for i in range(count):
+        tops[i], lefts[i] = (first + i) // across * TILE, (first + i) % across * TILE
+        read_tile(&job.source, tops[i], lefts[i], zeros, values + i * PITCH)
+    for group in range(job.target.channels // GROUP):
+        for k in range(POINTS):
+            multiply(
+                values + k * INPUT_POINT, job.weights + (group * POINTS + k) * job.inputs * GROUP,
+                job.inputs, count, sums + k * OUTPUT_POINT,
+            )
+        for i in range(count):
+            for k in range(GROUP // LANES):
+                own = sums + i * GROUP + k * LANES
+                write_tile(&job, tops[i], lefts[i], group * GROUP + k * LANES, own)
 
 
 def convolve(
-    const float[:, :, ::1] source, const float[:, :, :, :, ::1] weights, const float[::1] bias,
-    bint rectify, int workers,
+    source, target, const float[:, :, :, ::1] weights, const float[::1] bias, bint rectify,
+    int workers,
 ):
-    """Apply a layer. Weights are (group, point, tap, input, member of the group).
-
-    If they have four times the source's channels, each 2 x 2 square of it counts as one pixel.
-    """
-    cdef Py_ssize_t inputs = weights.shape[3], stride = 1 if inputs == source.shape[0] else 2
-    cdef Py_ssize_t rows = source.shape[1] // stride, cols = source.shape[2] // stride
-    assert inputs == source.shape[0] * stride * stride
-    assert (rows * stride, cols * stride) == (source.shape[1], source.shape[2])
-    assert (weights.shape[1], weights.shape[2]) in ((1, 1), (POINTS, 3))
-    assert weights.shape[4] == GROUP and bias.shape[0] == weights.shape[0] * GROUP
-    result = empty((bias.shape[0], rows, cols))
-    cdef float[:, :, ::1] target = result
-    cdef Job job = Job(
-        &source[0, 0, 0], &weights[0, 0, 0, 0, 0], &bias[0], &target[0, 0, 0], inputs,
-        bias.shape[0], rows, cols, stride, 0 if rectify else -INFINITY,
-    )
-    run_tasks(
-        point_band if weights.shape[1] == 1 else square_band, &job, ceil_div(rows, BAND),
-        POINTS * (inputs * line_pitch() + WIDEST), workers,
-    )
-    return result
+    """Apply a layer. Weights are (group, point, input, member of the group)."""
+    cdef Job job
+    job.source, job.target, job.inputs = tensor_of(source), tensor_of(target), weights.shape[2]
+    job.weights, job.bias, job.floor = &weights[0, 0, 0, 0], &bias[0], 0 if rectify else -INFINITY
+    job.step = job.source.rows // job.target.rows
+    assert job.source.deep == job.target.deep == 1 and job.source.cols >= job.step * job.target.cols
+    assert WIDEST <= job.inputs == job.source.channels * job.step * job.step <= MAX_INPUTS
+    assert job.target.channels == bias.shape[0] == weights.shape[0] * GROUP
+    if weights.shape[1] == 1:
+        count = ceil_div(job.target.rows * job.target.cols, CHUNK)
+        run_tasks(point_chunk, &job, count, INPUT_POINT + OUTPUT_POINT, workers)
+    else:
+        count = ceil_div(ceil_div(job.target.rows, TILE) * ceil_div(job.target.cols, TILE), CHUNK)
+        run_tasks(square_chunk, &job, count, PITCH + POINTS * (INPUT_POINT + OUTPUT_POINT), workers)
 
 
-def interleave(const float[:, :, ::1] phases):
-    """Make one plane, of twice the size, from each four channels."""
-    cdef Py_ssize_t c, row, col, rows = phases.shape[1], cols = phases.shape[2]
-    result = empty((phases.shape[0] // 4, 2 * rows, 2 * cols))
-    cdef float[:, :, ::1] out = result
-    with nogil:
-        for c in range(out.shape[0]):
-            for row in range(2 * rows):
-                for col in range(cols):
-                    out[c, row, 2 * col] = phases[4 * c + row % 2 * 2, row // 2, col]
-                    out[c, row, 2 * col + 1] = phases[4 * c + row % 2 * 2 + 1, row // 2, col]
-    return result
+cdef inline void move_row(Job job, Py_ssize_t row, int step, bint packing) noexcept nogil:
+    cdef Py_ssize_t part, line, col, count
+    cdef float* planar
+    cdef float* packed
+    for part in range(ceil_div(job.target.cols, WIDEST)):  # which stays in the nearest cache
+        count = min(<int>WIDEST, job.target.cols - part * WIDEST)
+        for line in range(job.source.channels * step):
+            planar = pixel(&job.source, row * step + line % step, part * WIDEST * step)
+            planar += line // step * job.source.deep
+            packed = pixel(&job.target, row, part * WIDEST) + line * step
+            for col in range(count):
+                memcpy(packed if packing else planar, planar if packing else packed, 4 * step)
+                planar, packed = planar + step, packed + job.target.across
 
 
-cdef struct Join:
-    vfloat[8] skip, gain, shift
+cdef void move(const void* shared, Py_ssize_t row, float* scratch) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    if job.step == 1:  # a constant makes each copy one instruction
+        move_row(job[0], row, 1, job.inputs)
+    else:
+        move_row(job[0], row, 2, job.inputs)
 
 
-cdef void join_(const Join* x, vfloat* y) noexcept nogil:
-    for c in range(8):
-        y[c] = splat(1) + splat(2) * x.gain[c] / (splat(2) + vabs(x.gain[c]))
-        y[c] = positive(x.skip[c] * y[c] + x.shift[c])
+def rearrange(planes, tensor, bint packing, int workers):
+    """Copy planes to a tensor, or back. At twice its size, each plane is four of its channels."""
+    cdef Job job
+    job.source, job.target, job.inputs = tensor_of(planes), tensor_of(tensor), packing
+    job.step = job.source.rows // job.target.rows
+    assert job.target.channels == job.source.channels * job.step * job.step
+    assert job.source.cols == job.target.cols * job.step
+    assert job.target.deep == 1 and (job.source.across == 1 or job.source.cols == 1)
+    run_tasks(move, &job, job.target.rows, 0, workers)
 
 
-join = formula(<void*>join_, 8, sizeof(Join), "skip[8] gain[8] shift[8]")
+cdef inline float between(
+    Py_ssize_t place, Py_ssize_t step, Py_ssize_t length, Py_ssize_t* ends
+) noexcept nogil:
+    """Find the two coarse cells round a place, and return the second's share."""
+    cdef float at = (place + <float>0.5) / step - <float>0.5, first = floorf(at)
+    ends[0], ends[1] = inside(<Py_ssize_t>first, length), inside(<Py_ssize_t>first + 1, length)
+    return at - first
+
+
+cdef inline vfloat mixed(const float* a, const float* b, float share) noexcept nogil:
+    return vfma(splat(share), load(b) - load(a), load(a))
+
+
+cdef void join_row(const void* shared, Py_ssize_t row, float* line) noexcept nogil:
+    cdef Job job = (<const Job*>shared)[0]
+    cdef Py_ssize_t[2] ends
+    cdef Py_ssize_t col, k, count = job.target.channels
+    cdef float share = between(row, job.step, job.control.rows, ends)
+    cdef vfloat gain, shift
+    for col in range(job.control.cols):
+        a, b = pixel(&job.control, ends[0], col), pixel(&job.control, ends[1], col)
+        for k in range(2 * count // LANES):
+            store(line + 2 * count * col + k * LANES, mixed(a + k * LANES, b + k * LANES, share))
+    for col in range(job.target.cols):
+        share, out = between(col, job.step, job.control.cols, ends), pixel(&job.target, row, col)
+        a, b = line + 2 * count * ends[0], line + 2 * count * ends[1]
+        for k in range(count // LANES):
+            gain, shift = mixed(a, b, share), mixed(a + count, b + count, share)
+            gain = vfma(splat(2), gain / (splat(2) + vabs(gain)), splat(1))
+            store(out, vmax(vfma(load(out), gain, shift), splat(0)))
+            a, b, out = a + LANES, b + LANES, out + LANES
+
+
+def join(skip, control, int workers):
+    """Scale `skip` in place by the first half of the enlarged `control`, and add the second."""
+    cdef Job job
+    job.target, job.control = tensor_of(skip), tensor_of(control)
+    job.step = job.target.rows // job.control.rows
+    assert job.target.deep == job.control.deep == 1 and job.target.channels % WIDEST == 0
+    assert job.control.channels == 2 * job.target.channels
+    run_tasks(join_row, &job, job.target.rows, job.control.channels * job.control.cols, workers)

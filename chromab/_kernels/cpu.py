@@ -3,6 +3,7 @@
 import functools
 import importlib
 import os
+from importlib.util import find_spec
 from types import ModuleType
 from typing import TypeVar, cast
 
@@ -28,7 +29,8 @@ active = _choose()
 
 @functools.cache
 def _build(name: str, instruction_set: str) -> ModuleType:
-    return importlib.import_module(f"{name}_{instruction_set}")
+    wide = f"{name}_{instruction_set}"  # which a kernel that gains nothing from AVX-512 lacks
+    return importlib.import_module(wide if find_spec(wide) else f"{name}_avx2")
 
 
 def dispatch(baseline: Kernel) -> Kernel:

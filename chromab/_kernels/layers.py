@@ -6,63 +6,71 @@ from importlib import resources
 import numpy as np
 
 from . import Array, _layers_cy
+from .blas import one_blas_thread
 from .cpu import dispatch
-from .formulas import evaluate
 from .memory import empty
 
-_GROUP = 4  # output channels that the kernel computes together
-_JOINED = 8  # channels that its formula `join` takes
-# Takes a filter's three rows to the six points of Winograd's F(4, 3).
-_TO_POINTS = (
-    np.array([(6, 0, 0), (-4, -4, -4), (-4, 4, -4), (1, 2, 4), (1, -2, 4), (0, 0, 24)]) / 24
-)
+_GROUP = 16  # output channels that the kernel computes together
+# Takes a filter's three rows, or columns, to the six points of Winograd's F(4, 3).
+_TO_POINTS = np.array([(6, 0, 0), (-4, -4, -4), (-4, 4, -4), (1, 2, 4), (1, -2, 4), (0, 0, 24)])
 
 
-def _pack(weight: Array) -> Array:
-    """Go from PyTorch's (output, input, row, column) to the kernel's order."""
-    weight = weight.astype(float)
-    if weight.shape[-1] == 3:
-        weight = np.moveaxis(np.tensordot(_TO_POINTS, weight, (1, 2)), 0, 2)
-    else:
-        weight = weight.reshape(len(weight), -1, 1, 1)
-    grouped = weight.reshape(-1, _GROUP, *weight.shape[1:])
-    return np.ascontiguousarray(grouped.transpose(0, 3, 4, 2, 1), np.float32)
+def _pack(weight: Array, bias: Array) -> tuple[Array, Array, int]:
+    """Go from PyTorch's (output, input, row, column) to the kernel's order, in whole groups."""
+    (outputs, inputs, side, _), spare = weight.shape, (0, -len(bias) % _GROUP)
+    weight = np.pad(weight.astype(np.float32), [spare, (0, 0), (0, 0), (0, 0)])
+    weight = weight.reshape(-1, _GROUP, inputs, side**2).transpose(0, 3, 2, 1)
+    weight = weight.reshape(len(weight), 9 if side == 3 else 1, -1)
+    if side == 3:
+        weight = (np.kron(_TO_POINTS, _TO_POINTS) / 24**2).astype(np.float32) @ weight
+    weight = np.ascontiguousarray(weight.reshape(*weight.shape[:2], -1, _GROUP))
+    return weight, np.pad(bias.astype(np.float32), spare), outputs
 
 
 @functools.cache
-def _load(package: str, file: str) -> dict[str, tuple[Array, Array]]:
+@one_blas_thread()
+def _load(package: str, file: str) -> dict[str, tuple[Array, Array, int]]:
     with resources.files(package).joinpath(file).open("rb") as stream, np.load(stream) as saved:
-        return {
-            name: (_pack(saved[f"{name}.weight"]), saved[f"{name}.bias"].astype(np.float32))
-            for name in {key.partition(".")[0] for key in saved}
-        }
+        names = {key.partition(".")[0] for key in saved}
+        return {name: _pack(saved[f"{name}.weight"], saved[f"{name}.bias"]) for name in names}
+
+
+def _tensor(channels: int, rows: int, cols: int) -> Array:
+    return empty((rows, cols, channels)).transpose(2, 0, 1)
 
 
 class Layers:
-    """The layers in one of a package's files of weights. Tensors are (channel, row, column)."""
+    """The layers in one of a package's files of weights.
+
+    Tensors are indexed as (channel, row, column), but a pixel's channels lie together in memory.
+    """
 
     def __init__(self, package: str, file: str, workers: int) -> None:
         self._weights, self.workers = _load(package, file), workers
 
+    def tensor(self, planes: Array, step: int = 1) -> Array:
+        """Return planes as a tensor. A `step` of 2 acts as PyTorch's `pixel_unshuffle`."""
+        tensor = _tensor(len(planes) * step**2, *(n // step for n in planes.shape[1:]))
+        dispatch(_layers_cy).rearrange(planes, tensor, True, self.workers)
+        return tensor
+
+    def planes(self, tensor: Array, step: int = 1) -> Array:
+        """Undo `tensor`."""
+        planes = empty((len(tensor) // step**2, *(n * step for n in tensor.shape[1:])))
+        dispatch(_layers_cy).rearrange(planes, tensor, False, self.workers)
+        return planes
+
     def run(self, values: Array, names: str, rectify: bool = True) -> Array:
         """Pass a tensor through some layers, whose names are parted by spaces."""
         for name in names.split():
-            weight, bias = self._weights[name]
-            values = dispatch(_layers_cy).convolve(values, weight, bias, rectify, self.workers)
+            weight, bias, outputs = self._weights[name]
+            step = 1 if weight.shape[2] == len(values) else 2
+            out = _tensor(len(bias), *(n // step for n in values.shape[1:]))
+            dispatch(_layers_cy).convolve(values, out, weight, bias, rectify, self.workers)
+            values = out[:outputs]
         return values
 
     def join(self, skip: Array, control: Array) -> Array:
-        """Let coarser features scale and shift finer ones, which this uses up."""
-        result, formula = (
-            skip if skip.flags.c_contiguous else empty(skip.shape),
-            dispatch(_layers_cy).join,
-        )
-        groups = (np.split(x, len(skip) // _JOINED) for x in (result, skip, *np.split(control, 2)))
-        for out, own, gain, shift in zip(*groups, strict=True):
-            evaluate(formula, self.workers, skip=own, gain=gain, shift=shift, out=out)
-        return result
-
-
-def interleave(values: Array) -> Array:
-    """Make each four channels into one of twice the size, as PyTorch's `pixel_shuffle` does."""
-    return np.asarray(dispatch(_layers_cy).interleave(values))
+        """Let coarser features scale and shift finer ones, in place."""
+        dispatch(_layers_cy).join(skip, control, self.workers)
+        return skip

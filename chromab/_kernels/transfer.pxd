@@ -4,35 +4,32 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
 from chromab._kernels.frame cimport WHITE
-from chromab._kernels.vector cimport clamp
+from chromab._kernels.vector cimport clamp, sfma
 
 
-cdef inline float octaves(float base) noexcept nogil:
-    """Return the logarithm to base 2 of a normal float."""
+cdef inline float root(float base, bint encoding) noexcept nogil:
+    """Return a normal float to the power of 1 / 2.4, or else of 0.4, to about 4e-7.
+
+    Its mantissa and its octave have a polynomial each, so that neither waits for the other.
+    """
     cdef int32_t bits, octave
-    cdef float mantissa, z, z2, log
+    cdef float m, scale, t, whole, shifter = 12582912  # adding 1.5 * 2**23 rounds
     memcpy(&bits, &base, 4)
     octave = (bits - 0x3F3504F3) >> 23  # so that the mantissa is within sqrt(2) of 1
     bits -= octave * (1 << 23)
-    memcpy(&mantissa, &bits, 4)
-    z = (mantissa - <float>1) / (mantissa + <float>1)
-    z2 = z * z
-    log = <float>0.9617967 + z2 * (<float>0.577078 + z2 * <float>0.42)
-    return z * (<float>2.8853901 + z2 * log) + <float>octave
-
-
-cdef inline float power(float base, float exponent) noexcept nogil:
-    """Return ``base ** exponent`` to about 1e-6, where both it and `base` are normal floats."""
-    cdef int32_t bits
-    cdef float mantissa, log = exponent * octaves(base), whole, t, result
-    cdef float shifter = 12582912  # adding 1.5 * 2**23 rounds to a whole number
-    whole = (log + shifter) - shifter
-    t = (log - whole) * <float>0.69314718
-    result = <float>(1.0 / 24) + t * (<float>(1.0 / 120) + t * <float>(1.0 / 720))
-    result = <float>1 + t * (<float>1 + t * (<float>0.5 + t * (<float>(1.0 / 6) + t * result)))
-    bits = (<int32_t>whole + 127) * (1 << 23)
-    memcpy(&mantissa, &bits, 4)
-    return result * mantissa
+    memcpy(&m, &bits, 4)
+    m -= <float>1
+    whole = sfma(<float>octave, 1 / 2.4 if encoding else 0.4, shifter)
+    t = sfma(<float>octave, 1 / 2.4 if encoding else 0.4, shifter - whole)
+    scale = sfma(t, sfma(t, sfma(t, 0.0013400479, 0.0096722177), 0.055503271), 0.24022227)
+    scale = sfma(t, sfma(t, scale, 0.69314721), 1)
+    bits = (<int32_t>(whole - shifter) + 127) * (1 << 23)
+    memcpy(&whole, &bits, 4)
+    if encoding:
+        t = sfma(m, sfma(m, sfma(m, -0.019387236, 0.032601621), -0.0420532), 0.06400322)
+        return whole * scale * sfma(m, sfma(m, sfma(m, t, -0.12150778), 0.41666847), 1)
+    t = sfma(m, sfma(m, sfma(m, -0.019630047, 0.032913578), -0.042238996), 0.06386135)
+    return whole * scale * sfma(m, sfma(m, sfma(m, t, -0.1199797), 0.40000183), 1)
 
 
 cdef inline void to_linear(float* levels, Py_ssize_t count) noexcept nogil:
@@ -40,8 +37,8 @@ cdef inline void to_linear(float* levels, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
         value = levels[i]
-        curved = clamp(value, knee, 1e6) * <float>(1 / (1.055 * WHITE)) + <float>(0.055 / 1.055)
-        curved = <float>WHITE * curved * curved * power(curved, 0.4)
+        curved = sfma(clamp(value, knee, 1e6), 1 / (1.055 * WHITE), 0.055 / 1.055)
+        curved = <float>WHITE * curved * curved * root(curved, False)
         levels[i] = value * <float>(1 / 12.92) if value <= knee else curved
 
 
@@ -50,6 +47,6 @@ cdef inline void from_linear(float* levels, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
         value = levels[i]
-        curved = power(clamp(value, knee, 1e15) * <float>(1.0 / WHITE), 1 / 2.4)
-        curved = <float>(1.055 * WHITE) * curved - <float>(0.055 * WHITE)
+        curved = root(clamp(value, knee, 1e15) * <float>(1.0 / WHITE), True)
+        curved = sfma(curved, 1.055 * WHITE, -0.055 * WHITE)
         levels[i] = value * <float>12.92 if value <= knee else curved

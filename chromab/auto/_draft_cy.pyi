@@ -7,3 +7,8 @@ bound: Formula
 fill: Formula
 color_detail: Formula
 fringes: Formula
+undevelop: Formula
+develop: Formula
+detail_products: Formula
+compress: Formula
+expand: Formula

@@ -3,7 +3,7 @@
 
 from chromab._kernels.formula cimport decoded, encoded, formula, luma_of, square, within
 from chromab._kernels.frame cimport WHITE
-from chromab._kernels.vector cimport keep, less, splat, vabs, vfloat, vmax, vmin
+from chromab._kernels.vector cimport keep, less, splat, vabs, vfloat, vmax, vmin, vsqrt, where
 
 
 cdef struct Color:
@@ -77,6 +77,61 @@ cdef void fringes_(const Change* x, vfloat* y) noexcept nogil:
         y[c] = keep(less(rounding, vabs(y[c])), y[c]) * (splat(1) - x.taken_back)
 
 
+cdef inline void mix(const vfloat* rgb, const vfloat* matrix, vfloat* out) noexcept nogil:
+    """The rows add up to 1. This form leaves grey exactly as it is."""
+    for c in range(3):
+        out[c] = rgb[1] + matrix[3 * c] * (rgb[0] - rgb[1]) + matrix[3 * c + 2] * (rgb[2] - rgb[1])
+
+
+cdef struct Stored:
+    vfloat[3] levels
+    vfloat smooth_luma
+    vfloat[9] inverse
+
+
+cdef void undevelop_(const Stored* x, vfloat* y) noexcept nogil:
+    """Give the sensor's light, and luma's detail."""
+    cdef vfloat[3] light
+    y[3] = luma_of(x.levels[0], x.levels[1], x.levels[2]) - x.smooth_luma
+    for c in range(3):
+        light[c] = decoded(x.levels[c] - y[3])
+    mix(light, x.inverse, y)
+
+
+cdef struct Sensed:
+    vfloat[3] light
+    vfloat detail
+    vfloat[9] matrix
+
+
+cdef void develop_(const Sensed* x, vfloat* y) noexcept nogil:
+    mix(x.light, x.matrix, y)
+    for c in range(3):
+        y[c] = encoded(y[c]) + x.detail
+
+
+cdef void detail_products_(const Color* x, vfloat* y) noexcept nogil:
+    """Give the products of luma's detail with its own, R - G's and B - G's, and chroma's energy."""
+    cdef vfloat red = x.rgb[0] - x.rgb[1], blue = x.rgb[2] - x.rgb[1]
+    cdef vfloat luma = luma_of(x.rgb[0], x.rgb[1], x.rgb[2])
+    y[0], y[1], y[2], y[3] = luma * luma, luma * red, luma * blue, square(red) + square(blue)
+
+
+cdef struct Curve:
+    vfloat light, knee
+
+
+cdef void compress_(const Curve* x, vfloat* y) noexcept nogil:
+    """Above the knee, go on as an eighth root, or the light's ringing would drown all round it."""
+    cdef vfloat root = vsqrt(vsqrt(vsqrt(vmax(x.light / x.knee, splat(1)))))
+    y[0] = where(less(x.knee, x.light), x.knee * (splat(8) * root - splat(7)), x.light)
+
+
+cdef void expand_(const Curve* x, vfloat* y) noexcept nogil:
+    cdef vfloat root = (x.light / x.knee + splat(7)) * splat(0.125)
+    y[0] = where(less(x.knee, x.light), x.knee * square(square(square(root))), x.light)
+
+
 decode = formula(<void*>decode_, 3, sizeof(Color), "rgb[3]")
 encode = formula(<void*>encode_, 3, sizeof(Color), "rgb[3]")
 opponents = formula(<void*>opponents_, 3, sizeof(Color), "rgb[3]")
@@ -84,3 +139,8 @@ bound = formula(<void*>bound_, 3, sizeof(Bound), "rgb[3] most")
 fill = formula(<void*>fill_, 3, sizeof(Fill), "rgb[3] shown near[4] far[4]")
 color_detail = formula(<void*>color_detail_, 1, sizeof(Neighbours), "here[3] below[3] right[3]")
 fringes = formula(<void*>fringes_, 3, sizeof(Change), "before[3] after[3] taken_back")
+undevelop = formula(<void*>undevelop_, 4, sizeof(Stored), "levels[3] smooth_luma inverse[9]")
+develop = formula(<void*>develop_, 3, sizeof(Sensed), "light[3] detail matrix[9]")
+detail_products = formula(<void*>detail_products_, 4, sizeof(Color), "rgb[3]")
+compress = formula(<void*>compress_, 1, sizeof(Curve), "light knee")
+expand = formula(<void*>expand_, 1, sizeof(Curve), "light knee")

@@ -15,9 +15,9 @@ from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._shared.images import WHITE, Array
 from ...registration import is_subsampled, smooth_luma
+from .. import _draft_cy
 from .._draft import Draft
 from .._stage import Stage, Survey, check_flag
-from . import _camera_cy
 from ._lateral import Lateral
 
 # From a typical sensor to sRGB. It is on the mild side, since undoing too much does more harm.
@@ -47,7 +47,7 @@ def _misfit_after(warp: Lateral, drafts: Iterator[Draft]) -> float:
         for plane in draft.levels():
             fine = draft.blur(np.clip(plane, 0, WHITE, out=plane), 0.7)
             details.append(planes.mix_with_blur(fine, 1.87, -1, 1, draft.workers, out=plane))
-        formula = dispatch(_camera_cy).detail_products
+        formula = dispatch(_draft_cy).detail_products
         luma, red, blue, energy = draft.evaluate(formula, rgb=details, shrink=_CELL)
         cells.append(np.log(np.maximum(energy - (red**2 + blue**2) / (luma + 0.02), 0) + 0.1))
     return float(np.concatenate(cells, axis=None).mean())
@@ -115,7 +115,7 @@ class Camera(Stage):
         smooth = smooth_luma(levels, self.down, self.across, draft.workers)
         inverse = np.linalg.inv(np.reshape(self.matrix, (3, 3))).ravel().tolist()
         draft.evaluate(
-            dispatch(_camera_cy).undevelop,
+            dispatch(_draft_cy).undevelop,
             levels=levels,
             smooth_luma=smooth,
             inverse=inverse,
@@ -125,5 +125,5 @@ class Camera(Stage):
 
     def develop(self, draft: Draft, light: list[Array], detail: Array) -> list[Array]:
         """Put both back."""
-        formula = dispatch(_camera_cy).develop
+        formula = dispatch(_draft_cy).develop
         return draft.evaluate(formula, light=light, detail=detail, matrix=self.matrix, out=light)

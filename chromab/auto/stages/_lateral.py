@@ -13,9 +13,9 @@ from ..._shared.tiles import Tile, origin_of
 from ...lens import LensModel
 from ...lens.internal import field_of, from_document, reach_of, remap, to_document
 from ...registration import estimate_tiles, justified_share
+from .. import _draft_cy
 from .._draft import Draft
 from .._stage import Stage, Survey
-from . import _lateral_cy
 
 _KNEE = 1.25 * WHITE  # above all that an ordinary picture holds
 
@@ -56,7 +56,7 @@ class Lateral(Stage):
 
     def apply(self, draft: Draft) -> None:
         """Resample each channel once."""
-        kernel, light, origin = dispatch(_lateral_cy), draft.light(), origin_of(draft.area)
+        kernel, light, origin = dispatch(_draft_cy), draft.light(), origin_of(draft.area)
         for channel in np.flatnonzero(self.shares).tolist():
             plane, field = light[channel], field_of(self.model, channel)
             if bright := plane.max() > _KNEE:

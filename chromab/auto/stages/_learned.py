@@ -14,7 +14,6 @@ import numpy as np
 from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._kernels.formulas import neighbours
-from ..._kernels.layers import interleave
 from ..._kernels.memory import empty
 from ..._shared.checks import check_integer
 from ..._shared.images import Array
@@ -156,10 +155,9 @@ class Learned(Stage):
         if not share.any():
             return
         cut = draft.narrow()
-        kernel, terms = dispatch(_learned_cy), network.decode(features, cut)
+        kernel, (free, terms) = dispatch(_learned_cy), network.decode(features, cut)
         values = cut(values)
-        terms[:4] *= _LUMA_SHARE[self.network]
-        free = interleave(terms[:12])
+        free[0] *= _LUMA_SHARE[self.network]
         fringe = draft.evaluate(
             kernel.fringe,
             free=free,
@@ -167,10 +165,10 @@ class Learned(Stage):
             taken=values[3:6],
             odd=values[_ODD],
             shapes=values[_SHAPES],
-            of_taken=terms[12],
-            of_chroma=terms[13],
-            of_odd=terms[14:16],
-            of_shapes=terms[16:32],
+            of_taken=terms[0],
+            of_chroma=terms[1],
+            of_odd=terms[2:4],
+            of_shapes=terms[4:20],
             out=free,
         )
         left = [draft.coarse_blur(each, 6) for each in draft.halves()[1:] - free[1:]]
@@ -183,8 +181,8 @@ class Learned(Stage):
             rgb=levels,
             halves=draft.halves(),
             fringe=fringe,
-            fade=terms[32],
-            tint=terms[33:35],
+            fade=terms[20],
+            tint=terms[21:],
             share=cut(share),
             out=levels,
         )

@@ -20,24 +20,25 @@ class Network(Layers):
 
     def _pooled(self, votes: Array) -> Array:
         """Return each region's means. A cell's first vote says how much its others count."""
+        votes = self.planes(votes)
         weight = np.minimum(votes[0] ** 2, _MAX_VOTE**2)
         votes[0] = 1
         sums = np.pad(votes * weight, ((0, 0), (1, 1), (1, 1)))  # so that zeros repeat
         sums = planes.blur(sums, _REGION, self.workers)[:, 1:-1, 1:-1]
-        return np.asarray(sums / (sums[0] + np.float32(_PRIOR)))
+        return self.tensor(sums / (sums[0] + np.float32(_PRIOR)))
 
     def encode(self, inputs: Array, cells: Array) -> tuple[list[Array], Array]:
         """Return features at four scales, and the log odds of a fringe in each cell's region."""
-        fine = self.run(inputs, "fine")
+        fine = self.run(self.tensor(inputs, 2), "fine")
         middle = self.run(fine, "down middle")
         deep = self.run(middle, "deep0", False)
-        deep += self.run(cells, "correlations", False)
+        deep += self.run(self.tensor(cells), "correlations", False)
         deep = self.run(np.maximum(deep, 0, out=deep), "deep1 deep2")
         region = self.run(self._pooled(self.run(deep, "votes", False)), "region")
-        return [fine, middle, deep, region], self.run(region, "evidence", False)[0]
+        return [fine, middle, deep, region], self.run(region, "evidence", False)[0].copy()
 
-    def decode(self, features: list[Array], cut: Callable[[Array], Array]) -> Array:
-        """Use the features up, for the fringe's terms at a quarter of the size, where `cut` is."""
+    def decode(self, features: list[Array], cut: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """Use the features up where `cut` is, for a half-size fringe and quarter-size weights."""
         control = self.run(features.pop(), "up_deep", False)
         values = self.run(self.join(features.pop(), control), "mix_deep")
         control = cut(self.run(values, "up_middle", False))
@@ -45,4 +46,5 @@ class Network(Layers):
         values = self.join(cut(features.pop()), self.run(values, "up_fine", False))
         del control
         values = self.run(values, "mix_fine")
-        return self.run(values, "terms", False)
+        values = self.run(values, "terms", False)
+        return self.planes(values[:12], 2), self.planes(values[12:35])

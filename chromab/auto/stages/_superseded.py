@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._kernels import planes
-from ..._kernels.layers import interleave
 from ..._shared.encoding import LUMA
 from ..._shared.images import WHITE, Array
 from .._draft import Draft
@@ -54,13 +53,14 @@ class FirstLearned(Stage):
         chroma = np.array(draft.halves()[1:])
         taken = draft.original_halves[1:] - chroma
         blown = ramp(luma - np.tensordot(_LUMA[::2], chroma, 1) + chroma[1].clip(max=0), 225, 255)
-        fine = net.run(np.array([luma / 64 - 1.5, *chroma / 32, *taken / 8, blown]), "fine")
+        inputs = np.array([luma / 64 - 1.5, *chroma / 32, *taken / 8, blown])
+        fine = net.run(net.tensor(inputs, 2), "fine")
         middle = net.run(fine, "down middle")
         values = net.run(middle, "deep0 deep1 deep2 deep3")
         for size, skip in ("middle", middle), ("fine", fine):
-            skip += _enlarged(draft, net.run(values, f"up_{size}", False), skip)
-            values = net.run(np.maximum(skip, 0), f"mix_{size}")
-        terms = interleave(net.run(values, "fringe", False))
+            skip += _enlarged(draft, net.planes(net.run(values, f"up_{size}", False)), skip)
+            values = net.run(np.maximum(skip, 0, out=skip), f"mix_{size}")
+        terms = net.planes(net.run(values, "fringe", False), 2)
         fringe = 8 * terms[:2] + terms[2] / 4 * chroma + terms[3] * taken
         left = [draft.blur(planes.shrunk(x, 2, draft.workers), 1) for x in chroma - fringe]
         near = draft.blur(planes.maximum(luma, 9, draft.workers, step=2), 1)

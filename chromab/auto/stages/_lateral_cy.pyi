@@ -1,4 +1,0 @@
-from ..._kernels.formulas import Formula
-
-compress: Formula
-expand: Formula
