@@ -181,6 +181,7 @@ def evaluate(size_t function, inputs, outputs, shape, Py_ssize_t shrink, int wor
     cdef Job job
     cdef const float[:, :] source
     cdef float[:, :] target
+    cdef Py_ssize_t rows, cols, factor
     assert max(len(inputs), len(outputs)) <= MAX_VALUES
     memset(job.constants, 0, sizeof(job.constants))
     job.function, job.input_count, job.output_count = <Function>function, 0, len(outputs)
@@ -191,19 +192,19 @@ def evaluate(size_t function, inputs, outputs, shape, Py_ssize_t shrink, int wor
             job.constants[place] = value
             continue
         plane, down, across = value
-        source, factor = plane, job.cols // plane.shape[1]
-        assert factor > 0 and (source.shape[1] == 1 or source.strides[1] == sizeof(float))
-        assert plane.shape in ((job.rows, 1), (1, job.cols)) or (
-            factor & (factor - 1) == 0 and tuple(factor * n for n in plane.shape) == shape
+        source = plane
+        rows, cols, factor = source.shape[0], source.shape[1], job.cols // source.shape[1]
+        assert factor > 0 and (cols == 1 or source.strides[1] == sizeof(float))
+        assert (rows == job.rows and cols == 1) or (rows == 1 and cols == job.cols) or (
+            factor & (factor - 1) == 0 and factor * rows == job.rows and factor * cols == job.cols
         )
         job.inputs[job.input_count] = Input(
-            &source[0, 0], source.shape[0], source.shape[1],
-            source.strides[0] // <Py_ssize_t>sizeof(float), down, across, place,
+            &source[0, 0], rows, cols, source.strides[0] // 4, down, across, place
         )
         job.input_count += 1
     for i, plane in enumerate(outputs):
         target = plane
-        assert tuple(shrink * n for n in plane.shape) == shape
+        assert shrink * target.shape[0] == job.rows and shrink * target.shape[1] == job.cols
         assert target.shape[1] == 1 or target.strides[1] == sizeof(float)
         job.outputs[i] = &target[0, 0]
         job.pitches[i] = target.strides[0] // <Py_ssize_t>sizeof(float)

@@ -10,15 +10,16 @@ from libc.string cimport memcpy
 from chromab._kernels._threads_cy cimport run_tasks
 from chromab._kernels.frame cimport inside
 from chromab._kernels.vector cimport (
-    LANES, WIDEST, ceil_div, in_register, load, splat, store, vabs, vfloat, vfma, vmax
+    LANES, WIDEST, ceil_div, in_register, load, prefetch, splat, store, vabs, vfloat, vfma, vmax
 )
 
 cdef enum:
     GROUP = WIDEST  # output channels at a time
     SUMS = 12  # vectors; with two of weights and a value, they fill AVX2's sixteen registers
     CHUNK = 24  # pixels or tiles, which share each reading of the weights
-    MAX_INPUTS = 192
-    PITCH = MAX_INPUTS + WIDEST  # a constant needs no register; an odd count of cache lines
+    # Floats between pixels, and room for inputs. A constant needs no register.
+    PITCH = 7 * WIDEST
+    WIDE_PITCH = 13 * WIDEST
     # Winograd's F(4 x 4, 3 x 3) takes a quarter of a 3 x 3 filter's products.
     TILE = 4
     SIDE = 6
@@ -54,7 +55,8 @@ cdef inline float* pixel(const Tensor* own, Py_ssize_t row, Py_ssize_t col) noex
 
 
 cdef inline void multiply(
-    const float* values, const float* weights, Py_ssize_t inputs, Py_ssize_t count, float* out
+    const float* values, int pitch, const float* weights, Py_ssize_t inputs, Py_ssize_t count,
+    float* out,
 ) noexcept nogil:
     """Give each of `count` pixels a group of outputs."""
     cdef int vectors = GROUP // LANES, pixels = max(SUMS // vectors, 1), i, j
@@ -63,17 +65,21 @@ cdef inline void multiply(
     for _ in range(ceil_div(count, pixels)):
         for i in range(pixels * vectors):
             sums[i] = splat(0)
+        for channel in range(ceil_div(inputs, WIDEST)):
+            for i in range(pixels):
+                prefetch(values + (pixels + i) * pitch + channel * WIDEST)
         for channel in range(inputs):
+            prefetch(weights + (inputs + channel) * GROUP)
             for j in range(vectors):
                 own[j] = in_register(load(weights + channel * GROUP + j * LANES))
             for i in range(pixels):
                 for j in range(vectors):
                     sums[i * vectors + j] = vfma(
-                        splat(values[i * PITCH + channel]), own[j], sums[i * vectors + j]
+                        splat(values[i * pitch + channel]), own[j], sums[i * vectors + j]
                     )
         for i in range(pixels * vectors):
             store(out + i * LANES, sums[i])
-        values, out = values + pixels * PITCH, out + pixels * GROUP
+        values, out = values + pixels * pitch, out + pixels * GROUP
 
 
 cdef void point_chunk(const void* shared, Py_ssize_t chunk, float* values) noexcept nogil:
@@ -81,18 +87,19 @@ cdef void point_chunk(const void* shared, Py_ssize_t chunk, float* values) noexc
     cdef Job job = (<const Job*>shared)[0]  # a copy, which no store can alias
     cdef Py_ssize_t count = min(<int>CHUNK, job.target.rows * job.target.cols - chunk * CHUNK)
     cdef Py_ssize_t i, k, row, col, group, channels = job.source.channels
-    cdef float* sums = values + INPUT_POINT
+    cdef float* sums = values + CHUNK * WIDE_PITCH
     cdef float* out = job.target.values + chunk * CHUNK * job.target.across
     for i in range(count):
         row, col = (chunk * CHUNK + i) // job.target.cols, (chunk * CHUNK + i) % job.target.cols
         for k in range(job.step * job.step):
             memcpy(
-                values + i * PITCH + k * channels,
+                values + i * WIDE_PITCH + k * channels,
                 pixel(&job.source, row * job.step + k // 2, col * job.step + k % 2),
                 channels * sizeof(float),
             )
     for group in range(job.target.channels // GROUP):
-        multiply(values, job.weights + group * job.inputs * GROUP, job.inputs, count, sums)
+        weights = job.weights + group * job.inputs * GROUP
+        multiply(values, WIDE_PITCH, weights, job.inputs, count, sums)
         for i in range(count):
             for k in range(GROUP // LANES):
                 value = load(sums + i * GROUP + k * LANES)
@@ -119,24 +126,42 @@ cdef inline void from_points(const vfloat* m, vfloat* out, int step) noexcept no
     out[3 * step] = vfma(splat(8), far_odd, near_odd) + m[5]
 
 
+cdef void unshuffle(const Job* job, Py_ssize_t top, Py_ssize_t left, float* out) noexcept nogil:
+    """Gather a tile's pixels from planes of twice the size, as `rearrange` would."""
+    cdef Py_ssize_t i, j, line, first = max(-left, 0), stop = min(<int>SIDE, job.target.cols - left)
+    for i in range(max(-top, 0), min(<int>SIDE, job.target.rows - top)):
+        for line in range(2 * job.source.channels):
+            at = pixel(&job.source, 2 * (top + i) + line % 2, 2 * left)
+            at += line // 2 * job.source.deep
+            prefetch(at + 2 * WIDEST)
+            for j in range(SIDE):
+                if first <= j < stop:
+                    memcpy(out + (i * SIDE + j) * PITCH + 2 * line, at + 2 * j, 2 * sizeof(float))
+
+
 cdef inline void read_tile(
-    const Tensor* source, Py_ssize_t top, Py_ssize_t left, const float* zeros, float* out
+    const Job* job, Py_ssize_t top, Py_ssize_t left, float* zeros, float* spare, float* out
 ) noexcept nogil:
     cdef const float* around[POINTS]
     cdef vfloat[POINTS] half
     cdef vfloat[SIDE] line, points
-    cdef Py_ssize_t vector, channel
+    cdef Py_ssize_t vector, channel, ahead = 2 * TILE * job.source.across * (job.step == 1)
     cdef int i, j
+    if job.step == 2:
+        unshuffle(job, top, left, spare)
     for i in range(SIDE):
         for j in range(SIDE):
             around[i * SIDE + j] = zeros
-            if 0 <= top + i - 1 < source.rows and 0 <= left + j - 1 < source.cols:
-                around[i * SIDE + j] = pixel(source, top + i - 1, left + j - 1)
-    for vector in range(ceil_div(source.channels, LANES)):
-        channel = min(vector * LANES, source.channels - LANES)
+            if 0 <= top + i < job.target.rows and 0 <= left + j < job.target.cols:
+                own = pixel(&job.source, top + i, left + j)
+                around[i * SIDE + j] = own if job.step == 1 else spare + (i * SIDE + j) * PITCH
+    for vector in range(ceil_div(job.inputs, LANES)):
+        channel = min(vector * LANES, job.inputs - LANES)
         for j in range(SIDE):
             for i in range(SIDE):
                 line[i] = load(around[i * SIDE + j] + channel)
+                if j >= SIDE - TILE:
+                    prefetch(around[i * SIDE + j] + channel + ahead)
             to_points(line, &half[j], SIDE)
         for i in range(SIDE):
             to_points(&half[i * SIDE], points, 1)
@@ -159,7 +184,9 @@ cdef inline void write_tile(
         from_points(&half[i * SIDE], row, 1)
         for j in range(TILE):
             if left + j < job.target.cols:
-                put(job, pixel(&job.target, top + i, left + j), channel, row[j])
+                out = pixel(&job.target, top + i, left + j)
+                prefetch(out + channel + 2 * TILE * job.target.across)
+                put(job, out, channel, row[j])
 
 
 cdef void square_chunk(const void* shared, Py_ssize_t chunk, float* zeros) noexcept nogil:
@@ -172,13 +199,12 @@ cdef void square_chunk(const void* shared, Py_ssize_t chunk, float* zeros) noexc
     cdef float* sums = values + POINTS * INPUT_POINT
     for i in range(count):
         tops[i], lefts[i] = (first + i) // across * TILE, (first + i) % across * TILE
-        read_tile(&job.source, tops[i], lefts[i], zeros, values + i * PITCH)
+        read_tile(&job, tops[i] - 1, lefts[i] - 1, zeros, sums, values + i * PITCH)
     for group in range(job.target.channels // GROUP):
         for k in range(POINTS):
-            multiply(
-                values + k * INPUT_POINT, job.weights + (group * POINTS + k) * job.inputs * GROUP,
-                job.inputs, count, sums + k * OUTPUT_POINT,
-            )
+            weights = job.weights + (group * POINTS + k) * job.inputs * GROUP
+            own = sums + k * OUTPUT_POINT
+            multiply(values + k * INPUT_POINT, PITCH, weights, job.inputs, count, own)
         for i in range(count):
             for k in range(GROUP // LANES):
                 own = sums + i * GROUP + k * LANES
@@ -189,24 +215,29 @@ def convolve(
     source, target, const float[:, :, :, ::1] weights, const float[::1] bias, bint rectify,
     int workers,
 ):
-    """Apply a layer. Weights are (group, point, input, member of the group)."""
+    """Apply a layer. Weights are (group, point, input, member of the group).
+
+    A 3 x 3 layer whose target is half the size takes planes, and not a tensor.
+    """
     cdef Job job
     job.source, job.target, job.inputs = tensor_of(source), tensor_of(target), weights.shape[2]
     job.weights, job.bias, job.floor = &weights[0, 0, 0, 0], &bias[0], 0 if rectify else -INFINITY
     job.step = job.source.rows // job.target.rows
-    assert job.source.deep == job.target.deep == 1 and job.source.cols >= job.step * job.target.cols
-    assert WIDEST <= job.inputs == job.source.channels * job.step * job.step <= MAX_INPUTS
+    assert job.target.deep == 1 and job.source.cols >= job.step * job.target.cols
+    assert (job.source.across if job.step > 1 < weights.shape[1] else job.source.deep) == 1
+    assert WIDEST <= job.inputs == job.source.channels * job.step * job.step
+    assert job.inputs <= (WIDE_PITCH if weights.shape[1] == 1 else PITCH)
     assert job.target.channels == bias.shape[0] == weights.shape[0] * GROUP
     if weights.shape[1] == 1:
         count = ceil_div(job.target.rows * job.target.cols, CHUNK)
-        run_tasks(point_chunk, &job, count, INPUT_POINT + OUTPUT_POINT, workers)
+        run_tasks(point_chunk, &job, count, CHUNK * WIDE_PITCH + OUTPUT_POINT, workers)
     else:
         count = ceil_div(ceil_div(job.target.rows, TILE) * ceil_div(job.target.cols, TILE), CHUNK)
         run_tasks(square_chunk, &job, count, PITCH + POINTS * (INPUT_POINT + OUTPUT_POINT), workers)
 
 
 cdef inline void move_row(Job job, Py_ssize_t row, int step, bint packing) noexcept nogil:
-    cdef Py_ssize_t part, line, col, count
+    cdef Py_ssize_t part, line, _, count
     cdef float* planar
     cdef float* packed
     for part in range(ceil_div(job.target.cols, WIDEST)):  # which stays in the nearest cache
@@ -215,7 +246,9 @@ cdef inline void move_row(Job job, Py_ssize_t row, int step, bint packing) noexc
             planar = pixel(&job.source, row * step + line % step, part * WIDEST * step)
             planar += line // step * job.source.deep
             packed = pixel(&job.target, row, part * WIDEST) + line * step
-            for col in range(count):
+            prefetch(planar + 2 * WIDEST * step)
+            prefetch(planar + 2 * WIDEST * step + WIDEST)
+            for _ in range(count):
                 memcpy(packed if packing else planar, planar if packing else packed, 4 * step)
                 planar, packed = planar + step, packed + job.target.across
 
@@ -255,7 +288,7 @@ cdef inline vfloat mixed(const float* a, const float* b, float share) noexcept n
 cdef void join_row(const void* shared, Py_ssize_t row, float* line) noexcept nogil:
     cdef Job job = (<const Job*>shared)[0]
     cdef Py_ssize_t[2] ends
-    cdef Py_ssize_t col, k, count = job.target.channels
+    cdef Py_ssize_t col, k, _, count = job.target.channels
     cdef float share = between(row, job.step, job.control.rows, ends)
     cdef vfloat gain, shift
     for col in range(job.control.cols):
@@ -265,7 +298,7 @@ cdef void join_row(const void* shared, Py_ssize_t row, float* line) noexcept nog
     for col in range(job.target.cols):
         share, out = between(col, job.step, job.control.cols, ends), pixel(&job.target, row, col)
         a, b = line + 2 * count * ends[0], line + 2 * count * ends[1]
-        for k in range(count // LANES):
+        for _ in range(count // LANES):
             gain, shift = mixed(a, b, share), mixed(a + count, b + count, share)
             gain = vfma(splat(2), gain / (splat(2) + vabs(gain)), splat(1))
             store(out, vmax(vfma(load(out), gain, shift), splat(0)))

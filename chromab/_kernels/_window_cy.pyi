@@ -10,3 +10,6 @@ def apply(
     own: float,
     workers: int,
 ) -> None: ...
+def split(
+    source: Array, band: Array, half: Array, taps: list[Array], gain: float, workers: int
+) -> None: ...

@@ -8,6 +8,8 @@ from chromab._kernels.vector cimport (
 
 cdef enum:
     BAND = 32  # rows of the result in a task
+    TALL_BAND = 128  # for two filters in turn, which compute a margin twice
+    RING = 16  # rows of the first that stay in the cache for the second
     MAX_REACH = 512
 
 cdef enum Rule:
@@ -85,54 +87,92 @@ cdef void combine_by_rule(
         combine(job, MOST, job.reach, lines, count, out)
 
 
-cdef void filter_band(const void* shared, Py_ssize_t task, float* scratch) noexcept nogil:
-    cdef const Job* job = <const Job*>shared
+cdef void filter_row(
+    const Job* job, const float* source, Py_ssize_t ring, Py_ssize_t row, float* scratch, float* out
+) noexcept nogil:
+    """Give one row of the result. The numbers of the source's rows are masked by `ring`."""
     cdef const float* around[2 * MAX_REACH + 1]
     cdef const float** lines = &around[MAX_REACH]
-    cdef Py_ssize_t bands = ceil_div(job.out_rows, BAND), cols = job.cols, row, k
-    cdef Py_ssize_t plane = task // bands, top = task % bands * BAND, first = (job.step - 1) // 2
-    cdef const float* source = job.source + plane * job.rows * cols
+    cdef Py_ssize_t cols = job.cols, k, first = (job.step - 1) // 2
     cdef float* down = scratch + padded(job.reach)
     cdef float* across = down + padded(cols + job.reach) + WIDEST
-    cdef float* out
     cdef float gain = job.gain, own = job.own
+    for k in range(-job.reach, job.reach + 1):
+        lines[k] = source + (inside(first + row * job.step + k, job.rows) & ring) * cols
+    combine_by_rule(job, lines, cols, down)
+    for k in range(1, job.reach + 1):
+        down[-k], down[cols - 1 + k] = down[0], down[cols - 1]
+        lines[-k], lines[k] = down - k, down + k
+    source, lines[0] = lines[0], down
+    if job.step == 1 and cols >= LANES and gain == 1 and own == 0:
+        combine_by_rule(job, lines, cols, out)
+        return
+    combine_by_rule(job, lines, cols, across)
+    if job.step == 1:
+        for k in range(cols):
+            out[k] = gain * across[k] + own * source[k]
+    elif job.step == 2:  # a constant lets the compiler use shuffles
+        for k in range(job.out_cols):
+            out[k] = across[2 * k]
+    else:
+        for k in range(job.out_cols):
+            out[k] = across[min(first + k * job.step, cols - 1)]
+
+
+cdef void filter_band(const void* shared, Py_ssize_t task, float* scratch) noexcept nogil:
+    cdef const Job* job = <const Job*>shared
+    cdef Py_ssize_t bands = ceil_div(job.out_rows, BAND), row
+    cdef Py_ssize_t plane = task // bands, top = task % bands * BAND
     for row in range(top, min(top + BAND, job.out_rows)):
-        for k in range(-job.reach, job.reach + 1):
-            lines[k] = source + inside(first + row * job.step + k, job.rows) * cols
-        combine_by_rule(job, lines, cols, down)
-        for k in range(1, job.reach + 1):
-            down[-k], down[cols - 1 + k] = down[0], down[cols - 1]
-            lines[-k], lines[k] = down - k, down + k
-        lines[0] = down
-        out = job.target + (plane * job.out_rows + row) * job.out_cols
-        if job.step == 1 and cols >= LANES and gain == 1 and own == 0:
-            combine_by_rule(job, lines, cols, out)
-            continue
-        combine_by_rule(job, lines, cols, across)
-        if job.step == 1:
-            for k in range(cols):
-                out[k] = gain * across[k] + own * source[row * cols + k]
-        elif job.step == 2:  # a constant lets the compiler use shuffles
-            for k in range(job.out_cols):
-                out[k] = across[2 * k]
-        else:
-            for k in range(job.out_cols):
-                out[k] = across[min(first + k * job.step, cols - 1)]
+        filter_row(
+            job, job.source + plane * job.rows * job.cols, -1, row, scratch,
+            job.target + (plane * job.out_rows + row) * job.out_cols,
+        )
 
 
-def apply(
+cdef void split_band(const void* shared, Py_ssize_t task, float* ring) noexcept nogil:
+    cdef const Job* jobs = <const Job*>shared
+    cdef Py_ssize_t row, k, cols = jobs.cols, done = max(task * TALL_BAND - jobs[1].reach, 0)
+    cdef float* scratch = ring + padded(RING * cols)
+    for row in range(task * TALL_BAND, min((task + 1) * TALL_BAND, jobs.rows)):
+        while done <= min(row + jobs[1].reach, jobs.rows - 1):
+            filter_row(jobs, jobs.source, -1, done, scratch, ring + done % RING * cols)
+            done += 1
+        for k in range(1, 3 - row % 2):
+            filter_row(
+                jobs + k, ring, RING - 1, row // k, scratch,
+                jobs[k].target + row // k * jobs[k].out_cols,
+            )
+
+
+cdef Job job_of(
     const float[:, :, ::1] source, float[:, :, ::1] target, str rule, const float[::1] taps,
-    Py_ssize_t step, float gain, float own, int workers,
-):
-    """Filter each plane, and keep every `step`-th row and column, from ``(step - 1) // 2``."""
+    Py_ssize_t step, float gain, float own,
+) except *:
     if not 0 < taps.shape[0] <= MAX_REACH + 1:
         raise ValueError(f"a filter can reach at most {MAX_REACH} pixels")
-    cdef Job job = Job(
+    return Job(
         &source[0, 0, 0], &target[0, 0, 0], &taps[0], source.shape[1], source.shape[2],
         target.shape[1], target.shape[2], taps.shape[0] - 1, step,
         <Rule>("sum", "min", "max").index(rule), gain, own,
     )
+
+
+def apply(source, target, rule, taps, step, gain, own, int workers):
+    """Filter each plane, and keep every `step`-th row and column, from ``(step - 1) // 2``."""
+    cdef Job job = job_of(source, target, rule, taps, step, gain, own)
     run_tasks(
-        filter_band, &job, source.shape[0] * ceil_div(job.out_rows, BAND),
+        filter_band, &job, len(source) * ceil_div(job.out_rows, BAND),
         2 * (padded(job.cols) + padded(job.reach) + WIDEST), workers,
     )
+
+
+def split(source, band, half, taps, gain, int workers):
+    """Do the work of `planes.band_and_half`."""
+    cdef Job[3] jobs
+    jobs[0] = job_of(source, band, "sum", taps[0], 1, 1, 0)
+    jobs[1] = job_of(source, band, "sum", taps[1], 1, -gain, gain)
+    jobs[2] = job_of(source, half, "sum", taps[2], 2, 1, 0)
+    assert max(jobs[0].reach, jobs[2].reach) <= jobs[1].reach < RING // 2
+    room = (RING + 2) * (padded(jobs[0].cols) + 2 * WIDEST)
+    run_tasks(split_band, jobs, ceil_div(jobs[0].rows, TALL_BAND), room, workers)

@@ -5,7 +5,7 @@ import importlib
 import os
 from importlib.util import find_spec
 from types import ModuleType
-from typing import TypeVar, cast
+from typing import Any, TypeVar
 
 from . import _cpu_cy
 
@@ -28,13 +28,12 @@ active = _choose()
 
 
 @functools.cache
-def _build(name: str, instruction_set: str) -> ModuleType:
-    wide = f"{name}_{instruction_set}"  # which a kernel that gains nothing from AVX-512 lacks
-    return importlib.import_module(wide if find_spec(wide) else f"{name}_avx2")
+def _build(baseline: ModuleType, instruction_set: str) -> Any:
+    wide = f"{baseline.__name__}_{instruction_set}"  # which some kernels lack for AVX-512
+    return importlib.import_module(wide if find_spec(wide) else f"{baseline.__name__}_avx2")
 
 
 def dispatch(baseline: Kernel) -> Kernel:
     """Return the build of the module `baseline` for the active instruction set."""
-    if active == "baseline":
-        return baseline
-    return cast(Kernel, _build(cast(ModuleType, baseline).__name__, active))
+    build: Kernel = baseline if active == "baseline" else _build(baseline, active)
+    return build

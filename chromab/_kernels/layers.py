@@ -48,14 +48,14 @@ class Layers:
     def __init__(self, package: str, file: str, workers: int) -> None:
         self._weights, self.workers = _load(package, file), workers
 
-    def tensor(self, planes: Array, step: int = 1) -> Array:
-        """Return planes as a tensor. A `step` of 2 acts as PyTorch's `pixel_unshuffle`."""
-        tensor = _tensor(len(planes) * step**2, *(n // step for n in planes.shape[1:]))
+    def tensor(self, planes: Array) -> Array:
+        """Return planes as a tensor."""
+        tensor = _tensor(*planes.shape)
         dispatch(_layers_cy).rearrange(planes, tensor, True, self.workers)
         return tensor
 
     def planes(self, tensor: Array, step: int = 1) -> Array:
-        """Undo `tensor`."""
+        """Undo `tensor`. A `step` of 2 acts as PyTorch's `pixel_shuffle`."""
         planes = empty((len(tensor) // step**2, *(n * step for n in tensor.shape[1:])))
         dispatch(_layers_cy).rearrange(planes, tensor, False, self.workers)
         return planes

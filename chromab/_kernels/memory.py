@@ -5,7 +5,6 @@ That costs most on Windows.
 """
 
 import math
-import sys
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,9 +16,8 @@ import numpy as np
 from . import Array
 
 _LEAST = 2**15  # floats; allocators keep smaller blocks themselves
-# In floats. All planes of a block fit in the larger. Other systems keep freed memory beside it, so
-# there that would raise the peak.
-_ROOM = (24 if sys.platform == "win32" else 12) * 2**20
+_ROOM = 24 * 2**20  # floats; all planes of a block fit, and what they leave is never touched
+_PLANES = 24
 _LINE = 16  # floats in a cache line
 
 
@@ -55,12 +53,20 @@ _arena: ContextVar[_Arena | None] = ContextVar("arena", default=None)
 
 @contextmanager
 def recycling(room: int = _ROOM) -> Iterator[None]:
-    """Let `empty` hand out the memory of dead planes again, in this thread, up to `room` floats."""
-    token = _arena.set(_Arena(room))
+    """Let `empty` hand out the memory of dead planes again, in this thread, up to `room` floats.
+
+    Inside another such block, it changes nothing.
+    """
+    token = _arena.set(_arena.get() or _Arena(room))
     try:
         yield
     finally:
         _arena.reset(token)
+
+
+def room_for(pixels: int) -> int:
+    """Return that for the planes of a picture. A small block needs no fresh pages."""
+    return min(_PLANES * pixels, _ROOM)
 
 
 def empty(shape: Sequence[int]) -> Array:

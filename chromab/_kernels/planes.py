@@ -79,6 +79,16 @@ def mix_with_blur(
     return _filter(planes, "sum", _gaussian(sigma), 1, workers, (blurred, own), out)
 
 
+def band_and_half(
+    plane: Array, sigmas: tuple[float, float, float], gain: float, workers: int
+) -> tuple[Array, Array]:
+    """Blur by the first sigma. Return that less its blur by the second, and halved by the third."""
+    band, half = empty(plane.shape), empty([(length + 1) // 2 for length in plane.shape])
+    taps = [*map(_gaussian, sigmas)]
+    dispatch(_window_cy).split(plane[None], band[None], half[None], taps, gain, workers)
+    return band, half
+
+
 def box_mean(planes: Array, radius: int, workers: int, *, step: int = 1) -> Array:
     """Average squares of side ``2 * radius + 1``. With that as `step`, they tile the plane."""
     return _filter(planes, "sum", np.full(radius + 1, 1 / (2 * radius + 1)), step, workers)

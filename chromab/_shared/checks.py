@@ -30,6 +30,8 @@ def check_integer(name: str, value: object, low: float, high: float) -> int:
 
 def check_number(name: str, value: object, low: float, high: float) -> float:
     """Return `value` as a float between `low` and `high`, inclusive."""
+    if isinstance(value, float) and low <= value <= high:  # a model's maps have hundreds
+        return float(value)
     return float(_check_real(name, value, low, high, numbers.Real, "a number"))
 
 

@@ -16,7 +16,7 @@ from .workers import resolve_workers
 # It is given a tile, an array of that shape to fill, and the number of threads.
 Kernel = Callable[[Tile, Array, int], object]
 
-_SMALL = 2**19  # pixels; such a frame has too few tiles for all cores, so frames run side by side
+SMALL = 2**19  # pixels; such a frame has too few tiles for all cores, so frames run side by side
 
 
 def splits_frames(stack: Stack) -> bool:
@@ -26,12 +26,18 @@ def splits_frames(stack: Stack) -> bool:
 
 
 def map_frames(
-    stack: Stack, kernel: Kernel, workers: int | None, *, reach: int | None, align: int = 1
+    stack: Stack,
+    kernel: Kernel,
+    workers: int | None,
+    *,
+    reach: int | None,
+    align: int = 1,
+    small: int = SMALL,
 ) -> Array:
     """Return an array in the image's layout that `kernel` has filled.
 
     `reach` is how far a result depends on the input, or None if on the whole frame. Tiles
-    start at multiples of `align`.
+    start at multiples of `align`. Frames of up to `small` pixels run side by side.
     """
     if reach is None and splits_frames(stack):
         sizes: Any = stack.channels_last()
@@ -41,7 +47,7 @@ def map_frames(
             "or apply_model, which work on any chunks."
         )
     margins = [(reach or 0) + align - 1] * 2
-    return _map(stack, [stack.channel_axis], [-1], kernel, workers, margins, align)
+    return _map(stack, [stack.channel_axis], [-1], kernel, workers, margins, align, small)
 
 
 def map_volumes(
@@ -49,7 +55,7 @@ def map_volumes(
 ) -> Array:
     """Do as `map_frames` does, with tiles of several planes. An index ends with the first one's."""
     axes = [z_axis, stack.channel_axis]
-    return _map(stack, axes, [-4, -1], kernel, workers, [z_reach, reach, reach], 1)
+    return _map(stack, axes, [-4, -1], kernel, workers, [z_reach, reach, reach], 1, SMALL)
 
 
 def _map(
@@ -60,48 +66,39 @@ def _map(
     workers: int | None,
     margins: list[int],
     align: int,
+    small: int,
 ) -> Array:
-    source = np.moveaxis(stack.array, axes, places)
-    if is_chunked(source):
-        threads = resolve_workers(1 if workers is None else workers)  # dask uses all cores
-        lazy = _map_chunks(source, stack, kernel, threads, margins, align)
-        return np.moveaxis(lazy, places, axes)
-    result, starts = stack.empty(), [0] * (source.ndim - 1)
-    target = np.moveaxis(result, axes, places)
-    _fill(source, target, starts, len(margins), stack.data_range, kernel, resolve_workers(workers))
+    source, inner = np.moveaxis(stack.array, axes, places), -1 - len(margins)
+    lazy = is_chunked(source)  # dask then uses all cores
+    threads = resolve_workers(1 if lazy and workers is None else workers)
+
+    def fill(source: Array, target: Array, starts: list[int]) -> None:
+        """Run the kernel on each frame or volume of an array that begins at `starts`."""
+        frames, origin = list(np.ndindex(source.shape[:inner])), (starts[-2], starts[-1])
+
+        def run(own: tuple[int, ...], threads: int = 1) -> None:
+            index = tuple(start + i for start, i in zip(starts[:-2], (*own, 0), strict=False))
+            kernel(Tile(source[own], origin, white, index), target[own], threads)
+
+        if len(frames) >= threads > 1 and math.prod(source.shape[inner:-1]) <= small:
+            with quiet_pool(threads) as pool:
+                list(steps("Frames", pool.map(run, frames), len(frames)))
+        else:
+            for own in steps("Frames", frames, len(frames)):
+                run(own, threads)
+
+    white = stack.data_range
+    if lazy:
+        return np.moveaxis(_map_chunks(source, stack.nodata, fill, margins, align), places, axes)
+    fill(source, np.moveaxis(result := stack.empty(), axes, places), [0] * (source.ndim - 1))
     return result
 
 
-def _fill(
-    source: Array,
-    target: Array,
-    starts: list[int],
-    dimensions: int,
-    white: float,
-    kernel: Kernel,
-    workers: int,
-) -> None:
-    """Run the kernel on each frame or volume of an array that begins at `starts`."""
-    frames = list(np.ndindex(source.shape[: -1 - dimensions]))
-
-    def run(own: tuple[int, ...], threads: int = 1) -> None:
-        index = tuple(start + i for start, i in zip(starts[:-2], (*own, 0), strict=False))
-        kernel(Tile(source[own], (starts[-2], starts[-1]), white, index), target[own], threads)
-
-    if len(frames) >= workers > 1 and math.prod(source.shape[-1 - dimensions : -1]) <= _SMALL:
-        with quiet_pool(workers) as pool:
-            list(steps("Frames", pool.map(run, frames), len(frames)))
-    else:
-        for own in steps("Frames", frames, len(frames)):
-            run(own, workers)
-
-
 def _map_chunks(
-    array: Any, stack: Stack, kernel: Kernel, workers: int, margins: list[int], align: int
+    array: Any, nodata: float | None, fill: Callable[..., None], margins: list[int], align: int
 ) -> Array:
     from dask.array import overlap
 
-    white, nodata = stack.data_range, stack.nodata
     spatial = dict(enumerate(margins, array.ndim - 1 - len(margins)))
     sizes = {
         axis: overlap.ensure_minimum_chunksize(min(margin, array.shape[axis]), array.chunks[axis])
@@ -125,7 +122,7 @@ def _map_chunks(
             )
         block = block[..., *outer, :]
         out = np.empty_like(block)
-        _fill(block, out, starts, len(margins), white, kernel, workers)
+        fill(block, out, starts)
         return out[..., *inner, :].copy(order="K")
 
     result: Array = overlap.overlap(array, depth, "none").map_blocks(

@@ -20,7 +20,7 @@ def middle_of(shape: Shape) -> Pair:
 
 def radius_of(shape: Shape) -> float:
     """Return the distance at which r is 1: half the diagonal."""
-    return float(np.hypot(*shape)) / 2
+    return math.hypot(*shape) / 2
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,13 +1,15 @@
 """One call that measures every kind of fringe, and undoes what it finds."""
 
+import sys
 from dataclasses import replace
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._kernels.memory import recycling, room_for
 from .._shared.checks import check_number
-from .._shared.chunks import map_frames, splits_frames
+from .._shared.chunks import SMALL, map_frames, splits_frames
 from .._shared.containers import takes_pictures
 from .._shared.encoding import Encoding, is_srgb
 from .._shared.finish import Finish
@@ -98,12 +100,15 @@ def _correct_each(
             _stages.apply(plans[tile.index].stages, srgb, tile, out, threads)
             return
         frame = Stack(tile.pixels, 2, white)
-        plan = _measure(frame, sample(frame, srgb), srgb, options, threads)
-        odds = _stages.apply(plan.stages, srgb, tile, out, threads)
+        with recycling(room_for(out[..., 0].size)):
+            plan = _measure(frame, sample(frame, srgb), srgb, options, threads)
+            odds = _stages.apply(plan.stages, srgb, tile, out, threads)
         plans[tile.index] = _having_seen(plan, odds, whole=True)
 
     reach = max((plan.reach for plan in plans.values()), default=0)
-    return map_frames(stack, run, workers, reach=reach), plans
+    # Measuring is many short steps of Python, so threads would only wait for each other's GIL.
+    small = SMALL if ahead or not getattr(sys, "_is_gil_enabled", lambda: True)() else 0
+    return map_frames(stack, run, workers, reach=reach, small=small), plans
 
 
 @overload

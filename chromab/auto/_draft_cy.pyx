@@ -85,14 +85,14 @@ cdef inline void mix(const vfloat* rgb, const vfloat* matrix, vfloat* out) noexc
 
 cdef struct Stored:
     vfloat[3] levels
-    vfloat smooth_luma
+    vfloat smooth_luma, apart
     vfloat[9] inverse
 
 
 cdef void undevelop_(const Stored* x, vfloat* y) noexcept nogil:
     """Give the sensor's light, and luma's detail."""
     cdef vfloat[3] light
-    y[3] = luma_of(x.levels[0], x.levels[1], x.levels[2]) - x.smooth_luma
+    y[3] = x.apart * luma_of(x.levels[0], x.levels[1], x.levels[2]) - x.smooth_luma
     for c in range(3):
         light[c] = decoded(x.levels[c] - y[3])
     mix(light, x.inverse, y)
@@ -139,7 +139,7 @@ bound = formula(<void*>bound_, 3, sizeof(Bound), "rgb[3] most")
 fill = formula(<void*>fill_, 3, sizeof(Fill), "rgb[3] shown near[4] far[4]")
 color_detail = formula(<void*>color_detail_, 1, sizeof(Neighbours), "here[3] below[3] right[3]")
 fringes = formula(<void*>fringes_, 3, sizeof(Change), "before[3] after[3] taken_back")
-undevelop = formula(<void*>undevelop_, 4, sizeof(Stored), "levels[3] smooth_luma inverse[9]")
+undevelop = formula(<void*>undevelop_, 4, sizeof(Stored), "levels[3] smooth_luma apart inverse[9]")
 develop = formula(<void*>develop_, 3, sizeof(Sensed), "light[3] detail matrix[9]")
 detail_products = formula(<void*>detail_products_, 4, sizeof(Color), "rgb[3]")
 compress = formula(<void*>compress_, 1, sizeof(Curve), "light knee")

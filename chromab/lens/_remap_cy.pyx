@@ -257,7 +257,7 @@ cdef struct Knots:
 
 
 cdef void knot(const Job* job, Box tile, Py_ssize_t row, int axis, float* out) noexcept nogil:
-    """Store the shift down of a row, or the shift across of the pixels that will come from it."""
+    """Store a row's shift down, or across. For two passes, that is of the pixels to come."""
     cdef vfloat[2] shift
     cdef vfloat x, y = splat(row) - splat(job.center[0])
     cdef Py_ssize_t vector, left = job.origin[1] + tile.left
@@ -265,7 +265,7 @@ cdef void knot(const Job* job, Box tile, Py_ssize_t row, int axis, float* out) n
         x = vmin(splat(left + vector * LANES) + lane_numbers(), splat(left + tile.cols - 1))
         x = x - splat(job.center[1])
         displace(job, y, x, shift)
-        if axis:
+        if axis and job.taps > 2:
             displace(job, y - shift[0], x, shift)
         store(out + vector * LANES, shift[axis])
 
@@ -294,19 +294,25 @@ cdef void shifts_of(
 cdef void remap_gently(
     const Job* job, Box tile, Box box, float* values, Py_ssize_t pitch, float* spare
 ) noexcept nogil:
-    cdef float* out = spare + 2 * COLS
-    cdef Knots knots = Knots(NO_KNOT, spare, spare + COLS)
-    cdef Py_ssize_t row, least = box.left - tile.left + job.taps // 2 - 1
-    cdef Py_ssize_t most = least + box.cols - tile.cols - job.taps + 1
-    for row in range(box.rows):
-        shifts_of(job, tile, box.top + row, 1, least, most, &knots, out)
-        resample_line(job, values + row * pitch - least, 1, tile.cols, out, out)
+    cdef float* out = spare + 4 * COLS
+    cdef Knots down = Knots(NO_KNOT, spare, spare + COLS)
+    cdef Knots across = Knots(NO_KNOT, spare + 2 * COLS, spare + 3 * COLS)
+    cdef Py_ssize_t row, start, left = box.left - tile.left + job.taps // 2 - 1
+    cdef Py_ssize_t top = box.top - tile.top + job.taps // 2 - 1
+    cdef Py_ssize_t right = left + box.cols - tile.cols - job.taps + 1
+    cdef Py_ssize_t bottom = top + box.rows - tile.rows - job.taps + 1
+    for row in range(box.rows if job.taps > 2 else 0):
+        shifts_of(job, tile, box.top + row, 1, left, right, &across, out)
+        resample_line(job, values + row * pitch - left, 1, tile.cols, out, out)
         memcpy(values + row * pitch, out, tile.cols * sizeof(float))
-    knots.index, least = NO_KNOT, box.top - tile.top + job.taps // 2 - 1
-    most = least + box.rows - tile.rows - job.taps + 1
     for row in range(tile.rows):
-        shifts_of(job, tile, tile.top + row, 0, least, most, &knots, out)
-        resample_line(job, values + (row - least) * pitch, pitch, tile.cols, out, out)
+        shifts_of(job, tile, tile.top + row, 0, top, bottom, &down, out)
+        if job.taps > 2:
+            resample_line(job, values + (row - top) * pitch, pitch, tile.cols, out, out)
+        else:  # two passes would save nothing
+            shifts_of(job, tile, tile.top + row, 1, left, right, &across, out + COLS)
+            start = (row - top) * pitch - left
+            resample_row(job, 2, values, start, pitch, tile.cols, out, out + COLS, out)
         write_row(job, tile, row, out)
 
 
@@ -381,7 +387,7 @@ def remap(
     job.quadratic, job.affine = list(field.quadratic), [list(row) for row in field.affine]
     job.inverse_radius, job.taps, job.srgb = 1 / field.radius, len(kernel), srgb
     job.slack = 1e38 if linear else 0
-    job.gentle = job.taps > 2 and field.steepness < MAX_GENTLE
+    job.gentle = field.steepness < MAX_GENTLE
     job.powers = len(squares[0]) if squares else 0
     assert job.powers <= POWERS
     for axis, square in enumerate(squares):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._shared.tiles import Shape
+from ..lens.internal import Field
 from ._blocks import Pyramid, Shifts, measure_blocks
 from ._evidence import Evidence, Request
 from ._fit import FieldFit, fit_field
@@ -49,9 +50,11 @@ def _growth(fine: FieldFit, coarser: Evidence, shape: Shape, level: int) -> tupl
     return error * weights @ (form * excess), error, error * np.sqrt(weights @ before**2)
 
 
-def finest_band(ours: Sequence[Pyramid], theirs: Sequence[Pyramid], request: Request) -> Band:
+def finest_band(
+    ours: Sequence[Pyramid], theirs: Sequence[Pyramid], request: Request, start: Field | None
+) -> Band:
     """Stay at the first level. What a coarser one shows beyond that is only lacking."""
-    fit, shifts = align(ours, theirs, request.shape, request.workers)
+    fit, shifts = align(ours, theirs, request.shape, request.workers, start=start)
     lack, level = 0.0, min(_BEYOND_DENOISING - 1, len(ours[0].bands) - 1)
     if fit and is_enough(
         coarser := measure_blocks(ours, theirs, level, fit.field, request.workers, False)

@@ -19,6 +19,7 @@ from .codec._traces import Codec
 _SIDE, _RIM = 16, 2  # of the blocks, as in the kernel
 _PRODUCTS = 15
 _MAX_LEVELS = 5
+_SIGMAS = 0.9, 2.0, 1.2  # px, against noise, for the band, and before halving
 _FAINT = 1e-3  # levels
 _MAX_MEASUREMENTS = 3000, 600  # at the last level, and at those that only lead there
 # The least error of a block, as a share of the strong blocks' energy: for any picture, and beside a
@@ -62,11 +63,10 @@ def _pyramid(origin: Shape, plane: Array, levels: int, workers: int) -> Pyramid:
     gain = 1 / max(high - low, 1e-25)  # squares then fit a float32
     bands: list[Array] = []
     while True:
-        smooth = planes.blur(plane, 0.9, workers)
-        bands.append(planes.mix_with_blur(smooth, 2.0, -gain, gain, workers, out=plane))
-        if len(bands) == levels or (min(plane.shape) + 1) // 2 < 3 * _SIDE + 2 * _RIM:
+        band, plane = planes.band_and_half(plane, _SIGMAS, gain, workers)
+        bands.append(band)
+        if len(bands) == levels or min(plane.shape) < 3 * _SIDE + 2 * _RIM:
             return Pyramid(origin, bands, clipped, low == high, gain)
-        plane = planes.blur(smooth, 1.2, workers, step=2)
 
 
 def pyramids(

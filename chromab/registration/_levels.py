@@ -12,9 +12,9 @@ from .._shared.geometry import is_within, outline_of, radius_of, rms_length
 from .._shared.images import Array
 from .._shared.tiles import Shape, Tile
 from ..lens import ChannelModel, LensModel
-from ..lens.internal import NEAR, channel_of
+from ..lens.internal import NEAR, channel_of, field_of
 from ._bands import Band, finest_band, surviving_band
-from ._blocks import Pyramid, pyramids
+from ._blocks import pyramids
 from ._evidence import Evidence, Fit, Function, Request, with_errors
 from ._fields import solve
 from ._fit import FieldFit, jackknife, recentered, standard_error
@@ -130,8 +130,8 @@ def fit_photograph(tiles: Sequence[Tile], request: Request) -> dict[int, Fit]:
     srgb = request.srgb and not (codec and codec.certain)
     of_channel, bands = partial(pyramids, tiles, srgb=srgb, workers=workers), {}
     with recycling(_PLANES * sum(tile.pixels[..., 0].size for tile in tiles)):
-        known = {"allows": request.allows, "codec": codec}
-        ours = [replace(each, **known) for each in of_channel(request.reference)]
+        ours = of_channel(request.reference)
+        ours = [replace(each, allows=request.allows, codec=codec) for each in ours]
         for index in sorted(set(range(count)) - {request.reference}):
             if has_detail(theirs := of_channel(index)) or not has_detail(ours):
                 bands[index] = surviving_band(ours, theirs, request)
@@ -148,22 +148,26 @@ def fit_photograph(tiles: Sequence[Tile], request: Request) -> dict[int, Fit]:
 
 
 def estimate_tiles(
-    tiles: Sequence[Tile], shape: Shape, reference: int, srgb: bool, workers: int
+    tiles: Sequence[Tile],
+    shape: Shape,
+    reference: int,
+    srgb: bool,
+    workers: int,
+    start: LensModel | None = None,
 ) -> LensModel:
     """Measure the shift that the finest detail shows, over the whole frame and with no warning.
 
     That is what a correction can undo. What a camera or a codec may have taken counts as error.
     """
-    references, request = (
-        pyramids(tiles, reference, srgb, workers),
-        Request(shape, reference, srgb, workers),
-    )
+    references = pyramids(tiles, reference, srgb, workers)
+    request = Request(shape, reference, srgb, workers)
     count, models = tiles[0].pixels.shape[-1], {}
     for index in sorted(set(range(count)) - {reference}):
         channels = pyramids(tiles, index, srgb, workers)
         if has_detail(references) and not has_detail(channels):
             continue  # a constant beside a real picture: alpha, or an unused channel
-        _, fit, shifts, *_ = band = finest_band(references, channels, request)
+        known = field_of(start, index) if start and start.trusted else None
+        _, fit, shifts, *_ = band = finest_band(references, channels, request, known)
         del channels
         models[index] = untrusted(fit)
         if not fit:

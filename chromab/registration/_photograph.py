@@ -3,6 +3,7 @@
 It does without SciPy, whose import takes longer than the correction of a photograph.
 """
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -34,7 +35,7 @@ def _fast_length(length: int) -> int:
 def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple[float, float]:
     """Return the constant displacement, up to a third of a tile, that correlates best."""
     bands = references[0].bands
-    most = min(_CORRELATED, 4 * _CORRELATED // len(references))
+    most = min(_CORRELATED, 4 * _CORRELATED // len(references), bands[0].size // 3)
     level = next((i for i, band in enumerate(bands) if band.size <= most), len(bands) - 1)
     shape = [_fast_length(length) for length in bands[level].shape]
     spectrum = sum(
@@ -85,19 +86,20 @@ def align(
     shape: Shape,
     workers: int,
     finest: int = 0,
+    start: Field | None = None,
 ) -> tuple[FieldFit | None, Shifts]:
-    """Return the fit at the `finest` level, and the shifts that it rests on."""
-    grid = grid_over(shape, 5)
-    field = still = Field(middle_of(shape), radius_of(shape))
-    rivals = [still, still.offset_by(*_offset(references, channels))]
-    for level in reversed(range(finest, len(references[0].bands))):
-        last = level == finest
+    """Return the fit at the `finest` level, and its shifts. From a `start`, nothing is searched."""
+    grid, still = grid_over(shape, 5), Field(middle_of(shape), radius_of(shape))
+    field, settled = start or still, bool(start)
+    moved = functools.cache(lambda: still.offset_by(*_offset(references, channels)))
+    for level in [finest] if start else reversed(range(finest, len(references[0].bands))):
+        last, near = level == finest, 1.5 * 2**level
         shifts = measure_blocks(references, channels, level, field, workers, last)
-        if shifts.likeness > _ALIKE and shifts.matches > _MANY_BLOCKS:
-            rivals = []
+        settled |= shifts.likeness > _ALIKE and shifts.matches > _MANY_BLOCKS
+        nearest = shifts.likeness > _ALIKE and rms_length(field(grid)) < near
         # A coarser level may have seen nothing but a pattern's aliases, or too little.
-        for rival in rivals:
-            if rms_length(rival(grid) - field(grid)) > 1.5 * 2**level:
+        for rival in () if settled or nearest else (still, moved()):
+            if rms_length(rival(grid) - field(grid)) > near:
                 other = measure_blocks(references, channels, level, rival, workers, last)
                 if other.likeness > 1.05 * shifts.likeness:
                     field, shifts = rival, other

@@ -5,6 +5,7 @@ detail for luma alone. Correcting such a picture as it is changes the wrong thin
 outlines.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..._kernels import planes
 from ..._kernels.cpu import dispatch
+from ..._kernels.memory import empty
 from ..._shared.images import WHITE, Array
 from ...registration import is_subsampled, smooth_luma
 from .. import _draft_cy
@@ -28,6 +30,11 @@ _MAX_GAIN = 20.0  # of a matrix or its inverse, on any colour; a real one has le
 _DISPROOF = 0.125  # in the logarithm of colour detail
 _TELLING_SHIFT = 0.9  # px at the corner; a smaller one shows nothing either way
 _CELL = 16  # px
+
+
+@functools.lru_cache(4)
+def _inverse(matrix: tuple[float, ...]) -> list[float]:
+    return list(np.linalg.inv(np.reshape(matrix, (3, 3))).ravel().tolist())
 
 
 def _fresh(drafts: Sequence[Draft], camera: "Camera | None") -> Iterator[Draft]:
@@ -59,7 +66,7 @@ def _warp_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
     plain = Lateral.measure(drafts, survey)
     if not plain or max(abs(plain.model.corner_shift(c)) for c in (0, 2)) < _TELLING_SHIFT:
         return False
-    if not (warp := Lateral.measure(list(_fresh(drafts, typical)), trial)):
+    if not (warp := Lateral.measure(list(_fresh(drafts, typical)), trial, plain.model)):
         return False
     without = _misfit_after(plain, _fresh(drafts[::2], None))
     if _misfit_after(warp, _fresh(drafts[::2], typical)) - without > _DISPROOF:
@@ -112,16 +119,11 @@ class Camera(Stage):
 
     def undevelop(self, draft: Draft, levels: list[Array]) -> tuple[list[Array], Array]:
         """Set aside the detail that only luma has, and undo the matrix."""
-        smooth = smooth_luma(levels, self.down, self.across, draft.workers)
-        inverse = np.linalg.inv(np.reshape(self.matrix, (3, 3))).ravel().tolist()
-        draft.evaluate(
-            dispatch(_draft_cy).undevelop,
-            levels=levels,
-            smooth_luma=smooth,
-            inverse=inverse,
-            out=[*levels, smooth],
-        )
-        return levels, smooth
+        apart, detail = float(self.down or self.across), empty(levels[0].shape)
+        smooth = apart and smooth_luma(levels, self.down, self.across, draft.workers)
+        inputs = {"levels": levels, "smooth_luma": smooth, "inverse": _inverse(self.matrix)}
+        draft.evaluate(dispatch(_draft_cy).undevelop, apart=apart, out=[*levels, detail], **inputs)
+        return levels, detail
 
     def develop(self, draft: Draft, light: list[Array], detail: Array) -> list[Array]:
         """Put both back."""

@@ -39,15 +39,17 @@ class Lateral(Stage):
         self._check_each(("shares",), 3, 0, 1)
 
     @classmethod
-    def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
-        """Estimate a model, unless the user or the camera stage gave one."""
+    def measure(
+        cls, drafts: Sequence[Draft], survey: Survey, start: LensModel | None = None
+    ) -> Self | None:
+        """Estimate a model, near `start` if that is given, unless the survey has one already."""
         if not survey.options.lateral:
             return None
         if model := survey.options.model:
             shares = tuple(float(field_of(model, c).moves) for c in range(3))
         else:
             model = survey.model or estimate_tiles(
-                [_for_estimator(draft) for draft in drafts], survey.shape, 1, False, survey.workers
+                [*map(_for_estimator, drafts)], survey.shape, 1, False, survey.workers, start
             )
             shares = tuple(justified_share(model, c) for c in range(3))
         survey.model = model
@@ -63,9 +65,10 @@ class Lateral(Stage):
                 draft.evaluate(kernel.compress, light=plane, knee=_KNEE, out=[plane])
             field = field.scaled(self.shares[channel])
             moved = remap(plane, field, draft.workers, order="lanczos", origin=origin)
-            if bright:
-                draft.evaluate(kernel.expand, light=moved, knee=_KNEE, out=[moved])
-            light[channel] = moved
+            # Back in place, since the three planes are one block of memory.
+            draft.evaluate(
+                kernel.expand, light=moved, knee=_KNEE if bright else np.inf, out=[plane]
+            )
         draft.touch()
 
     @property

@@ -21,7 +21,6 @@ from .._draft import DETAIL_CELL, Draft
 from .._stage import Stage, Survey, check_flag, graded, ramp
 from . import _learned_cy
 from ._network import Network
-from ._superseded import fading
 
 # For each network: the log odds from where a region is left alone to where it is wholly corrected.
 ODDS = {2: (3.0, 4.5), 3: (0.7, 2.0)}
@@ -171,8 +170,10 @@ class Learned(Stage):
             of_shapes=terms[4:20],
             out=free,
         )
-        left = [draft.coarse_blur(each, 6) for each in draft.halves()[1:] - free[1:]]
-        free[1:] -= fading(draft, free[1:], left, _STRONG[self.network])
+        chroma, strong = free[1:], _STRONG[self.network]
+        pairs = zip(draft.halves()[1:], chroma, strict=True)
+        left = [draft.coarse_blur(planes.add(*pair, -1, draft.workers), 6) for pair in pairs]
+        draft.evaluate(kernel.unfading, fringe=chroma, left=left, strong=strong, out=chroma)
         levels = draft.levels()
         if self.network > 2 and draft.changed:  # it would half hide what the guard looks for
             draft.added_detail = draft.color_detail(levels)

@@ -10,3 +10,4 @@ products: Formula
 fringe: Formula
 remove: Formula
 lower: Formula
+unfading: Formula

@@ -135,6 +135,18 @@ cdef void fringe_(const Terms* x, vfloat* y) noexcept nogil:
             y[1 + c] += splat(8) * x.of_shapes[2 * i + c] * x.shapes[i]
 
 
+cdef struct Fading:
+    vfloat[2] fringe, left, strong
+
+
+cdef void unfading_(const Fading* x, vfloat* y) noexcept nogil:
+    """Give a fringe without the part that would fade the colour that is left, if that is strong."""
+    cdef vfloat size = square(x.left[0]) + square(x.left[1]) + splat(1)
+    cdef vfloat along = positive(x.fringe[0] * x.left[0] + x.fringe[1] * x.left[1]) / size
+    along *= within((vsqrt(size) - x.strong[0]) / (x.strong[1] - x.strong[0]), 0, 1)
+    y[0], y[1] = x.fringe[0] - along * x.left[0], x.fringe[1] - along * x.left[1]
+
+
 cdef struct Answer:
     vfloat[3] rgb, halves, fringe
     vfloat fade  # of chroma's fine detail
@@ -184,5 +196,6 @@ fringe = formula(
     <void*>fringe_, 3, sizeof(Terms),
     "free[3] taken[3] chroma[2] odd[4] shapes[8] of_taken of_chroma of_odd[2] of_shapes[16]",
 )
+unfading = formula(<void*>unfading_, 2, sizeof(Fading), "fringe[2] left[2] strong[2]")
 remove = formula(<void*>remove_, 3, sizeof(Answer), "rgb[3] halves[3] fringe[3] fade tint[2] share")
 lower = formula(<void*>lower_, 3, sizeof(Answer), "rgb[3] halves[3] fringe[3] fade tint[2] share")

@@ -29,7 +29,7 @@ class Network(Layers):
 
     def encode(self, inputs: Array, cells: Array) -> tuple[list[Array], Array]:
         """Return features at four scales, and the log odds of a fringe in each cell's region."""
-        fine = self.run(self.tensor(inputs, 2), "fine")
+        fine = self.run(inputs, "fine")
         middle = self.run(fine, "down middle")
         deep = self.run(middle, "deep0", False)
         deep += self.run(self.tensor(cells), "correlations", False)

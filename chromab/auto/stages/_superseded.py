@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._kernels import planes
+from ..._kernels.cpu import dispatch
 from ..._shared.encoding import LUMA
 from ..._shared.images import WHITE, Array
 from .._draft import Draft
 from .._stage import Stage, check_flag, ramp
+from . import _learned_cy
 from ._network import Network
 from ._residue import take_chroma
 
@@ -18,14 +20,6 @@ _LUMA = np.array(LUMA, np.float32)
 
 def _enlarged(draft: Draft, small: Array | list[Array], like: Array) -> Array:
     return np.array([planes.enlarged(each, like.shape[-2:], draft.workers) for each in small])
-
-
-def fading(draft: Draft, fringe: Array, left: list[Array], strong: tuple[float, float]) -> Array:
-    """Return the part of a fringe that would fade the colour that is `left`, if that is strong."""
-    color = _enlarged(draft, left, fringe)
-    size = (color * color).sum(axis=0) + 1
-    along = np.maximum((fringe * color).sum(axis=0), 0) / size
-    return np.asarray(along * ramp(np.sqrt(size), *strong) * color)
 
 
 @dataclass(frozen=True)
@@ -54,7 +48,7 @@ class FirstLearned(Stage):
         taken = draft.original_halves[1:] - chroma
         blown = ramp(luma - np.tensordot(_LUMA[::2], chroma, 1) + chroma[1].clip(max=0), 225, 255)
         inputs = np.array([luma / 64 - 1.5, *chroma / 32, *taken / 8, blown])
-        fine = net.run(net.tensor(inputs, 2), "fine")
+        fine = net.run(inputs, "fine")
         middle = net.run(fine, "down middle")
         values = net.run(middle, "deep0 deep1 deep2 deep3")
         for size, skip in ("middle", middle), ("fine", fine):
@@ -65,7 +59,8 @@ class FirstLearned(Stage):
         left = [draft.blur(planes.shrunk(x, 2, draft.workers), 1) for x in chroma - fringe]
         near = draft.blur(planes.maximum(luma, 9, draft.workers, step=2), 1)
         energy, lit = (fringe**2).sum(axis=0), ramp(_enlarged(draft, [near], luma), *self.bright)
-        fringe -= fading(draft, fringe, left, (15, 45))
+        unfading = dispatch(_learned_cy).unfading
+        draft.evaluate(unfading, fringe=fringe, left=left, strong=(15, 45), out=fringe)
         before = np.array(draft.levels())
         take_chroma(draft, list(fringe * (self.share * lit * energy / (energy + 0.49))))
         if self.purple_only:
