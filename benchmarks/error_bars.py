@@ -149,10 +149,8 @@ def main() -> None:
         trusted = [x for x in own if x.size] or [np.full((3, 1), np.nan)]
         covered, within = np.mean([(x[0, 0], np.mean(x[1] < 2 * x[2])) for x in trusted], axis=0)
         shares = (f"{x:.0%}" for x in (np.mean([x.size > 0 for x in own]), covered, within))
-        typical, (_, errors, stated) = (
-            np.median([np.sqrt(np.mean(x[1] ** 2)) for x in trusted]),
-            np.hstack(trusted),
-        )
+        typical = np.median([np.sqrt(np.mean(x[1] ** 2)) for x in trusted])
+        _, errors, stated = np.hstack(trusted)
         row(
             title,
             *shares,

@@ -89,10 +89,8 @@ def planet(rng: Rng) -> Case:
     shape, radius = (240, 300), rng.uniform(40, 100)
     offsets = np.indices(shape) - rng.uniform(110, 140, (2, 1, 1))
     height = np.clip(1 - np.sum(offsets**2, axis=0) / radius**2, 0, 1)
-    ground, darkening = (
-        next(scenes(shape, rng)) ** 0.5,
-        rng.uniform(0.2, 0.3) * np.array([1, 1.4, 1.9]),
-    )
+    ground = next(scenes(shape, rng)) ** 0.5
+    darkening = rng.uniform(0.2, 0.3) * np.array([1, 1.4, 1.9])
     return shot(np.array([0.01 + ground * height**k for k in darkening]), rng)
 
 

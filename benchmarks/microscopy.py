@@ -55,10 +55,8 @@ def simpleitk(image: Array) -> chromab.LensModel:
 
 
 def accuracy() -> None:
-    plain, spoilers = (
-        slides.mapping(),
-        (slides.with_hot_pixels, slides.with_pattern, slides.with_margins),
-    )
+    plain = slides.mapping()
+    spoilers = (slides.with_hot_pixels, slides.with_pattern, slides.with_margins)
     moves = {name: slides.mapping(**own) for name, own in CASES.items()}
     cases = {name: (move, partial(slides.slide, move)) for name, move in moves.items()}
     cases["Ten times dimmer"] = plain, partial(slides.slide, plain, photons=(3000, 300))

@@ -115,9 +115,7 @@ def merged(groups: Iterable[list[Fringe]]) -> list[Fringe]:
         first, second = fringes[i], fringes.pop(j)
         hue = round(np.degrees(np.arctan2(*(hues[i] + hues[j])[::-1])))
         fringes[i] = Fringe(
-            _range_round(hue),
-            max(first.width, second.width),
-            max(first.amount, second.amount),
+            _range_round(hue), max(first.width, second.width), max(first.amount, second.amount)
         )
     return fringes
 

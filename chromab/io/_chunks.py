@@ -29,12 +29,10 @@ class _Remembering:
     """Keeps the chunks that were read last, since each slab of planes needs its two neighbours."""
 
     def __init__(self, source: Any) -> None:
-        self.source, self.shape, self.dtype, self.ndim = (
-            source,
-            source.shape,
-            source.dtype,
-            source.ndim,
-        )
+        self.source = source
+        self.shape = source.shape
+        self.dtype = source.dtype
+        self.ndim = source.ndim
         self._chunks: dict[str, Array] = {}
         self._lock = threading.Lock()
 

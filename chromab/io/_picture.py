@@ -112,10 +112,8 @@ class Picture:
         if plain:
             result = function(pixels, **own)
         else:
-            run, white = (
-                partial(function, **own | {"data_range": 1}),
-                white or default_range(pixels.dtype),
-            )
+            run = partial(function, **own | {"data_range": 1})
+            white = white or default_range(pixels.dtype)
             result = in_straight_light(run, pixels, white, curve, premultiplied)
         if pixels is not self.pixels:
             result = np.concatenate([result, self.pixels[..., 4:]], axis=-1)

@@ -267,10 +267,8 @@ def apply_model(
     model, corner = place(model, stack, own, origin, binning, z_axis)
     if channel is None:
         _warn_of_gaps(model, stack, () if own.names is None else own.names)
-    mode, model = (
-        check_choice("mode", mode, MODES),
-        model if order else replace(model, sharpening=None),
-    )
+    mode = check_choice("mode", mode, MODES)
+    model = model if order else replace(model, sharpening=None)
     if model.blur:
         warn_unless_linear(stack, encoding)
     white = stack.data_range if srgb else WHITE  # without a curve, values need no scaling

@@ -199,10 +199,8 @@ def on_sensor(model: LensModel, shape: Shape) -> LensModel:
     ratios = np.divide(model.shape, shape)
     if shape == model.shape or (ratios.max() < _TRIM and np.ptp(ratios) < 1 / min(shape)):
         return model.resized(shape)
-    shift, zoom = (
-        np.subtract(middle_of(shape), middle_of(model.shape)),
-        radius_of(shape) / radius_of(model.shape),
-    )
+    shift = np.subtract(middle_of(shape), middle_of(model.shape))
+    zoom = radius_of(shape) / radius_of(model.shape)
     channels = {
         index: replace(
             own,

@@ -18,10 +18,8 @@ class CorrectPhotograph(Panel):
         super().__init__(viewer)
         self.layer = ComboBox(label="RGB layer", choices=lambda _: self.images(rgb=True))
         option = chromab.METHODS["auto"].options["boldness"]
-        (low, high), own = (
-            option.limits or (0, 0),
-            {"value": option.default, "tooltip": option.help},
-        )
+        low, high = option.limits or (0, 0)
+        own = {"value": option.default, "tooltip": option.help}
         self.boldness = FloatSlider(label="Boldness", min=low, max=high, step=0.1, **own)
         self.correct = PushButton(text="Correct")
         self.correct.clicked.connect(self._correct)

@@ -93,11 +93,9 @@ def from_chromagnon(
             raise ValueError(
                 "it moves the reference, or turns or magnifies each time in its own way"
             )
-        flip, middle, channels = (
-            np.array([-1 if y_up else 1, 1]),
-            (shape[0] - 1) / 2 * (len(shape) > 2),
-            {},
-        )
+        flip = np.array([-1 if y_up else 1, 1])
+        middle = (shape[0] - 1) / 2 * (len(shape) > 2)
+        channels = {}
         for index in set(range(table.shape[1])) - {reference}:
             (angle, mz, *zooms), offsets = table[0, index, 5:], -table[:, index, 2:5] * (1, *flip)
             cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
@@ -156,19 +154,15 @@ def to_chromagnon(model: LensModel, *, planes: int | None = None, y_up: bool = T
     warn_of_losses(check_model(model))
     if planes is None and any(own.z_scale != 1 for own in model.channels.values()):
         raise ValueError("the model has a magnification along Z, so give the number of planes.")
-    count, middle = (
-        len(model.channel_names) or max(model.reference, *model.channels, 0) + 1,
-        ((planes or 1) - 1) / 2,
-    )
+    count = len(model.channel_names) or max(model.reference, *model.channels, 0) + 1
+    middle = ((planes or 1) - 1) / 2
     waves = [name for name in model.channel_names if name.replace(".", "", 1).isdecimal()]
     flip, grid = np.array([1, -1 if y_up else 1, 1]), grid_over(model.shape)
     places = np.column_stack([np.full(len(grid), middle), grid])
     ours, rows, error = (places - (middle, *middle_of(model.shape))) * flip, [], 0.0
     for index in range(count):
-        own, theirs = (
-            model.channels.get(index, ChannelModel()),
-            ours + model.displacement(index, places) * flip,
-        )
+        own = model.channels.get(index, ChannelModel())
+        theirs = ours + model.displacement(index, places) * flip
         offset, matrix = theirs.mean(axis=0), np.linalg.lstsq(ours[:, 1:], theirs[:, 1:])[0].T
         angle = math.atan2(matrix[1, 0] - matrix[0, 1], matrix[0, 0] + matrix[1, 1])
         turn = np.array([(math.cos(angle), -math.sin(angle)), (math.sin(angle), math.cos(angle))])

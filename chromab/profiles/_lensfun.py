@@ -275,18 +275,10 @@ def to_lensfun(model: LensModel, shot: Shot, *, crop_factor: float | None = None
     mount = "Generic" if shot.lens else f"fixed {camera}"
     maker = camera.split()[0]
     if known is not None:
-        maker, camera, mount = (
-            known.findtext("maker", ""),
-            known.findtext("model", ""),
-            _mount(known),
-        )
-    _add(
-        SubElement(root, "camera"),
-        maker=maker,
-        model=camera,
-        mount=mount,
-        cropfactor=crop,
-    )
+        maker = known.findtext("maker", "")
+        camera = known.findtext("model", "")
+        mount = _mount(known)
+    _add(SubElement(root, "camera"), maker=maker, model=camera, mount=mount, cropfactor=crop)
     lens = SubElement(root, "lens")
     _add(
         lens,

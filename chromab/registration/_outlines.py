@@ -39,10 +39,8 @@ def without_outline(
 
     `planes` has the origin and the reference channel of each tile.
     """
-    polarity, offsets = (
-        _polarity(evidence, planes, scale),
-        evidence.coords - evidence.coords.mean(0),
-    )
+    polarity = _polarity(evidence, planes, scale)
+    offsets = evidence.coords - evidence.coords.mean(0)
     terms = np.column_stack([polarity**0, offsets])
     affine = (evidence.directions[:, :, None] * terms[:, None]).reshape(-1, 6)
     weights = 1 / (variances := evidence.variances + np.median(evidence.variances) + 1e-4)

@@ -56,10 +56,8 @@ def checked(
             if gap > limit or (
                 alone.axial and pooled.axial and _differ_along_z(alone, pooled, shape)
             ):
-                lateral, axial = (
-                    alone.evidence.in_tiles(own),
-                    alone.axial and alone.axial.in_tiles(own),
-                )
+                lateral = alone.evidence.in_tiles(own)
+                axial = alone.axial and alone.axial.in_tiles(own)
                 dissent = *pooled.dissent, alone._replace(evidence=lateral, axial=axial)
                 fits[channel] = pooled.distrusted()._replace(dissent=dissent)
     return fits

@@ -121,10 +121,8 @@ class _Problem:
     def held_out(self, prior: Array) -> Array:
         """Return each measurement's error against a fit to the other folds."""
         errors = np.empty_like(self.values)
-        normals, right_sides = (
-            self.normals.sum(axis=0) - self.normals,
-            self.right_sides.sum(axis=0) - self.right_sides,
-        )
+        normals = self.normals.sum(axis=0) - self.normals
+        right_sides = self.right_sides.sum(axis=0) - self.right_sides
         for own, normal, right_side in zip(self.members, normals, right_sides, strict=True):
             errors[own] = (
                 self.values[own] - self.design[own] @ _Posterior(normal, right_side, prior).terms

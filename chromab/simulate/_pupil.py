@@ -109,11 +109,7 @@ def spreads(pupil: Pupil, mixes: Array, defocus: Array, field: complex) -> Array
     rays = _rays()[np.maximum(abs(_rays() - cut), abs(_rays() + cut)) <= 1]
     squared = abs(rays) ** 2
     shapes = np.array(
-        [
-            squared * rays,
-            height * (squared + 2 * rays.real * rays) / 3,
-            height**2 * rays.conj(),
-        ]
+        [squared * rays, height * (squared + 2 * rays.real * rays) / 3, height**2 * rays.conj()]
     )
     green = pupil._aberrations[:, 1]
     focus = (defocus - _BEST_FOCUS * green[0])[:, None] * rays

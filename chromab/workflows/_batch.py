@@ -106,17 +106,13 @@ class Batch:
     def _copy(self, task: _Task) -> None:
         assert task.stream
         assert task.output
-        source, mark = (
-            task.job.source,
-            Mark(self.corrector.method, task.fingerprint, self.corrector.recipe),
-        )
+        source = task.job.source
+        mark = Mark(self.corrector.method, task.fingerprint, self.corrector.recipe)
         try:
             if task.stream.name != "video":
                 return correct_table(source, task.output, task.stream, self.options, task.result)
-            lines, workers = (
-                mark_as_lines(add_mark(None, mark)),
-                resolve_workers(self.options.workers),
-            )
+            lines = mark_as_lines(add_mark(None, mark))
+            workers = resolve_workers(self.options.workers)
             correct_video(source, task.output, self.corrector, task.result, lines, workers)
         except ReadError as error:
             raise type(error)(f"cannot read {source}: {error}") from None

@@ -55,10 +55,8 @@ def correct_table(
     origin = np.broadcast_to(options.given.get("origin", 0), 2)
 
     def move(points: Any) -> Array:
-        scales, first = (
-            _scales(model, points.units, options.given.get("pixel_size")),
-            len(points.units) - 2,
-        )
+        scales = _scales(model, points.units, options.given.get("pixel_size"))
+        first = len(points.units) - 2
         deep = bool(first and own and own.moves_along_z)
         if deep and np.isnan(scales[0]):
             raise ValueError(

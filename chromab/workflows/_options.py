@@ -64,10 +64,8 @@ def is_chromagnons(path: AnyPath) -> bool:
 
 def _of_chromagnon(path: Path, picture: Picture) -> LensModel:
     """Its shifts are lengths, and hold for pixels of any size."""
-    own, planes = (
-        picture.metadata,
-        1 if picture.z_axis is None else picture.pixels.shape[picture.z_axis],
-    )
+    own = picture.metadata
+    planes = 1 if picture.z_axis is None else picture.pixels.shape[picture.z_axis]
     model = chromab.profiles.from_chromagnon(
         path, (planes, *picture.frame_shape), y_up=own.format != "dv"
     )
@@ -106,11 +104,9 @@ class KnownLens:
 
     def look_up(self, picture: Picture | Mosaic, shot: Shot) -> tuple[LensModel | None, str]:
         """Return the model for a picture, and where it is from."""
-        shape, profiles, sensor = (
-            picture.frame_shape,
-            chromab.profiles,
-            picture.metadata.format == "raw",
-        )
+        shape = picture.frame_shape
+        profiles = chromab.profiles
+        sensor = picture.metadata.format == "raw"
         if self.profile:
             match = profiles.Database(self.database).find(shot, shape, sensor=sensor)
             return match.model, f"profile: {match.description}"

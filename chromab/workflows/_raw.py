@@ -85,10 +85,8 @@ class _RawJob:
         self, mosaic: Mosaic, corrector: Corrector, result: FileResult, workers: int
     ) -> None:
         self.corrector, self.result, self.workers = corrector, result, workers
-        self.mask, self.strength = (
-            _on_sensor(corrector.own.get("mask"), mosaic),
-            corrector.own.get("strength", 1),
-        )
+        self.mask = _on_sensor(corrector.own.get("mask"), mosaic)
+        self.strength = corrector.own.get("strength", 1)
         auto = corrector.method == "auto" and corrector.own.get("lateral", True)
         self.moves = auto or corrector.method in _MOVING
         against_green = corrector.options.channels.reference in (None, 1, "1", "green")
@@ -157,10 +155,8 @@ def correct_raw(
     mosaic: Mosaic, corrector: Corrector, result: FileResult, format: str, workers: int | None
 ) -> Any:
     """Return the corrected mosaic, or the picture made from it, and fill `result` in."""
-    job, linear = (
-        _RawJob(mosaic, corrector, result, resolve_workers(workers)),
-        format == "linear-dng",
-    )
+    job = _RawJob(mosaic, corrector, result, resolve_workers(workers))
+    linear = format == "linear-dng"
     partly = job.moves and job.mask is not None and not np.all(job.mask == 1)
     if partly and format.endswith("dng") and lateral_profile(mosaic).lateral is not None:
         lost = Extra("the lateral profile for the parts that the `mask` leaves uncorrected")

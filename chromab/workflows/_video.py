@@ -33,10 +33,8 @@ def _zoom(before: Array, after: Array) -> float | None:
     if scores.max() < _CUT * np.sqrt(np.vdot(a, a) * np.vdot(b, b)):
         return None
     b = np.roll(b, np.negative(np.unravel_index(scores.argmax(), a.shape)), (0, 1))
-    (down, across), (y, x) = (
-        np.gradient(a + b),
-        np.indices(a.shape) - np.reshape(a.shape, (2, 1, 1)) / 2,
-    )
+    down, across = np.gradient(a + b)
+    y, x = np.indices(a.shape) - np.reshape(a.shape, (2, 1, 1)) / 2
     terms = np.stack([y * down + x * across, down, across, a], axis=-1)[8:-8, 8:-8].reshape(-1, 4)
     return float(np.linalg.lstsq(terms / 2, (a - b)[8:-8, 8:-8].ravel())[0][0])
 
@@ -76,10 +74,8 @@ def correct_video(
         raise ValueError(
             "a video takes no `save_plan` or `crop`, and neither radial nor parametric"
         )
-    lose, count = (
-        Losses(output, Metadata(source=Source.of(source))),
-        video.count_frames(source, options.reading.max_pixels),
-    )
+    lose = Losses(output, Metadata(source=Source.of(source)))
+    count = video.count_frames(source, options.reading.max_pixels)
     if output.path.exists() and output.path.samefile(source):
         output.lost.append("the video as it was encoded")
     output.check()

@@ -167,11 +167,9 @@ class _Encoder:
     def __init__(
         self, copy: _Copy, offset: int, picture: Picture, arguments: dict[str, Any]
     ) -> None:
-        self._copy, self._changes, self._page = (
-            copy,
-            copy.changes[offset],
-            copy.inventory.pages[offset],
-        )
+        self._copy = copy
+        self._changes = copy.changes[offset]
+        self._page = copy.inventory.pages[offset]
         self._replaced = _ENCODING | _INTERPRETATION if picture.is_color else _ENCODING
         self._planar, (self._left, cols) = picture.metadata.storage.planar, _shape(self._page)
         tile = [*self._page.integers(323), *self._page.integers(322)]

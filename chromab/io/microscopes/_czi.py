@@ -46,11 +46,9 @@ def _blocks(file: Any) -> Iterator[_Block]:
         if math.prod(entry.stored_shape) < math.prod(entry.shape):  # a level of a pyramid
             continue
         if hasattr(entry, "dims"):
-            axes, scene, decode = (
-                "".join(entry.dims),
-                entry.scene_index,
-                entry.read_segment_data(file).data,
-            )
+            axes = "".join(entry.dims)
+            scene = entry.scene_index
+            decode = entry.read_segment_data(file).data
         else:  # before 2026, the scene is an axis
             scene = dict(zip(entry.axes, entry.start, strict=True)).get("S", 0)
             axes, decode = entry.axes.replace("S", "Q")[:-1] + "S", partial(_decode, entry)

@@ -92,10 +92,8 @@ def _crop_pixels(pixels: Element, corner: Sequence[int], sizes: dict[str, int]) 
         if not 0 <= z < sizes.get("Z", 1):
             pixels.remove(plane)
         for axis, start in zip("YX", corner[1:], strict=True):
-            size, unit = (
-                _size_of(pixels, axis),
-                micrometres(1, plane.get(f"Position{axis}Unit", "µm")),
-            )
+            size = _size_of(pixels, axis)
+            unit = micrometres(1, plane.get(f"Position{axis}Unit", "µm"))
             if (old := plane.get(f"Position{axis}")) and size and unit:
                 plane.set(f"Position{axis}", repr(float(old) + start * size / unit))
 

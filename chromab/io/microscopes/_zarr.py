@@ -182,10 +182,8 @@ def _other_files(path: Path, new: Path) -> list[Path]:
     with contextlib.suppress(ReadError), reading(path):
         storages = [storage for storage, _ in _images(path.resolve())[1]]
     levels = [Path(level) for each in storages for level in each.levels]
-    groups, chunk = (
-        {Path(), *levels, *(x for y in levels for x in y.parents)},
-        _chunk_pattern(storages),
-    )
+    groups = {Path(), *levels, *(x for y in levels for x in y.parents)}
+    chunk = _chunk_pattern(storages)
     return [
         name
         for name in files_in(path)

@@ -38,17 +38,7 @@ _D65 = 21
 _OF_THE_COUNTS = {33421, 33422, 50710, 50711, *range(50713, 50721), 50733, 50737, 50738, 50780}
 _OF_THE_COUNTS |= {50829, 50830, 50935, 51041, 51125, 52525, *_opcodes.LISTS}
 # These describe data or previews that are gone: LibRaw has applied the linearisation table.
-_STALE = {
-    SUBFILE_TYPE,
-    50712,
-    50781,
-    *range(50966, 50973),
-    50974,
-    50975,
-    51111,
-    51114,
-    52547,
-}
+_STALE = {SUBFILE_TYPE, 50712, 50781, *range(50966, 50973), 50974, 50975, 51111, 51114, 52547}
 _STALE |= {52553, 52554, 52555}
 
 

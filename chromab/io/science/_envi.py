@@ -102,10 +102,8 @@ def read(path: Path, max_pixels: int, lazy: bool = False) -> Picture:
             )
         return int(value)
 
-    shape, interleave = (
-        tuple(map(whole, ("bands", "lines", "samples"))),
-        fields.get("interleave", "").lower(),
-    )
+    shape = tuple(map(whole, ("bands", "lines", "samples")))
+    interleave = fields.get("interleave", "").lower()
     if (
         whole("data type") not in _DTYPES
         or interleave not in _AXES
@@ -134,10 +132,8 @@ def read(path: Path, max_pixels: int, lazy: bool = False) -> Picture:
     else:
         check_size(shape[1], shape[2], max_pixels, shape[0])
         pixels = cube[...]
-    bands, nodata = (
-        _items(fields.get("wavelength") or fields.get("band names", "")),
-        fields.get("data ignore value"),
-    )
+    bands = _items(fields.get("wavelength") or fields.get("band names", ""))
+    nodata = fields.get("data ignore value")
     metadata = Metadata(
         "envi",
         xmp=xmp_with_mark_of(text.splitlines()),
@@ -169,10 +165,8 @@ def _new(picture: Picture, pixels: Array, lose: Losses) -> Cube:
 
 
 def _header(cube: Cube, metadata: Metadata, lose: Losses) -> str:
-    fields, (_, top, left) = (
-        {_key(x): x[2] for x in _FIELD.finditer(cube.text)},
-        metadata.corner or (0, 0, 0),
-    )
+    fields = {_key(x): x[2] for x in _FIELD.finditer(cube.text)}
+    _, top, left = metadata.corner or (0, 0, 0)
     sizes = zip(("bands", "lines", "samples"), cube.shape, strict=True)
     new: dict[str, Any] = {key: n for key, n in sizes if int(fields[key]) != n}
     if top or left:
@@ -197,11 +191,9 @@ def write_pair(output: Output, picture: Picture, lose: Losses) -> None:
     """Write both files, whichever of them `output` names. Neither appears without the other."""
     pixels = np.moveaxis(picture.pixels, picture.channel_axis, -3)
     old = picture.metadata.storage or _new(picture, pixels, lose)
-    cube, path, named_header = (
-        replace(old, shape=pixels.shape),
-        output.path,
-        output.path.suffix.lower() == ".hdr",
-    )
+    cube = replace(old, shape=pixels.shape)
+    path = output.path
+    named_header = output.path.suffix.lower() == ".hdr"
     own_suffix = "" if Path(path.stem).suffix.lower() in _DATA_SUFFIXES[:-1] else cube.path.suffix
     other = (
         Path(f"{path.with_suffix('')}{own_suffix}")

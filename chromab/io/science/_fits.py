@@ -90,10 +90,8 @@ def read(path: Path, max_pixels: int, grey: bool = False) -> Picture:
             raise UnsupportedFileError("it holds no picture")
         header, shape = hdus[images[0]].header, hdus[images[0]].shape
         check_size(shape[-2], shape[-1], max_pixels, math.prod(shape[:-2]))
-        end, size = (
-            sum(map(hdus.fileinfo(len(hdus) - 1).get, ("datLoc", "datSpan"))),
-            path.stat().st_size,
-        )
+        end = sum(map(hdus.fileinfo(len(hdus) - 1).get, ("datLoc", "datSpan")))
+        size = path.stat().st_size
         if size <= end - _BLOCK:
             raise DamagedFileError("it is truncated")
         pixels, nodata = _physical(hdus[images[0]].data, header)
@@ -129,11 +127,9 @@ def _follow_crop(header: Any, top: int, left: int) -> None:
 
 def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     """Change the picture in a copy of its source, or else make a plain new file."""
-    fits, own, pixels = (
-        require("astropy.io.fits", "fits"),
-        picture.metadata,
-        np.asarray(picture.pixels),
-    )
+    fits = require("astropy.io.fits", "fits")
+    own = picture.metadata
+    pixels = np.asarray(picture.pixels)
     if {*picture.axes} & {*"CS"}:
         pixels = np.moveaxis(pixels, picture.channel_axis, -3)
     with warnings.catch_warnings(action="ignore", category=fits.verify.VerifyWarning):

@@ -149,12 +149,10 @@ def _encoder(out: Any, stream: Any, first: Any, lossless: bool, lose: Losses) ->
         options[lossless],
         time_base=stream.time_base,
     )
-    new.width, new.height, new.pix_fmt, new.thread_type = (
-        first.width,
-        first.height,
-        first.format.name,
-        "AUTO",
-    )
+    new.width = first.width
+    new.height = first.height
+    new.pix_fmt = first.format.name
+    new.thread_type = "AUTO"
     new.codec_context.time_base = stream.time_base
     for tag in _TAGS:
         setattr(new.codec_context, tag, getattr(first, tag))
@@ -180,11 +178,9 @@ def copy(
     mark: list[str],
 ) -> None:
     """Write the video with ``correct(index, rgb)`` in place of each of its `count` frames."""
-    av, suffix, first = (
-        require("av", "video"),
-        output.path.suffix[1:].lower(),
-        next(frames_of(source)),
-    )
+    av = require("av", "video")
+    suffix = output.path.suffix[1:].lower()
+    first = next(frames_of(source))
     with (
         _opened(source) as (container, video),
         output.open() as file,

@@ -153,10 +153,8 @@ class _Chain:
 def linked(tiles: Sequence[Tile], request: Request) -> dict[int, Link]:
     """Measure tiles of (plane, row, column, channel), from the reference outward."""
     chain, reference = _Chain(tiles, request), request.reference
-    order, blank = (
-        [*range(reference + 1, chain.count), *range(reference)[::-1]],
-        chain.is_constant(reference),
-    )
+    order = [*range(reference + 1, chain.count), *range(reference)[::-1]]
+    blank = chain.is_constant(reference)
     for index in steps("Channels", order, len(order)):
         if blank or not chain.is_constant(index):
             chain.extend(index)

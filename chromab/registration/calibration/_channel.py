@@ -40,11 +40,9 @@ class Channel(NamedTuple):
 
 def read_channel(tile: Tile, index: int, request: Request) -> Channel:
     """Load a channel of a tile of (plane, row, column, channel). Its holes count as margin."""
-    (volume,), srgb, workers = (
-        load([tile.pixels[..., index]], request.nodata),
-        request.srgb,
-        request.workers,
-    )
+    (volume,) = load([tile.pixels[..., index]], request.nodata)
+    srgb = request.srgb
+    workers = request.workers
     if (missing := missing_in(volume, request.nodata)) is not None:
         volume = continued(volume, missing, workers)
     low, high = float(volume.min()), float(volume.max())

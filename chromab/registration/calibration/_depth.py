@@ -125,10 +125,8 @@ def _along_z(a: Array, b: Array, coords: Array) -> tuple[Evidence, Array, Array]
         ]
         values += steps.clip(-1, 1) - (scale - 1) / 2
         # A channel that is softer along Z would seem shifted wherever a slab cuts through a thing.
-        effect, weights = (
-            (total(lopsided(here @ bend)) / paces)[keep],
-            1 / (variances + np.median(variances) + steps**2),
-        )
+        effect = (total(lopsided(here @ bend)) / paces)[keep]
+        weights = 1 / (variances + np.median(variances) + steps**2)
         design = np.column_stack([np.ones(len(steps)), *unit[column].T, depths - z.mean(), effect])
         priors = np.diag([1e-9, 1, 1, 400, 4])
         change = np.linalg.solve(

@@ -100,13 +100,11 @@ def _summits(patches: Array) -> tuple[Array, Array]:
     for _ in range(_STEPS):
         down, across = (_weights(offsets[:, axis], radius, _SIGMA) for axis in range(2))
         sums = down @ patches @ across.swapaxes(1, 2)
-        yy, xx, xy, y, x = (
-            -sums[:, 2, 0],
-            -sums[:, 0, 2],
-            -sums[:, 1, 1],
-            sums[:, 1, 0],
-            sums[:, 0, 1],
-        )
+        yy = -sums[:, 2, 0]
+        xx = -sums[:, 0, 2]
+        xy = -sums[:, 1, 1]
+        y = sums[:, 1, 0]
+        x = sums[:, 0, 1]
         determinant = np.maximum(yy * xx - xy * xy, 1e-30)
         step = np.clip(np.column_stack([xx * y - xy * x, yy * x - xy * y]).T / determinant, -1, 1).T
         offsets = np.clip(offsets + step, -2, 2)

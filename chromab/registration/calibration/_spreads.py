@@ -90,15 +90,13 @@ def _patches(
     tiles: Sequence[Tile], volumes: Sequence[Array], side: int, zoom: int, workers: int
 ) -> Patches:
     """Return the middles of patches that are reduced by `zoom`, and their moments."""
-    bell, rows = (
-        np.sin(np.pi * (np.arange(side, dtype=np.float32) + 0.5) / side) ** 2,
-        [
-            (
-                np.zeros((0, 2)),
-                np.zeros((0, 2 * len(volumes[0]) + 1, side, side // 2 + 1), np.complex64),
-            )
-        ],
-    )
+    bell = np.sin(np.pi * (np.arange(side, dtype=np.float32) + 0.5) / side) ** 2
+    rows = [
+        (
+            np.zeros((0, 2)),
+            np.zeros((0, 2 * len(volumes[0]) + 1, side, side // 2 + 1), np.complex64),
+        )
+    ]
     for tile, values in zip(tiles, volumes, strict=False):
         seen = np.asarray(~np.isnan(values).any(axis=(0, 1)), np.float32)
         values = np.nan_to_num(values) * seen

@@ -276,10 +276,8 @@ class Texture:
                 layered = rival > _RIVAL[best.typical_likeness > _ALIKE]
                 bias += math.inf if layered else self._hidden_error(best)
                 bias += SIDE * self._may_be_pattern(best, trials)
-                widening, reach = (
-                    WEIGHTS["scatter"] * best.overlap,
-                    _REACH * 2 ** min(best.level, 1),
-                )
+                widening = WEIGHTS["scatter"] * best.overlap
+                reach = _REACH * 2 ** min(best.level, 1)
                 yield Measured(evidence, None, widening, bias, reach), best.field
                 settled = feature == "direction" or best.typical_likeness > _ALIKE
                 if settled and best.over_chance > _BEYOND_DOUBT:

@@ -36,14 +36,10 @@ def spreads_of(tiles: Sequence[Tile], channel: int, request: Request) -> list[Sp
     own = [read_channel(tile, channel, request) for tile in tiles]
     spots, found = find_spots(own, request.workers), []
     spots, step = spots.take(request.allows(spots.coords)), spots.sigma / 1.4 / _FINE
-    line, depth = (
-        step * np.arange(-(n := round(_RADIUS * 1.4 * _FINE)), n + 1),
-        np.arange(-10 * _Z_RADIUS, 10 * _Z_RADIUS + 1) / 10,
-    )
-    flat, column = (
-        np.array(np.meshgrid(0, line, line, indexing="ij"))[:, 0],
-        np.outer((1, 0, 0), depth),
-    )
+    line = step * np.arange(-(n := round(_RADIUS * 1.4 * _FINE)), n + 1)
+    depth = np.arange(-10 * _Z_RADIUS, 10 * _Z_RADIUS + 1) / 10
+    flat = np.array(np.meshgrid(0, line, line, indexing="ij"))[:, 0]
+    column = np.outer((1, 0, 0), depth)
     parts = (spots.coords / request.shape * PARTS).astype(int) @ (PARTS, 1)
     for part in np.unique(parts):
         chosen = spots.take(np.flatnonzero(parts == part)[:_MOST])
@@ -52,11 +48,11 @@ def spreads_of(tiles: Sequence[Tile], channel: int, request: Request) -> list[Sp
             for i, z, at in zip(chosen.frames, chosen.depths, chosen.coords, strict=True)
         ]
         picture = np.median([_samples(*each, flat) for each in places], axis=0)
-        area, fwhm_z = (
+        area = (
             np.count_nonzero(ndi.zoom(picture, 3, order=1) > 0.5)
-            * (step * (len(line) - 1) / (3 * len(line) - 1)) ** 2,
-            np.nan,
+            * (step * (len(line) - 1) / (3 * len(line) - 1)) ** 2
         )
+        fwhm_z = np.nan
         if len(own[0].volume) > 2:
             fwhm_z = (
                 np.count_nonzero(
