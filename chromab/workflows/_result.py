@@ -10,6 +10,8 @@ from ..io import Picture
 from ..lens import LensModel
 from ..lens.internal import further_parts, stated_shift
 
+_MOST_LINES = 16  # a cube has hundreds of channels
+
 
 @dataclass
 class FileResult:
@@ -71,4 +73,7 @@ def describe_shifts(model: LensModel, picture: Picture) -> list[str]:
             line += f" ({channel.kind}; residual {channel.residual:.3f} px"
             line += ")" if nanometres is None else f", {nanometres:.1f} nm)"
         lines.append(line if channel.trusted else f"{name} not measured")
+    if len(lines) > _MOST_LINES:
+        lacking = sum(not own.trusted for own in model.channels.values())
+        lines[1:-1] = [f"{len(lines) - 2} more channels ({lacking} of all not measured)"]
     return lines
