@@ -130,11 +130,8 @@ def _of_xarray(image: Any, channel_axis: Any) -> Labelled:
 def _of_picture(picture: Any) -> Labelled:
     own, axes = picture.metadata, picture.axes
     axis = picture.channel_axis if {*axes} & {*"CS"} else None
-    named = (
-        not picture.is_color
-        and axis is not None
-        and len(own.channel_names) == picture.pixels.shape[axis]
-    )
+    named = axis is not None and len(own.channel_names) == picture.pixels.shape[axis]
+    named &= not picture.is_color
 
     def restore(result: Any, cuts: Sequence[slice]) -> Any:
         warn_of_others(picture)

@@ -140,17 +140,8 @@ def sample_tiles(stacks: Sequence[Stack], budget: int | None = None) -> list[Til
         most = min(budget // math.prod(size), _MAX_TILES)
         origins = spread_origins(shape, size, most)
         count = max(len(origins), min(most, len(origins) * len(frames)))
-        places = [
-            (frames[frame], origins[i % len(origins)])
-            for i, frame in enumerate(spread(len(frames), count))
-        ]
-    parts = [
-        stack.channels_last()[*index[1:], *area_at(origin, size)]
-        for (stack, index), origin in places
-    ]
-    return [
-        Tile(part, origin, stack.data_range, index)
-        for ((stack, index), origin), part in zip(
-            places, load(parts, stacks[0].nodata), strict=True
-        )
-    ]
+        chosen = enumerate(spread(len(frames), count))
+        places = [(frames[frame], origins[i % len(origins)]) for i, frame in chosen]
+    parts = [own.channels_last()[*index[1:], *area_at(at, size)] for (own, index), at in places]
+    loaded = zip(places, load(parts, stacks[0].nodata), strict=True)
+    return [Tile(part, at, own.data_range, index) for ((own, index), at), part in loaded]

@@ -50,10 +50,8 @@ def _stages_from(members: Any, version: int) -> tuple[Stage, ...]:
 
 def _from_document(document: Any) -> dict[str, Any]:
     check_format(document, FORMAT, VERSION)
-    check_keys(
-        document,
-        ["format", "version", "shape", "encoding", "measured", "model", "stages", "extremes"],
-    )
+    keys = "format", "version", "shape", "encoding", "measured", "model", "stages", "extremes"
+    check_keys(document, list(keys))
     low, high = check_each(check_number, "extremes", document["extremes"], 2, -1e308, 1e308)
     rows, cols = check_each(check_integer, "shape", document["shape"], 2, 1, MAX_SIDE)
     stages = _stages_from(document["stages"], document["version"])

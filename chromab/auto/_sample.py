@@ -48,10 +48,7 @@ def sample(stack: Stack, srgb: bool) -> list[Tile]:
         return [Tile(frame, (0, 0), stack.data_range) for frame in wholes]
 
     size = min(shape[0], SIDE), min(shape[1], SIDE)
-    origins = [
-        (top // ALIGN * ALIGN, left // ALIGN * ALIGN)
-        for top, left in spread_origins(shape, size, _CANDIDATES)
-    ]
+    origins = [(y - y % ALIGN, x - x % ALIGN) for y, x in spread_origins(shape, size, _CANDIDATES)]
     count = min(_CANDIDATES, len(origins) * len(indices))
     places = [
         (indices[(i + i // len(origins)) % len(indices)], origins[i % len(origins)])

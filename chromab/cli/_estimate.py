@@ -55,10 +55,7 @@ def estimate(
     if saved and workflows.is_chromagnons(saved.path):
         first = pictures[0]
         planes = 1 if first.z_axis is None else first.pixels.shape[first.z_axis]
-        saved.write_text(
-            chromab.profiles.to_chromagnon(
-                model, planes=planes, y_up=first.metadata.format != "dv"
-            ).text
-        )
+        y_up = first.metadata.format != "dv"
+        saved.write_text(chromab.profiles.to_chromagnon(model, planes=planes, y_up=y_up).text)
     elif output:
         model.save(output)

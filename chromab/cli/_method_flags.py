@@ -23,18 +23,12 @@ def _describe(option: Option) -> str:
     if option.default is True:
         return f"Do not {option.help[0].lower()}{option.help[1:]}"
     values = option.default if isinstance(option.default, tuple) else [option.default]
-    words = [
-        f"{x:.3g}" if isinstance(x, float) else str(x)
-        for x in values
-        if x is not None and x is not False
-    ]
+    values = [x for x in values if x is not None and x is not False]
+    words = [f"{x:.3g}" if isinstance(x, float) else str(x) for x in values]
     facts = [f"default: {(',' if '[' in option.parts else ' ').join(words)}"] * bool(words)
     facts += ["{:g} to {:g}".format(*option.limits)] if option.limits else []
-    return (
-        option.help
-        + " Can be repeated." * bool(option.each)
-        + f"  [{'; '.join(facts)}]" * bool(facts)
-    )
+    repeated = " Can be repeated." * bool(option.each)
+    return option.help + repeated + f"  [{'; '.join(facts)}]" * bool(facts)
 
 
 def _help(options: dict[str, Option]) -> str:
@@ -61,10 +55,7 @@ def _parameter(flag: str, options: dict[str, Option]) -> click.Option:
 
         own |= {"type": numbers, "metavar": option.parts}
     else:
-        own |= {
-            "type": FILE if option.kind is Path else option.kind,
-            "metavar": option.parts or None,
-        }
+        own.update(type=FILE if option.kind is Path else option.kind, metavar=option.parts or None)
         own["nargs"] = len(option.parts.split()) or 1
     return click.Option([flag, option.name], multiple=bool(option.each), **own)
 

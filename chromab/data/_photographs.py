@@ -118,16 +118,11 @@ def facade(*, download: bool = True) -> Array:
     Parameters
     ----------
     download : bool, optional
-        As for `bridge`.
+        As for `bridge`, which also names the error that this may raise.
 
     Returns
     -------
     image : ndarray of uint8 and shape (1872, 2808, 3)
-
-    Raises
-    ------
-    OSError
-        If the file cannot be had. The message says what to do.
 
     References
     ----------
@@ -153,16 +148,11 @@ def butterfly(*, download: bool = True) -> Array:
     Parameters
     ----------
     download : bool, optional
-        As for `bridge`.
+        As for `bridge`, which also names the error that this may raise.
 
     Returns
     -------
     image : ndarray of uint8 and shape (602, 748, 3)
-
-    Raises
-    ------
-    OSError
-        If the file cannot be had. The message says what to do.
 
     References
     ----------
@@ -187,16 +177,11 @@ def chart(*, download: bool = True) -> Array:
     Parameters
     ----------
     download : bool, optional
-        As for `bridge`.
+        As for `bridge`, which also names the error that this may raise.
 
     Returns
     -------
     image : ndarray of uint8 and shape (3240, 4320, 3)
-
-    Raises
-    ------
-    OSError
-        If the file cannot be had. The message says what to do.
 
     References
     ----------
@@ -221,16 +206,11 @@ def horse(*, download: bool = True) -> Array:
     Parameters
     ----------
     download : bool, optional
-        As for `bridge`.
+        As for `bridge`, which also names the error that this may raise.
 
     Returns
     -------
     image : ndarray of uint8 and shape (539, 800, 3)
-
-    Raises
-    ------
-    OSError
-        If the file cannot be had. The message says what to do.
 
     References
     ----------
@@ -255,16 +235,11 @@ def tree(*, download: bool = True) -> Array:
     Parameters
     ----------
     download : bool, optional
-        As for `bridge`.
+        As for `bridge`, which also names the error that this may raise.
 
     Returns
     -------
     image : ndarray of uint8 and shape (368, 368, 3)
-
-    Raises
-    ------
-    OSError
-        If the file cannot be had. The message says what to do.
 
     References
     ----------

@@ -47,19 +47,8 @@ def correct_color_difference(
     threshold : float, optional
         The Sobel sum, not normalised, from which a channel counts as changing, as a fraction of
         `data_range`: :math:`T`. Lower it for soft fringes, and raise it for noisy pictures.
-    mask : array_like, optional
-        Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
-        stack without its channels, or of the image. The whole picture is still measured.
-    strength : float, optional
-        The share of the correction to apply, from 0 to 1.
-    clip : bool, optional
-        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    mask, strength, clip, data_range, channel_axis, workers
+        As for `correct_fc`.
 
     Returns
     -------
@@ -119,12 +108,8 @@ def color_difference_regions(
         RGB or RGBA image of any integer or float dtype. Further axes are a stack of frames.
     threshold : float, optional
         As for `correct_color_difference`.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    data_range, channel_axis, workers
+        As for `correct_fc`.
 
     Returns
     -------

@@ -93,16 +93,8 @@ def defringe(
     mask : array_like, optional
         Where to correct: booleans, or weights from 0 to 1. It has the shape of a frame, of the
         stack without its channels, or of the image.
-    strength : float, optional
-        The share of the correction to apply, from 0 to 1.
-    clip : bool, optional
-        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    strength, clip, data_range, channel_axis, workers
+        As for `correct_fc`.
 
     Returns
     -------

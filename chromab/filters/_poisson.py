@@ -24,10 +24,8 @@ _FINEST = 2e-5  # levels; float32 resolves no smaller error
 
 
 def _check_walk(threshold: float, radius: int) -> tuple[float, int]:
-    return (
-        check_number("threshold", threshold, 1e-6, 2),
-        check_integer("radius", radius, 1, MAX_RADIUS),
-    )
+    threshold = check_number("threshold", threshold, 1e-6, 2)
+    return threshold, check_integer("radius", radius, 1, MAX_RADIUS)
 
 
 def _purple_region(saturated: Array, purple: Array, radius: int) -> Array:
@@ -104,16 +102,8 @@ def correct_poisson(
     solver : {"multigrid", "gauss-seidel"}, optional
         The second is the paper's plain iteration. For it, `max_num_iter` counts sweeps, of which
         a wide region needs thousands, and `tolerance` bounds the last sweep's change.
-    strength : float, optional
-        The share of the correction to apply, from 0 to 1.
-    clip : bool, optional
-        Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    strength, clip, data_range, channel_axis, workers
+        As for `correct_fc`.
 
     Returns
     -------
@@ -212,12 +202,8 @@ def poisson_regions(
     part : {"all", "edges", "walks", "saturated", "purple"}, optional
         The whole mask, or a step on the way to it: green's edges, the walks from them, the
         surroundings of highlights, or the purple pixels among those.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    data_range, channel_axis, workers
+        As for `correct_fc`.
 
     Returns
     -------

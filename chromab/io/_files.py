@@ -1,7 +1,6 @@
 """Tell a file's format, and hand it to that format's reader or writer."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -14,7 +13,7 @@ from .._shared.errors import WrongTypeError
 from .._shared.images import Array, is_chunked
 from . import _convert
 from ._losses import Losses
-from ._metadata import Source
+from ._metadata import Source, with_metadata
 from ._picture import Picture, checksum_of, checksums_of
 from ._reading import MAX_PIXELS, DamagedFileError, UnsupportedFileError, reading
 from ._table import FORMATS, WRITTEN, format_of_file, format_of_suffix
@@ -90,7 +89,7 @@ def read(
         options = {"tiles": tiles} if row.name == "czi" else {}
         picture: Picture = row.module.read(path, max_pixels, **options)
     source = source._replace(checksums=() if row.instead else checksums_of(picture))
-    return replace(picture, metadata=replace(picture.metadata, source=source))
+    return with_metadata(picture, source=source)
 
 
 def open_lazily(path: Path, channel_axis: int | None, max_pixels: int) -> Picture:
@@ -100,7 +99,7 @@ def open_lazily(path: Path, channel_axis: int | None, max_pixels: int) -> Pictur
     if (row := format_of_file(path)) is FORMATS["envi"]:
         with reading(path):
             cube: Picture = FORMATS["envi"].module.read(path, max_pixels, lazy=True)
-        return replace(cube, metadata=replace(cube.metadata, source=Source.of(path)))
+        return with_metadata(cube, source=Source.of(path))
     if row is FORMATS["tiff"]:
         from .formats import _tiff_stream
 
@@ -213,7 +212,7 @@ def write_to(output: Output, picture: Picture | Mosaic, format: str) -> None:
     lose = Losses(output, own)
     unstated = isinstance(picture, Mosaic) and own.lateral_corrected is None
     if unstated and own.source and own.source.checksums == (checksum_of(picture.pixels),):
-        picture = replace(picture, metadata=replace(own, lateral_corrected=(0, 0)))
+        picture = with_metadata(picture, lateral_corrected=(0, 0))
     if format == "dng" and not isinstance(picture, Mosaic):
         raise ValueError("DNG holds a RAW file's mosaic, and this picture has none")
     if format == "linear-dng":

@@ -1,9 +1,9 @@
 """What a file holds beside its pixels."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 from .._files.shot import Shot, camera_name
 from .containers._ifd import EXIF, parse_exif
@@ -12,6 +12,8 @@ from .containers._mark import find_mark
 ORIENTATION = 274
 INCH = 0.0254  # metres
 MAX_METADATA = 2**26  # bytes that one compressed block may unpack to
+
+Holder = TypeVar("Holder")
 
 
 class Extra(NamedTuple):
@@ -171,3 +173,9 @@ class Metadata:
             aperture=aperture,
             focus_distance=distance,
         )
+
+
+def with_metadata(picture: Holder, **changes: Any) -> Holder:
+    """Return a `Picture` or a `Mosaic` with some fields of its metadata replaced."""
+    own: Any = picture
+    return cast(Holder, replace(own, metadata=replace(own.metadata, **changes)))

@@ -2,7 +2,7 @@ from ._chunks import on_written
 from ._files import format_to_write, open_lazily, write_to
 from ._losses import Losses
 from ._mask import read_mask
-from ._metadata import Extra, Source
+from ._metadata import Extra, Source, with_metadata
 from ._reading import GreyError
 from ._scan import Scan, find_pictures, identity
 from ._table import FORMATS, WRITTEN, Format, format_of_file, format_of_suffix
@@ -58,5 +58,6 @@ __all__ = [
     "read_mask",
     "sensor_of",
     "was_made_from",
+    "with_metadata",
     "write_to",
 ]

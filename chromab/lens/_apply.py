@@ -47,13 +47,9 @@ def _fill(resampler: Resampler, source: Array, out: Array, first: int, count: in
 
 def _reached(resampler: Resampler, missing: Array, first: int, count: int) -> Array:
     """Tell which results lie between source pixels of which one is missing."""
-    own = resampler.settings
-    channels = {
-        c: replace(x, defocus=(0, 0, 0))
-        for c, x in own.model.channels.items()
-        if c == resampler.channel
-    }
-    bare = LensModel(own.model.shape, channels, reference=own.model.reference)
+    own, index = resampler.settings, resampler.channel
+    plain = {c: replace(x, defocus=(0, 0, 0)) for c, x in own.model.channels.items() if c == index}
+    bare = LensModel(own.model.shape, plain, reference=own.model.reference)
     settings = replace(own, model=bare, order=1, cval=0, white=WHITE, srgb=False)
     shares = missing * np.uint8(WHITE)
     _fill(replace(resampler, settings=settings), shares.copy(), shares, first, count)
@@ -275,9 +271,8 @@ def apply_model(
     frame, cval = area_at(corner, stack.frame_shape), check_cval(cval, stack.array.dtype)
     settings = Settings(model, frame, order or 1, mode, cval, white, srgb)
     fill = cval if mode == "constant" and not math.isnan(cval) else 0
-    finish = Finish(
-        stack, None, 1, clip and order != 0, workers, (fill, fill), z_axis, model.calibration
-    )
+    clip = clip and order != 0
+    finish = Finish(stack, None, 1, clip, workers, (fill, fill), z_axis, model.calibration)
     result = finish(_undo(stack, z_axis, settings, order == 0, workers))
     cuts = _seen_by_all(stack, z_axis, settings) if crop else [slice(None)] * stack.array.ndim
     if channel is not None:

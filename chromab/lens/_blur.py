@@ -103,10 +103,8 @@ def filtered(plane: Array, own: BlurFilter, area: Area, shape: Shape, workers: i
         first = places.astype(int).clip(0, max(count - 2, 0))
         before, after = (weights.take(first + k, axis, mode="clip") for k in (0, 1))
         weights = before + (after - before) * (places - first).reshape(-1, *[1] * (2 - axis))
-    out = empty(shape_of(area))
-    dispatch(_blur_cy).correlate(
-        plane, basis, np.ascontiguousarray(weights, np.float32), out, workers
-    )
+    out, weights = empty(shape_of(area)), np.ascontiguousarray(weights, np.float32)
+    dispatch(_blur_cy).correlate(plane, basis, weights, out, workers)
     return out
 
 
@@ -114,10 +112,8 @@ def stretched_along_z(own: BlurFilter, ratio: float) -> BlurFilter:
     """Return it for a volume that has `ratio` planes in place of each."""
     if ratio == 1 or len(own.along_z) == 1:
         return own
-    reach, waves = len(own.along_z) // 2, 2 * np.pi * np.fft.rfftfreq(256)
-    gains = np.exp(
-        -1j * np.outer((waves * ratio).clip(-np.pi, np.pi), np.arange(-reach, reach + 1))
-    )
+    reach, waves = len(own.along_z) // 2, (2 * np.pi * np.fft.rfftfreq(256) * ratio)
+    gains = np.exp(-1j * np.outer(waves.clip(-np.pi, np.pi), np.arange(-reach, reach + 1)))
     reach = min(int(np.ceil(reach * abs(ratio))) + bool(ratio), MAX_REACH)
     taps = np.fft.irfft(gains @ own.along_z)[np.arange(-reach, reach + 1)]
     return replace(own, along_z=taps / taps.sum())

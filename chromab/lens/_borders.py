@@ -70,11 +70,8 @@ def common_planes(model: LensModel, area: Area, count: int) -> slice:
     """Return the planes that every channel has seen."""
     grid = grid_over(shape_of(area)) + origin_of(area)
     z, seen = np.arange(count)[:, None], np.ones(count, bool)
-    for each in at_extremes(model):
-        for c in model.channels:
-            seen &= np.all(
-                np.abs(z + z_shift_of(each, c, grid, z) - (count - 1) / 2) <= count / 2, 1
-            )
+    for shift in (z_shift_of(x, c, grid, z) for x in at_extremes(model) for c in model.channels):
+        seen &= np.all(np.abs(z + shift - (count - 1) / 2) <= count / 2, 1)
     if not seen.any():
         raise ValueError("no plane is seen by all channels, so the volume cannot be cropped.")
     return slice(int(seen.argmax()), count - int(seen[::-1].argmax()))

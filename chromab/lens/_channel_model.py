@@ -141,7 +141,7 @@ class ChannelModel:
             raise ValueError(f"affine must be 2 rows of 3 numbers, but got {reprlib.repr(rows)}.")
         if not isinstance(self.trusted, bool | np.bool_):
             raise WrongTypeError(
-                f"trusted must be True or False, but got {reprlib.repr(self.trusted)}."
+                f"trusted must be True or False, not {reprlib.repr(self.trusted)}."
             )
         bends = [_as_terms("polynomial", row) for row in _as_list("polynomial", self.polynomial, 2)]
         if bends and (len(bends) != 2 or len(bends[0]) != len(bends[1])):

@@ -153,11 +153,12 @@ class LensModel:
             raise WrongTypeError(
                 f"channels must map indices to ChannelModel, but got {reprlib.repr(self.channels)}."
             )
+        middle = middle_of((rows, cols))
         channels = {
-            index_of("a channel's index", index, names): (
-                channel if channel.center else replace(channel, center=middle_of((rows, cols)))
-            )
-            for index, channel in self.channels.items()
+            index_of("a channel's index", index, names): own
+            if own.center
+            else replace(own, center=middle)
+            for index, own in self.channels.items()
         }
         if reference in channels:
             raise ValueError(f"channel {reference} is the reference, so it cannot have a model.")
@@ -177,25 +178,15 @@ class LensModel:
         self._check_instrument()
 
     def _check_instrument(self) -> None:
-        if not np.iterable(self.blur) or not all(
-            isinstance(x, BlurFilter | None) for x in self.blur
-        ):
-            raise WrongTypeError(
-                f"blur must hold BlurFilter or None, but is {reprlib.repr(self.blur)}."
-            )
-        settle(self, blur=tuple(self.blur) if any(self.blur) else ())
-        if self.blur and (
-            self.sharpening
-            or self.chroma_blur
-            or any(any(x.defocus) for x in self.channels.values())
-        ):
-            raise ValueError(
-                "a model with blur cannot have defocus, sharpening or chroma_blur too."
-            )
-        if not isinstance(self.calibration, bool):
-            raise WrongTypeError(
-                f"calibration must be a bool, not {reprlib.repr(self.calibration)}."
-            )
+        blur = self.blur
+        if not (np.iterable(blur) and all(isinstance(x, BlurFilter | None) for x in blur)):
+            raise WrongTypeError(f"blur must hold BlurFilter or None, but is {reprlib.repr(blur)}.")
+        settle(self, blur=tuple(blur) if any(blur) else ())
+        defocus = any(any(own.defocus) for own in self.channels.values())
+        if self.blur and (defocus or self.sharpening or self.chroma_blur):
+            raise ValueError("a model with blur cannot have defocus, sharpening or chroma_blur.")
+        if not isinstance(flag := self.calibration, bool):
+            raise WrongTypeError(f"calibration must be a bool, not {reprlib.repr(flag)}.")
         if 0 < len(self.channel_names) <= max(self.reference, *self.channels, len(self.blur) - 1):
             raise ValueError(f"channel_names {list(self.channel_names)} are too few for the model.")
         if (size := self.pixel_size) is not None:
@@ -415,10 +406,8 @@ class LensModel:
             )
             for index, channel in self.channels.items()
         }
-        sharpening = self.sharpening and (
-            min(max(zoom * self.sharpening[0], 0.01), MAX_SHARPENING_SIGMA),
-            self.sharpening[1],
-        )
+        if sharpening := self.sharpening:
+            sharpening = min(max(zoom * sharpening[0], 0.01), MAX_SHARPENING_SIGMA), sharpening[1]
         return replace(
             self,
             shape=shape,
@@ -585,10 +574,8 @@ def z_error_of(own: ChannelModel, plane: ArrayLike) -> Array:
 
 def at_extremes(model: LensModel) -> list[LensModel]:
     """Return models without drift, between which those of all frames lie."""
-    drifts = {c: own.drift for c, own in model.channels.items() if own.drift}
-    ends = [
-        {c: offset(model.channels[c], f(x, 0)) for c, x in drifts.items()} for f in (np.min, np.max)
-    ]
+    drifts = [(c, own) for c, own in model.channels.items() if own.drift]
+    ends = [{c: offset(own, end(own.drift, 0)) for c, own in drifts} for end in (np.min, np.max)]
     return [replace(model, channels={**model.channels, **x}) for x in ends] if drifts else [model]
 
 

@@ -53,9 +53,8 @@ def encode(members: dict[str, Any]) -> dict[str, Any]:
         if any(added):
             version = max(version, i)
     keys = _up_to(version, _CHANNEL_KEYS)
-    members = members | {
-        "blur": [x and {key: getattr(x, key) for key in _BLUR_KEYS} for x in members["blur"]]
-    }
+    blur = [x and {key: getattr(x, key) for key in _BLUR_KEYS} for x in members["blur"]]
+    members = members | {"blur": blur}
     return {
         "format": FORMAT,
         "version": version,

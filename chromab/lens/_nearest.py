@@ -21,9 +21,8 @@ def move_labels(resampler: Resampler, source: Array, out: Array, first: int) -> 
         along_z = z_shift_of(own.model, channel, places + resampler.corner, first + z)
         wanted = z + along_z * (source.ndim == 3), moved[..., 0], moved[..., 1]
         indices, outside = [], np.zeros(band.shape, bool)
-        for index, length in zip(
-            (np.floor(x + 0.5).astype(int) for x in wanted), volume.shape, strict=True
-        ):
+        for place, length in zip(wanted, volume.shape, strict=True):
+            index = np.floor(place + 0.5).astype(int)
             rim = int(max(-index.min(), index.max() - length + 1, 0))
             padded = np.pad(np.arange(length), rim, "edge" if own.mode == "constant" else own.mode)
             indices.append(padded[index + rim])

@@ -64,9 +64,8 @@ def _by_name(model: LensModel, names: Sequence[str]) -> LensModel:
 
 def _with_channels(model: LensModel, count: int, names: Sequence[str] | None) -> LensModel:
     names = () if names is None else as_strings(names, count)
-    if as_colors(names) and (
-        as_colors(model.channel_names) or (is_rgb(model) and not model.channel_names)
-    ):
+    unnamed = is_rgb(model) and not model.channel_names
+    if as_colors(names) and (unnamed or as_colors(model.channel_names)):
         # An unnamed model of a photograph is for red, green and blue, in whatever order.
         names, own = as_colors(names), as_colors(model.channel_names) or COLORS[:3]
         model, names = replace(model, channel_names=own), [x * (x in own) for x in names]
@@ -104,9 +103,8 @@ def _with_z_step(model: LensModel, z_step: float | None, count: int | None) -> L
     if not (z_step and model.z_step):
         return model
     # Releases before `coverage` measured without the direction of the scan.
-    if z_step < 0 < model.z_step and any(
-        x.z_residual and not x.coverage for x in model.channels.values()
-    ):
+    old = any(own.z_residual and not own.coverage for own in model.channels.values())
+    if old and z_step < 0 < model.z_step:
         warn("the stack was scanned downward, and the model does not state its direction.")
         z_step = -z_step
     # Scanned the other way, the calibration's first plane lies at the volume's last.
@@ -124,18 +122,16 @@ def _along_z(model: LensModel, ratio: float, start: int) -> LensModel:
             drift = tuple(np.reshape(own.drift, (-1, 3)) * (ratio, 1, 1))
             scale = own.z_scale if ratio else 1
             channels[index] = replace(own, z_shift=tuple(shift), z_scale=scale, drift=drift)
-    return replace(
-        model, channels=channels, blur=tuple(x and stretched_along_z(x, ratio) for x in model.blur)
-    )
+    blur = tuple(own and stretched_along_z(own, ratio) for own in model.blur)
+    return replace(model, channels=channels, blur=blur)
 
 
 def _region(model: LensModel, own: Labelled) -> Shape | None:
     """Return the image's origin in the model's frame, if both know their place on the sensor."""
     if not (own.sensor_origin and model.sensor_origin):
         return None
-    (top, left), rest = np.divmod(
-        np.subtract(own.sensor_origin, model.sensor_origin), model.binning or 1
-    )
+    away = np.subtract(own.sensor_origin, model.sensor_origin)
+    (top, left), rest = np.divmod(away, model.binning or 1)
     if min(top, left) < 0 or rest.any():
         raise ValueError(
             f"the image's region of the sensor starts at {own.sensor_origin}, which is no pixel of "

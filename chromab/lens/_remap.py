@@ -42,9 +42,8 @@ def _kernel(order: Order) -> Array:
     else:
         weights = np.sinc(t - taps) * np.sinc((t - taps) / 4)
         weights /= weights.sum(axis=1, keepdims=True)
-    return np.asarray(
-        np.linalg.lstsq(t ** np.arange(1, 4 if order == 3 else _DEGREE + 1), weights)[0].T
-    )
+    degrees = np.arange(1, 4 if order == 3 else _DEGREE + 1)
+    return np.asarray(np.linalg.lstsq(t**degrees, weights)[0].T)
 
 
 def between_planes(
@@ -55,10 +54,8 @@ def between_planes(
     half = len(kernel) // 2
     terms = np.pad(kernel, [(REACH - half,) * 2, (0, _DEGREE - kernel.shape[1])]).ravel().tolist()
     for base in range(math.floor(places.min()), math.floor(places.max()) + 1):
-        taps = [
-            plane_at(first + base + k) if -half < k <= half else 0
-            for k in range(1 - REACH, REACH + 1)
-        ]
+        steps = range(1 - REACH, REACH + 1)
+        taps = [plane_at(first + base + k) if -half < k <= half else 0 for k in steps]
         own = {"taps": taps, "kernel": terms, "place": places, "base": base, "before": result}
         evaluate(dispatch(_remap_cy).along_z, workers, out=[result], **own)
     return result
@@ -83,24 +80,9 @@ def remap(
     `linear`, the interpolation is limited so that it does not ring.
     """
     if out is None:
-        out = (
-            empty(source.shape)
-            if source.dtype == np.float32
-            else np.empty(source.shape, source.dtype)
-        )
-    source_origin = origin if source_origin is None else source_origin
-    squares = [as_square(terms) for terms in field.polynomial]
-    dispatch(_remap_cy).remap(
-        source,
-        out,
-        field,
-        squares,
-        _kernel(order),
-        origin,
-        source_origin,
-        data_range,
-        srgb,
-        linear,
-        workers,
-    )
+        floats = source.dtype == np.float32
+        out = empty(source.shape) if floats else np.empty(source.shape, source.dtype)
+    origins = origin, origin if source_origin is None else source_origin
+    terms = field, [as_square(terms) for terms in field.polynomial], _kernel(order)
+    dispatch(_remap_cy).remap(source, out, *terms, *origins, data_range, srgb, linear, workers)
     return out

@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polygrid2d
@@ -75,9 +74,7 @@ class Resampler:
         return np.asarray(corners + (_KNOT_GAP - 1) / 2)
 
     def _at_pixels(self, at_knots: Array) -> Array:
-        rows, cols = (
-            np.arange(s.start, s.stop) // _KNOT_GAP - s.start // _KNOT_GAP for s in self.area
-        )
+        rows, cols = (np.r_[part] // _KNOT_GAP - part.start // _KNOT_GAP for part in self.area)
         return np.asarray(at_knots.astype(np.float32)[rows][:, cols])
 
     @functools.cached_property
@@ -106,12 +103,8 @@ class Resampler:
             source = np.pad(source, sides, own.mode)
         corner = self.corner[0] - sides[0][0], self.corner[1] - sides[1][0]
         order = own.order if self._field.moves else 1
-        options: dict[str, Any] = {
-            "source_origin": corner,
-            "data_range": own.white,
-            "srgb": own.srgb,
-        }
-        return functools.partial(remap, source, self._field, self.workers, order=order, **options)
+        sample = functools.partial(remap, source, self._field, self.workers, order=order)
+        return functools.partial(sample, source_origin=corner, data_range=own.white, srgb=own.srgb)
 
     def _even_out(self, source: Array, out: Array, blur: BlurFilter) -> None:
         """Move and filter in tiles that stay in the cache. Every step is linear."""
@@ -122,9 +115,8 @@ class Resampler:
             plane = sample(out=empty(shape_of(wider)), origin=origin_of(wider), linear=True)
             plane = planes.read_plane(plane, self.workers, own.white, True) if own.srgb else plane
             plane = filtered(plane, blur, cells, own.model.shape, self.workers)[within(area, cells)]
-            planes.write_plane(
-                plane, out[within(area, self.area)], self.workers, own.white, own.srgb
-            )
+            target = out[within(area, self.area)]
+            planes.write_plane(plane, target, self.workers, own.white, own.srgb)
 
     def _move(self, source: Array, out: Array) -> None:
         if self._blur:
@@ -139,25 +131,14 @@ class Resampler:
     def _move_all(self, source: Array, out: Array) -> None:
         own = self.settings
         if needs_restoring(own.model, self.channel):
-            at = self.corner
-            restore(
-                source,
-                out,
-                own.model,
-                self.channel,
-                own.order,
-                at,
-                own.white,
-                own.srgb,
-                self.workers,
-            )
+            how = own.order, self.corner, own.white, own.srgb, self.workers
+            restore(source, out, own.model, self.channel, *how)
         elif self._gain is None:
             self._sampler(source)(out=out, origin=self.corner)
         else:
             # Shrinking a spot would lose some of its light, but a camera's offset is no light.
-            moved = self._sampler(source)(
-                out=np.empty(source.shape, np.float32), origin=self.corner
-            )
+            moved = np.empty(source.shape, np.float32)
+            self._sampler(source)(out=moved, origin=self.corner)
             excess = planes.minimum(moved, SPOT_RADIUS, self.workers)
             np.subtract(moved, excess, out=excess)
             moved += np.multiply(excess, self._gain, out=excess)
@@ -200,12 +181,10 @@ class Resampler:
 
         @functools.lru_cache(int(np.ptp(shifts)) + 2 * REACH + 2)
         def plane_at(z: int) -> Array:
+            if len(taps) == 1:
+                return moved(indices[rim + z])
             around = zip(taps, indices[rim + z - len(taps) // 2 :], strict=False)
-            return (
-                functools.reduce(np.add, (w * moved(i) for w, i in around))
-                if len(taps) > 1
-                else moved(indices[rim + z])
-            )
+            return np.asarray(sum(weight * moved(i) for weight, i in around))
 
         for z, target in enumerate(out, first):
             whole, fraction = divmod(channel.z_scale * z, 1)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -83,13 +84,6 @@ class Refocuser:
         for entry in range(int(indices.min()), math.ceil(indices.max()) + 1):
             sigma, amount = DEFOCUS_LINK[entry]
             detail = planes.mix_with_blur(self._plane, sigma, -amount, amount, self._workers)
-            evaluate(
-                self._kernel.add_entry,
-                self._workers,
-                total=total,
-                detail=detail,
-                wanted=indices,
-                entry=entry,
-                out=[total],
-            )
+            inputs: dict[str, Any] = {"total": total, "detail": detail, "wanted": indices}
+            evaluate(self._kernel.add_entry, self._workers, entry=entry, out=[total], **inputs)
         return self._on_fine_grid(self._kernel.pixel_mean, total)[0]

@@ -24,16 +24,11 @@ def _pairs(tile: Tile, sensor: Sensor, workers: int) -> list[Tile]:
     corner = origin_of(block.area)
     top, left = (-(-(at - start) // 2) for at, start in zip(tile.origin, corner, strict=True))
     rows, cols = ((length - 1) // 2 or 1 for length in tile.pixels.shape[:2])
-    return [
-        Tile(
-            np.moveaxis(np.array([block.green[site], block.roots[site]]), 0, -1)[top:, left:][
-                :rows, :cols
-            ],
-            (corner[0] // 2 + top, corner[1] // 2 + left),
-            WHITE,
-        )
-        for site in map(sensor.site_of, (0, 2))
-    ]
+    pairs = (
+        np.array([block.green[site], block.roots[site]]) for site in map(sensor.site_of, (0, 2))
+    )
+    origin = corner[0] // 2 + top, corner[1] // 2 + left
+    return [Tile(np.moveaxis(x, 0, -1)[top:, left:][:rows, :cols], origin, WHITE) for x in pairs]
 
 
 def measure(stack: Stack, sensor: Sensor, workers: int) -> LensModel:

@@ -32,19 +32,14 @@ def _parsed(text: str) -> tuple[Array, int, Array]:
         raise ValueError(f"it lacks the row {min(missing or [','.join(_COLUMNS)])}")
 
     times, count, reference = (int(float("".join(header[key]))) for key in ("nt", "nw", "refwave"))
-    if [len(line) for line in lines[start + 1 :]] != [len(_COLUMNS)] * min(
-        times * count, len(lines)
-    ):
-        raise ValueError(
-            f"it is truncated, or has not {times} x {count} rows of {len(_COLUMNS)} numbers"
-        )
+    body = lines[start + 1 :]
+    if len(body) != times * count or any(len(line) != len(_COLUMNS) for line in body):
+        raise ValueError(f"it is truncated, or has not {times} x {count} rows of nine numbers")
     sizes, table = (
-        np.array(np.char.replace(x, ",", "."), float)
-        for x in (header["pxlsize_z_y_x"], lines[start + 1 :])
+        np.char.replace(x, ",", ".").astype(float) for x in (header["pxlsize_z_y_x"], body)
     )
-    if len(sizes) != 3 or not (
-        np.isfinite(table).all() and np.all(table[:, 6:] > 0) and 0 <= reference < count
-    ):
+    sound = np.isfinite(table).all() and np.all(table[:, 6:] > 0)
+    if not (sound and len(sizes) == 3 and 0 <= reference < count):
         raise ValueError("its pixel size, its reference or a magnification makes no sense")
     return sizes, reference, table[table[:, 0].argsort(kind="stable")].reshape(times, count, -1)
 
@@ -86,13 +81,10 @@ def from_chromagnon(
     """
     try:
         sizes, reference, table = _parsed(decode_xml(read_limited(Path(path), _MAX_BYTES)))
-        if (
-            np.ptp(table[..., 5:], axis=0).max() > 1e-9
-            or np.abs(table[:, reference, 2:] - (0, 0, 0, 0, 1, 1, 1)).max() > 1e-6
-        ):
-            raise ValueError(
-                "it moves the reference, or turns or magnifies each time in its own way"
-            )
+        if np.ptp(table[..., 5:], axis=0).max() > 1e-9:
+            raise ValueError("it turns or magnifies each time in its own way")
+        if np.abs(table[:, reference, 2:] - (0, 0, 0, 0, 1, 1, 1)).max() > 1e-6:
+            raise ValueError("it moves the reference")
         flip = np.array([-1 if y_up else 1, 1])
         middle = (shape[0] - 1) / 2 * (len(shape) > 2)
         channels = {}
@@ -109,14 +101,9 @@ def from_chromagnon(
             )
         waves = table[0, :, 1]
         names = () if np.array_equal(waves, range(len(waves))) else tuple(f"{x:g}" for x in waves)
-        model = LensModel(
-            (shape[-2], shape[-1]),
-            channels,
-            reference=reference,
-            calibration=True,
-            channel_names=names,
-        )
-        return replace(model, pixel_size=tuple(sizes[1:]), z_step=sizes[0] or None)
+        model = LensModel((shape[-2], shape[-1]), channels, reference=reference, calibration=True)
+        size, z_step = tuple(sizes[1:]), sizes[0] or None
+        return replace(model, channel_names=names, pixel_size=size, z_step=z_step)
     except (ValueError, OverflowError, csv.Error) as error:
         raise ValueError(f"cannot read Chromagnon's calibration {path}: {error}") from None
 
@@ -172,27 +159,14 @@ def to_chromagnon(model: LensModel, *, planes: int | None = None, y_up: bool = T
         for time in range(model.frames or 1):
             moves = offset + flip * (own.drift[time] if own.drift else 0)
             numbers = np.round([*-moves, math.degrees(angle), 1 / own.z_scale, *1 / zooms], 8)
-            rows.append(
-                (
-                    time,
-                    index,
-                    [
-                        waves[index] if len(waves) == count else index,
-                        *(f"{x:z.8g}" for x in numbers),
-                    ],
-                )
-            )
+            wave = waves[index] if len(waves) == count else index
+            rows.append((time, index, [wave, *(f"{x:z.8g}" for x in numbers)]))
     if error > 0.01:
         warn(f"this format holds no bend, shear, mirror or tilt, and is {error:.2f} px off.")
     if 0 < len(model.channel_names) != len(waves) or not model.pixel_size:
         warn("this format gets indices for missing wavelengths, and 0.1 µm for a missing size.")
     sizes = abs(model.z_step or 0.1), *(model.pixel_size or (0.1, 0.1))
-    header = [
-        ("nt", model.frames or 1),
-        ("nw", count),
-        ("pxlsize_z_y_x", *sizes),
-        ("refwave", model.reference),
-        _COLUMNS,
-    ]
-    lines = [*header, *((time, *cells) for time, _, cells in sorted(rows))]
+    header = [("nt", model.frames or 1), ("nw", count), ("pxlsize_z_y_x", *sizes)]
+    body = [(time, *cells) for time, _, cells in sorted(rows)]
+    lines = [*header, ("refwave", model.reference), _COLUMNS, *body]
     return Conversion("".join(",".join(map(str, line)) + "\n" for line in lines), error)

@@ -99,10 +99,8 @@ class Database:
     def _check_schema(self, connection: sqlite3.Connection) -> None:
         (version,) = connection.execute("PRAGMA user_version").fetchone()
         (application,) = connection.execute("PRAGMA application_id").fetchone()
-        if (
-            application != _APPLICATION_ID
-            and connection.execute("SELECT 1 FROM sqlite_master").fetchone()
-        ):
+        foreign = application != _APPLICATION_ID
+        if foreign and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
             raise ValueError(f"{self.path} is another program's database, not a lens database.")
         if version > VERSION:
             raise ValueError(
@@ -146,11 +144,9 @@ class Database:
         try:
             return [
                 Entry(
-                    id,
-                    Shot(**dict(zip(names, shot, strict=True))),
-                    from_document(json.loads(model)),
+                    id, Shot(**dict(zip(names, shot, strict=True))), from_document(json.loads(text))
                 )
-                for id, *shot, model in rows
+                for id, *shot, text in rows
             ]
         except (ValueError, TypeError, RecursionError) as error:
             raise ValueError(f"an entry in {self.path} is damaged: {error}") from None

@@ -90,19 +90,13 @@ def _on_frame(model: LensModel, shape: Shape, sensor: bool) -> LensModel:
     """Scale a model to a frame. A turned one gets the radial part, which needs no direction."""
     if _is_turned(model, shape):
         turned = model.shape[::-1]
-        channels = {
-            index: replace(
-                channel_of(
-                    replace(
-                        fit_radial(field_of(model, index), model.shape), center=middle_of(turned)
-                    )
-                ),
-                defocus=own.defocus,
-                residual=own.residual,
-                uncertainty=own.uncertainty,
+        channels = {}
+        for index, own in model.channels.items():
+            field = replace(
+                fit_radial(field_of(model, index), model.shape), center=middle_of(turned)
             )
-            for index, own in model.channels.items()
-        }
+            figures = {"residual": own.residual, "uncertainty": own.uncertainty}
+            channels[index] = channel_of(field, defocus=own.defocus, **figures)
         model = replace(model, shape=turned, channels=channels)
     return on_sensor(model, shape) if sensor else model.resized(shape)
 

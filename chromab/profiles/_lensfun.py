@@ -109,17 +109,9 @@ def _calibrations(lens: Element) -> dict[float, Array]:
     for tca in lens.iterfind("calibration/tca"):
         names = {"poly3": "vcb", "linear": "k--"}.get(tca.get("model", ""), "")
         if any(term + color in tca.attrib for term in names for color in "rb"):
-            found[_number(tca.get("focal"), "focal", 1e-3, 1e6)] = np.array(
-                [
-                    [
-                        _number(
-                            tca.get(term + color, "1" if term in "vk" else "0"), term + color, -2, 2
-                        )
-                        for term in names
-                    ]
-                    for color in "rb"
-                ]
-            )
+            keys = [term + color for color in "rb" for term in names]
+            terms = [_number(tca.get(x, "1" if x[0] in "vk" else "0"), x, -2, 2) for x in keys]
+            found[_number(tca.get("focal"), "focal", 1e-3, 1e6)] = np.reshape(terms, (2, -1))
     return found
 
 

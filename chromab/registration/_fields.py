@@ -64,14 +64,8 @@ def solve(
         field, places = _as_field(choice.terms, shape), tuple(choice.residual_map)
         if kind != "radial":
             figures = choice.residual, choice.unexplained
-            return Solution(
-                field,
-                choice.error,
-                choice.used,
-                evidence._replace(variances=choice.variances),
-                *figures,
-                places,
-            )
+            evidence = evidence._replace(variances=choice.variances)
+            return Solution(field, choice.error, choice.used, evidence, *figures, places)
         start = fit_field(evidence, shape, field)
     errors = evidence.errors(start.field)
     evidence = evidence._replace(variances=evidence.variances + start.residual**2 + 1e-6)
@@ -92,10 +86,8 @@ def as_kind(fit: Fit, shape: Shape, kind: FieldKind) -> Fit:
 
     model = replace(solution, error=error).model(np.array(own.coverage), shape)
     uncertainty = float(np.sqrt(np.mean(error(fit.evidence.coords[fit.used]) ** 2)))
-    kept = {
-        name: getattr(own, name)
-        for name in ("trusted", "z_shift", "z_residual", "z_scale", "z_error", "drift")
-    }
+    names = "trusted", "z_shift", "z_residual", "z_scale", "z_error", "drift"
+    kept = {name: getattr(own, name) for name in names}
     if own.trusted and uncertainty > _MISFIT + (own.uncertainty or 0):
         warn(f"the {kind} field misses the measurements by {uncertainty:.2f} px; try another.")
     return fit._replace(model=replace(model, uncertainty=uncertainty, **kept))

@@ -83,10 +83,8 @@ def _of_one_thing(band: Band, plain: Evidence, doubt: float, request: Request) -
             away = USUAL_ZOOM * np.hypot(*(coords - middle).T)
             return np.asarray(np.sqrt(_SHARED**2 * variance + doubt**2 + away**2))
 
-        own = ChannelModel(
-            affine=((0, 0, shift[0]), (0, 0, shift[1])),
-            uncertainty=float(error(plain.coords).max()),
-        )
+        largest = float(error(plain.coords).max())
+        own = ChannelModel(affine=((0, 0, shift[0]), (0, 0, shift[1])), uncertainty=largest)
         sure = _SHARED * variance**0.5 < MAX_UNCERTAINTY and band.shifts.matches >= _ITS_MATCHES
         own = with_errors(replace(own, trusted=sure), error, plain.coords, request.shape)
         return Fit(own, plain, np.ones(len(plain.values), bool))

@@ -148,10 +148,6 @@ def justified_share(model: LensModel, channel: int) -> float:
 
 def worth_applying(model: LensModel) -> LensModel:
     """Return the model with that share of each channel's displacement."""
-    channels = {
-        index: channel_of(
-            field_of(model, index).scaled(justified_share(model, index)), trusted=own.trusted
-        )
-        for index, own in model.channels.items()
-    }
+    fields = {c: field_of(model, c).scaled(justified_share(model, c)) for c in model.channels}
+    channels = {c: channel_of(fields[c], trusted=own.trusted) for c, own in model.channels.items()}
     return LensModel(model.shape, channels, reference=model.reference)

@@ -174,17 +174,11 @@ def _overview(fit: LensModel, given: LensModel | None, table: Table, residuals: 
         shift, error, where = stated_shift(fit, channel)
         used = table["used"][table["channel"] == channel]
         each = [x for (_, c), x in residuals.items() if c == channel]
-        rows.append(
-            [
-                look_of(fit, channel)[0],
-                "not measured"
-                if error is None
-                else f"{shift:+.2f} ± {error:.2f} px {where}{further_parts(own)}",
-                f"{used.sum()} of {len(used)}",
-                residual_text(np.max(each), own) if each else "",
-                "yes" if own.trusted else "NO",
-            ]
-        )
+        size = "not measured"
+        if error is not None:
+            size = f"{shift:+.2f} ± {error:.2f} px {where}{further_parts(own)}"
+        figures = f"{used.sum()} of {len(used)}", residual_text(np.max(each), own) if each else ""
+        rows.append([look_of(fit, channel)[0], size, *figures, "yes" if own.trusted else "NO"])
     residual = "Residual of the given model" if given else "Residual"
     caption = "{} x {} pixels, against ".format(*fit.shape) + look_of(fit, fit.reference)[0]
     return markup.table(caption, ["Channel", "Largest shift", "Used", residual, "Trusted"], rows)

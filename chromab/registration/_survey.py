@@ -107,11 +107,10 @@ def _as_calibration(
     tiles, measure = sample_volumes(stacks, z_axes, drift), partial(calibrate, request=request)
     if len(tiles) > MAX_FRAMES:
         raise ValueError(f"drift can follow {MAX_FRAMES} frames, but image has {len(tiles)}.")
-    fits = (
-        follow(tiles, request)
-        if drift
-        else checked(measure(tiles), tiles, measure, request.shape, False)
-    )
+    if drift:
+        fits = follow(tiles, request)
+    else:
+        fits = checked(measure(tiles), tiles, measure, request.shape, False)
     if _has_lost_color(tiles[0]):
         fits = {channel: fit.distrusted() for channel, fit in fits.items()}
     return fits, tiles
@@ -177,12 +176,8 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
     given = {key: options[key] for key in ("channel_axis", "z_axis", "pixel_size")}
     inputs = _read_labels(image, names=options["channel_names"], split=split, **given)
     white, own = options["data_range"], inputs[0]
-    stacks = alike(
-        [
-            as_channels(x.image, x.channel_axis, white, uses_range=srgb, lazy=True, nodata=x.nodata)
-            for x in inputs
-        ]
-    )
+    as_stack = partial(as_channels, data_range=white, uses_range=srgb, lazy=True)
+    stacks = alike([as_stack(x.image, x.channel_axis, nodata=x.nodata) for x in inputs])
     count, shape = stacks[0].channels_last().shape[-1], stacks[0].frame_shape
     names = as_strings(() if own.names is None else own.names, count)
     stated = any(options[key] is not None for key in ("channel_names", "z_axis"))
@@ -215,6 +210,7 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
     else:
         fits, tiles = _as_photograph(sample_tiles(stacks), request)
     fits = {channel: as_kind(each, shape, field) for channel, each in fits.items()}
+    deep = stated or options["pixel_size"] is not None or own.z_axis is not None
     fit = LensModel(
         shape,
         {channel: each.model for channel, each in fits.items()},
@@ -223,9 +219,7 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
         calibration=calibration,
         channel_names=names if are_distinct(names) and not colors else (),
         pixel_size=own.pixel_size,
-        z_step=own.z_step
-        if stated or options["pixel_size"] is not None or own.z_axis is not None
-        else None,
+        z_step=own.z_step if deep else None,
         sensor_origin=own.sensor_origin,
         binning=own.binning,
         split=split,
@@ -235,12 +229,8 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
             "a codec such as JPEG has dropped some of this picture's colour, so a calibration "
             "cannot be trusted. Use a lossless file, or kind='photograph', which allows for that."
         )
-    sources = np.array(
-        [
-            (i, stacks[i].frame_number(own, z_axes[i] if calibration else None))
-            for i, *own in (tile.index for tile in tiles)
-        ]
-    )
+    indices, z_axes = [tile.index for tile in tiles], [x if calibration else None for x in z_axes]
+    sources = np.array([(i, stacks[i].frame_number(own, z_axes[i])) for i, *own in indices])
     if odd := {sources[x.evidence.tiles[0], 0] for each in fits.values() for x in each.dissent}:
         warn(
             f"the frames disagree, so the joint fit is not trusted. Input {min(odd)} does "
@@ -253,10 +243,8 @@ def survey(image: Any, model: LensModel | None, options: dict[str, Any]) -> Surv
         c for c, each in fits.items() if each.of_spots and calibration and count <= MAX_CHANNELS
     ]
     spotted = sorted({reference, *spotted}) if spotted else []
-    return Survey(
-        fits,
-        fit,
-        model,
-        sources,
-        lambda: tuple(x for c in spotted for x in spreads_of(tiles, c, request)),
-    )
+
+    def spreads() -> tuple[Spread, ...]:
+        return tuple(x for c in spotted for x in spreads_of(tiles, c, request))
+
+    return Survey(fits, fit, model, sources, spreads)

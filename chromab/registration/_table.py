@@ -15,6 +15,7 @@ COLUMNS = (
     *("residual_row", "residual_col", "normal_row", "normal_col", "used"),
     *("frame", "plane", "residual_z", "error_z"),
 )
+_OFFSET_CELLS = ("dx", "px", "error"), ("dy", "px", "error"), ("dz", "planes", "error_z")
 
 
 def parts_of(fit: Fit) -> Iterator[tuple[Fit, bool]]:
@@ -79,15 +80,8 @@ def offsets_of(fit: LensModel, given: LensModel | None, table: Table) -> Table:
     for channel, own in fit.channels.items():
         if own.trusted and (chosen := table["channel"] == channel).any():
             deep = table["plane"][chosen & ~np.isnan(table["plane"])]
-            place = np.array(
-                [
-                    deep.mean() if len(deep) else 0,
-                    *(
-                        np.ptp(table[k][chosen]) / 2 + table[k][chosen].min()
-                        for k in ("row", "col")
-                    ),
-                ]
-            )
+            middle = [(table[k][chosen].min() + table[k][chosen].max()) / 2 for k in ("row", "col")]
+            place = np.array([deep.mean() if len(deep) else 0, *middle])
             shift = fit.displacement(channel, place) - (
                 given.displacement(channel, place) if given else 0
             )
@@ -97,13 +91,8 @@ def offsets_of(fit: LensModel, given: LensModel | None, table: Table) -> Table:
     channels, *values = np.reshape(rows, (-1, 6)).T
     height, width = fit.pixel_size or (np.nan, np.nan)
     step = abs(fit.z_step or np.nan)
-    sizes = {
-        "dx": width,
-        "dy": height,
-        "dz": step,
-        "error": np.sqrt(height * width),
-        "error_z": step,
-    }
+    sizes = {"dx": width, "dy": height, "dz": step, "error_z": step}
+    sizes["error"] = np.sqrt(height * width)
     in_pixels = dict(zip(sizes, values, strict=True))
     in_nm = {f"{name}_nm": 1000 * size * in_pixels[name] for name, size in sizes.items()}
     return {"channel": channels.astype(int), **in_pixels, **in_nm}
@@ -113,11 +102,7 @@ def offset_cells(offsets: Table) -> Iterator[tuple[int, list[str]]]:
     """Yield each channel with its dx, dy and dz as text."""
     for i, channel in enumerate(offsets["channel"].tolist()):
         cells = []
-        for name, unit, error in (
-            ("dx", "px", "error"),
-            ("dy", "px", "error"),
-            ("dz", "planes", "error_z"),
-        ):
+        for name, unit, error in _OFFSET_CELLS:
             size, nanometres = offsets[name][i], offsets[f"{name}_nm"][i]
             text = f"{size:+.3f} ± {offsets[error][i]:.3f} {unit}"
             text += "" if np.isnan(nanometres) else f" ({nanometres:+.1f} nm)"
@@ -127,11 +112,8 @@ def offset_cells(offsets: Table) -> Iterator[tuple[int, list[str]]]:
 
 def residual_text(residual: float, own: ChannelModel) -> str:
     """Give a residual its unit."""
-    return (
-        "not measured"
-        if np.isnan(residual)
-        else f"{residual:.3f} {'voxels' if own.z_error else 'px'}"
-    )
+    unit = "voxels" if own.z_error else "px"
+    return "not measured" if np.isnan(residual) else f"{residual:.3f} {unit}"
 
 
 def widths_of(fit: LensModel, spreads: Sequence[Spread]) -> Table:
@@ -150,10 +132,7 @@ def width_cells(widths: Table) -> Iterator[tuple[int, list[str]]]:
                 widths[x][widths["channel"] == channel] for x in (name, f"{name}_nm")
             )
             text = f"{own.min():.2f} to {own.max():.2f} {unit}"
-            text += (
-                ""
-                if np.isnan(nanometres[0])
-                else f" ({nanometres.min():.0f} to {nanometres.max():.0f} nm)"
-            )
+            if not np.isnan(nanometres[0]):
+                text += f" ({nanometres.min():.0f} to {nanometres.max():.0f} nm)"
             cells.append("" if np.isnan(own[0]) else text)
         yield channel, cells

@@ -123,12 +123,8 @@ def add_axial_blur(
         Standard deviation of the (red, green, blue) blur, from 0 to 25 pixels.
     kernel : {"gaussian", "disc"}, optional
         Shape of the blur. A disc has the radius ``2 * sigma``.
-    encoding : {"srgb", "linear", None}, optional
-        How the values are stored. The fault acts in linear light.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    encoding, data_range, channel_axis
+        As for `add_lateral_shift`.
 
     Returns
     -------
@@ -178,12 +174,8 @@ def add_purple_bloom(
         (Red, blue) light that a wide area of white spills, as a fraction of white.
     threshold : float, optional
         Linear brightness, under 1, above which an area spills.
-    encoding : {"srgb", "linear", None}, optional
-        How the values are stored. The fault acts in linear light.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    encoding, data_range, channel_axis
+        As for `add_lateral_shift`.
 
     Returns
     -------
@@ -231,10 +223,8 @@ def add_sharpening(
     encoding : {None, "linear", "srgb"}, optional
         Cameras sharpen the stored values, which is the default. With "srgb" they are decoded,
         and sharpened in linear light.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    data_range, channel_axis
+        As for `add_lateral_shift`.
 
     Returns
     -------
@@ -280,12 +270,8 @@ def add_noise(
         The photons that a white pixel collects. By default there is no shot noise.
     rng : numpy.random.Generator or int, optional
         Source of randomness, or a seed for one.
-    encoding : {"srgb", "linear", None}, optional
-        How the values are stored. The fault acts in linear light.
-    data_range : float, optional
-        The value of white. By default the dtype's maximum, or 1 for floats.
-    channel_axis : int, optional
-        The axis that holds the channels.
+    encoding, data_range, channel_axis
+        As for `add_lateral_shift`.
 
     Returns
     -------

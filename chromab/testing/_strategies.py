@@ -130,10 +130,8 @@ def _chart(fault: str, size: Any, shape: Any, **pattern: Any) -> Any:
         pattern["bright"] = 1.0
     truth = simulate.checkerboard(shape, **pattern)
     if fault == "axial":
-        return {
-            "image": simulate.add_axial_blur(truth, sigma=(size[0], 0, size[1])),
-            "truth": truth,
-        }
+        blurred = simulate.add_axial_blur(truth, sigma=(size[0], 0, size[1]))
+        return {"image": blurred, "truth": truth}
     if fault == "purple":
         return {"image": simulate.add_purple_bloom(truth, sigma=size).clip(0, 1), "truth": truth}
     red, blue = (ChannelModel(radial=(1 + x / radius_of(shape), 0, 0, 0)) for x in size)

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
 
@@ -27,6 +27,7 @@ from ..io.internal import (
     is_damaged,
     mark_as_lines,
     mark_of_file,
+    with_metadata,
     write_to,
 )
 from ._corrector import Corrector
@@ -67,9 +68,8 @@ class Batch:
 
     def _is_done(self, job: Job) -> bool:
         """A mark of an earlier release has no recipe, and so counts only without `overwrite`."""
-        if (self._saving.overwrite and not self._is_beside(job)) or not (
-            mark := job.mark_from_source()
-        ):
+        mark = (not self._saving.overwrite or self._is_beside(job)) and job.mark_from_source()
+        if not mark:
             return False
         return mark.recipe == self.corrector.recipe if mark.recipe else not self._saving.overwrite
 
@@ -84,22 +84,20 @@ class Batch:
         if not overwrite:
             task.output.check()
         task.fingerprint = fingerprint(job.source)
-        if (row := format_of_file(job.source) if job.source.is_file() else None) and row.stream:
+        row = format_of_file(job.source) if job.source.is_file() else None
+        if row and row.stream:
             if job.format != row.name:
-                raise ValueError(
-                    f"a {row.title} file can be written only as one, such as {row.suffix}"
-                )
-            if row.name == "video" and mark_of_file(job.source) and not force:
-                return task.skip("it is marked as corrected (`force` corrects it again)")
+                raise ValueError(f"a {row.title} file can be written only as one: {row.suffix}")
             task.stream = row
-            return task.output.check()
-        if row is FORMATS["raw"]:
+        elif row is FORMATS["raw"]:
             task.picture = read_mosaic(job.source, max_pixels=self.options.reading.max_pixels)
         else:
             grey = bool((model := self.options.lens.model) and (model.channel_names or model.split))
             grey |= self.options.channels.channel is not None
             task.picture = self.options.reading.open(job.source, grey)
-        if task.picture.metadata.corrected and not force:
+        marked = row is FORMATS["video"] and mark_of_file(job.source)
+        if not force and (marked or (task.picture and task.picture.metadata.corrected)):
+            task.stream = None
             return task.skip("it is marked as corrected (`force` corrects it again)")
         task.output.check()
 
@@ -122,20 +120,17 @@ class Batch:
             return
         assert task.picture
         assert task.output
-        if isinstance(task.picture, Mosaic):
+        if isinstance(source := task.picture, Mosaic):
             picture = correct_raw(
-                task.picture, self.corrector, task.result, task.job.format, self._workers
+                source, self.corrector, task.result, task.job.format, self._workers
             )
         else:
-            picture = self.corrector(task.picture, task.result, self._workers)
+            picture = self.corrector(source, task.result, self._workers)
         if is_damaged(picture.metadata.xmp) and overlap(task.job.source, task.job.output):
             task.output.lost.append("its XMP metadata, which is damaged")
             task.output.check()
-        xmp = add_mark(
-            picture.metadata.xmp,
-            Mark(str(task.result.method), task.fingerprint, self.corrector.recipe),
-        )
-        task.picture = replace(picture, metadata=replace(picture.metadata, xmp=xmp))
+        mark = Mark(str(task.result.method), task.fingerprint, self.corrector.recipe)
+        task.picture = with_metadata(picture, xmp=add_mark(picture.metadata.xmp, mark))
 
     def _write(self, task: _Task) -> None:
         picture, task.picture, job = task.picture, None, task.job
@@ -175,11 +170,8 @@ class Batch:
         files = (each for job in jobs for each in (job.source, job.output))
         inputs = *files, *files_named_by(self.options.given)
         output = Output(path, self._saving.overwrite, inputs=inputs, text=True)
-        if (
-            path.is_file()
-            and not output.lost
-            and any(self._is_done(x) or x.is_done_in_place() for x in jobs)
-        ):
+        begun = (self._is_done(job) or job.is_done_in_place() for job in jobs)
+        if path.is_file() and not output.lost and any(begun):
             if not self._saving.force:
                 return Plan.load(path)
             output.lost.append("the plan of the frames that are corrected already")

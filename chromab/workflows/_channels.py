@@ -17,19 +17,15 @@ from ._options import Channels, Options
 
 def keywords(picture: Picture, channels: Channels) -> dict[str, Any]:
     """Return those for `estimate` that the options set. The picture knows the rest."""
-    return {
-        "channel_names": channels.channel_names or None,
-        "z_axis": channels.z_axis,
-        "reference": channels.reference_in(picture),
-    }
+    names, reference = channels.channel_names or None, channels.reference_in(picture)
+    return {"channel_names": names, "z_axis": channels.z_axis, "reference": reference}
 
 
 def read_sets(paths: Sequence[Path], options: Options) -> list[Picture]:
     """Read grey files: one for each channel, or with their names given, any number of such sets."""
     names, sets = options.channels.channel_names, dict[str, dict[str, Path]]()
-    read = partial(
-        chromab.io.read_channels, channel_names=names, max_pixels=options.reading.max_pixels
-    )
+    most = options.reading.max_pixels
+    read = partial(chromab.io.read_channels, channel_names=names, max_pixels=most)
     if not names or (len(names) == len(paths) and not _all_named(paths, names)):
         return [read(paths)]
     for path in paths:
@@ -63,13 +59,8 @@ def align(picture: Picture, model: LensModel, channels: Channels, **own: Any) ->
     else:
         assert picture.metadata.source
         named = (x for x in picture.metadata.channel_names if x in model.channel_names)
-        name = (
-            names[0]
-            if names
-            else next(named, None)
-            if channels.channel is None
-            else channels.channel
-        )
+        name = next(named, None) if channels.channel is None else channels.channel
+        name = names[0] if names else name
         name = name_in(picture.metadata.source.path, model.channel_names) if name is None else name
         own["channel"] = channels.index_of(name, model.channel_names)
     aligned: Picture = chromab.apply_model(picture, model, **own)

@@ -20,7 +20,7 @@ from .._shared.warn import warn
 from .._steps import Keywords, steps_for
 from ..auto import Plan, Report
 from ..io import Mosaic, Picture
-from ..io.internal import fingerprint, read_mask
+from ..io.internal import fingerprint, read_mask, with_metadata
 from ..lens import LensModel
 from ..lens.internal import absurdity, as_trusted, to_document
 from ..registration import worth_applying
@@ -65,15 +65,12 @@ class Corrector:
 
     def _recipe(self) -> str:
         """Return a digest of all that decides an output, however each option was spelled."""
-        rest = {
-            k: v for k, v in self.options.given.items() if k not in OPTION_NAMES | _NO_INGREDIENTS
-        }
+        given, lens = self.options.given, self.options.lens
+        rest = {k: v for k, v in given.items() if k not in OPTION_NAMES | _NO_INGREDIENTS}
         rest |= {k: Path(rest[k]) for k in rest.keys() & {"database", "lensfun_file"}}
-        rest |= {
-            "model": self.options.lens.model or self.options.lens.chromagnon,
-            "plan": self.plan,
-            "shared": bool(self.save_plan),
-        }
+        rest.update(
+            model=lens.model or lens.chromagnon, plan=self.plan, shared=bool(self.save_plan)
+        )
         rest = {k: str(v) if k == "reference" else v for k, v in rest.items() if v is not False}
         text = json.dumps([self.steps, rest], default=_as_plain_data)
         plain = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
@@ -105,9 +102,7 @@ class Corrector:
             corrected, found = chromab.correct(pixels, return_report=True, **keywords)
             return corrected, found[0] if isinstance(found, list) else found
         if (encoding := keywords["encoding"]) != self.plan.encoding:
-            raise ValueError(
-                f"the plan is for {self.plan.encoding} values, but these are {encoding}"
-            )
+            raise ValueError(f"the plan is for {self.plan.encoding} values, not {encoding} ones")
         own = {k: keywords[k] for k in keywords.keys() & {*_FINISHING, "data_range", "workers"}}
         corrected, report = self.plan.apply(pixels, **own), self.plan.report
         if isinstance(corrected, np.ndarray):
@@ -159,27 +154,19 @@ class Corrector:
     def _of_mosaic(self, picture: Picture, result: FileResult, workers: int | None) -> Picture:
         if (
             self.options.method not in (None, "lateral")
-            or self.own.keys() - {*_FINISHING}
+            or self.own.keys() - _FINISHING
             or self.plan
         ):
-            raise ValueError(
-                "a Bayer frame gets only `correct_mosaic`, with `mask`, `strength` and `clip`"
-            )
+            raise ValueError("a Bayer frame is only moved, with `mask`, `strength` and `clip`")
         pixels, result.method = picture.pixels, "lateral"
-        white = self.options.data_range or (
-            max(float(pixels.max()), 1) if pixels.dtype.kind == "f" else None
-        )
-        own: Keywords = {
-            "pattern": picture.metadata.bayer,
-            "white_level": white,
-            "workers": workers,
-        }
-        result.model = self.find_model(picture)[0] or worth_applying(
-            chromab.estimate_mosaic(pixels, **own)
-        )
-        note(result, ", ".join(describe_shifts(result.model, Picture(pixels[..., None]))))
+        white = max(float(pixels.max()), 1) if pixels.dtype.kind == "f" else None
+        own: Keywords = {"pattern": picture.metadata.bayer, "workers": workers}
+        own["white_level"] = self.options.data_range or white
+        model = self.find_model(picture)[0]
+        result.model = model = model or worth_applying(chromab.estimate_mosaic(pixels, **own))
+        note(result, ", ".join(describe_shifts(model, Picture(pixels[..., None]))))
         return replace(
-            picture, pixels=chromab.correct_mosaic(pixels, model=result.model, **own, **self.own)
+            picture, pixels=chromab.correct_mosaic(pixels, model=model, **own, **self.own)
         )
 
     def __call__(
@@ -191,21 +178,14 @@ class Corrector:
         """
         if picture.metadata.bayer:
             return self._of_mosaic(picture, result, workers)
-        if (
-            picture.metadata.georeferenced
-            and picture.is_color
-            and self.options.method in (None, "lateral")
-        ):
+        as_bands = picture.metadata.georeferenced and self.options.method in (None, "lateral")
+        if as_bands and picture.is_color:
             names = (*COLORS[:3], *[""] * (picture.pixels.shape[-1] - 3))
-            bands = replace(
-                picture,
-                axes=picture.axes[:-1] + "C",
-                metadata=replace(picture.metadata, channel_names=names),
+            bands = with_metadata(
+                replace(picture, axes=picture.axes[:-1] + "C"), channel_names=names
             )
             bands = self(bands, result, workers, **known)
-            return replace(
-                bands, axes=picture.axes, metadata=replace(bands.metadata, channel_names=())
-            )
+            return with_metadata(replace(bands, axes=picture.axes), channel_names=())
         others, picture = picture.others, replace(picture, others=())
         if "model" not in known and (picture.is_color or "C" in picture.axes or not others):
             known["model"], origin = self.find_model(picture)

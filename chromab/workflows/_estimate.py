@@ -34,11 +34,7 @@ def _arguments(pictures: Sequence[Picture], options: Options, controls: Controls
     first = pictures[0]
     if len({each.is_color for each in pictures}) > 1:
         raise ValueError("pictures for a joint fit must all have colours, or all separate channels")
-    own = {
-        "reference": options.channels.reference_in(first),
-        "workers": options.workers,
-        **controls,
-    }
+    own = {"reference": options.channels.reference_in(first), "workers": options.workers} | controls
     if first.is_color:
         if "blur" in controls:
             if not isinstance(curve := curve_of(first.metadata, first.pixels.dtype), str):
@@ -91,11 +87,8 @@ def measure_files(
     """Return the measurement, and its inputs."""
     split = bool("split" in controls or (options.lens.model and options.lens.model.split))
     pictures = read_for_fit(paths, options, say, split)
-    model = (
-        options.lens.look_up(pictures[0], options.shot_of(None))[0]
-        if options.lens.chromagnon
-        else options.lens.model
-    )
+    lens, shot = options.lens, options.shot_of(None)
+    model = lens.look_up(pictures[0], shot)[0] if lens.chromagnon else lens.model
     return chromab.measure(model=model, **_arguments(pictures, options, controls)), pictures
 
 
@@ -105,10 +98,8 @@ def describe_residuals(found: Measurement, pictures: Sequence[Picture]) -> list[
     for channel, cells in offset_cells(found.offsets) if found.fit.calibration else ():
         parts = (f"d{axis} {cell}" for axis, cell in zip("xyz", cells, strict=True) if cell)
         lines.append(f"{look_of(found.fit, channel)[0]}: {', '.join(parts)}")
-    lines += [
-        f"{look_of(found.fit, c)[0]}: FWHM {', '.join(filter(None, x))}"
-        for c, x in width_cells(found.widths)
-    ]
+    for channel, widths in width_cells(found.widths):
+        lines.append(f"{look_of(found.fit, channel)[0]}: FWHM {', '.join(filter(None, widths))}")
     for (index, channel), residual in found.residuals.items():
         own, nanometres = pictures[index].metadata, found.fit.in_nanometres(residual)
         name = " ".join(filter(None, [own.source and own.source.path.name, own.name]))

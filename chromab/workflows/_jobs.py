@@ -104,11 +104,8 @@ def plan_jobs(
     # A TIFF that an earlier run made from a RAW file beside it is an output, and no input.
     inputs = {identity(job.source) for job in jobs}
     converted = [job for job in jobs if identity(job.output) != identity(job.source)]
-    made = {
-        identity(j.output)
-        for j in converted
-        if identity(j.output) in inputs and j.mark_from_source()
-    }
+    suspects = [job for job in converted if identity(job.output) in inputs]
+    made = {identity(job.output) for job in suspects if job.mark_from_source()}
     jobs = [job for job in jobs if identity(job.source) not in made]
     _check_apart(jobs)
     return jobs, scan

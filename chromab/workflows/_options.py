@@ -66,9 +66,8 @@ def _of_chromagnon(path: Path, picture: Picture) -> LensModel:
     """Its shifts are lengths, and hold for pixels of any size."""
     own = picture.metadata
     planes = 1 if picture.z_axis is None else picture.pixels.shape[picture.z_axis]
-    model = chromab.profiles.from_chromagnon(
-        path, (planes, *picture.frame_shape), y_up=own.format != "dv"
-    )
+    shape = planes, *picture.frame_shape
+    model = chromab.profiles.from_chromagnon(path, shape, y_up=own.format != "dv")
     assert model.pixel_size
     sizes = np.array([model.z_step or 1, *model.pixel_size])
     ratios = sizes / (abs(own.z_step or sizes[0]), *(own.pixel_size or sizes[1:]))
@@ -104,8 +103,7 @@ class KnownLens:
 
     def look_up(self, picture: Picture | Mosaic, shot: Shot) -> tuple[LensModel | None, str]:
         """Return the model for a picture, and where it is from."""
-        shape = picture.frame_shape
-        profiles = chromab.profiles
+        shape, profiles = picture.frame_shape, chromab.profiles
         sensor = picture.metadata.format == "raw"
         if self.profile:
             match = profiles.Database(self.database).find(shot, shape, sensor=sensor)
@@ -148,11 +146,8 @@ class Channels:
         """Return the index of `reference`. A colour picture defaults to green, even with alpha."""
         if (wanted := self.reference) is None or not isinstance(wanted, str):
             return 1 if picture.is_color and wanted is None else wanted
-        names = (
-            ("red", "green", "blue")
-            if picture.is_color
-            else self.channel_names or picture.metadata.channel_names
-        )
+        names = self.channel_names or picture.metadata.channel_names
+        names = ("red", "green", "blue") if picture.is_color else names
         count = picture.pixels.shape[picture.channel_axis] if {*picture.axes} & {*"CS"} else 2
         if not wanted.isdecimal() or (int(wanted) >= count and wanted in names):
             return index_of("reference", wanted, names or [""])
@@ -167,12 +162,8 @@ class Channels:
 _GROUPS = {"reading": Reading, "saving": Saving, "lens": KnownLens, "channels": Channels}
 _SINGLE = "method", "data_range", "brightness", "workers"
 _OF_A_SHOT = [each.name for each in fields(Shot)]
-NAMES = {
-    *OPTION_NAMES,
-    *_SINGLE,
-    *_OF_A_SHOT,
-    *(x.name for kind in _GROUPS.values() for x in fields(kind)),
-} - {"chromagnon"}
+_GROUPED = [each.name for kind in _GROUPS.values() for each in fields(kind)]
+NAMES = {*OPTION_NAMES, *_SINGLE, *_OF_A_SHOT, *_GROUPED} - {"chromagnon"}
 
 
 @dataclass(frozen=True)
@@ -194,9 +185,8 @@ class Options:
         """Sort keywords into their groups, and check those that no later call would."""
         if unknown := keywords.keys() - NAMES:
             raise WrongTypeError(f"there is no option {min(unknown)!r}.")
-        own = (
-            given := {name: value for name, value in keywords.items() if value is not None}
-        ).copy()
+        given = {name: value for name, value in keywords.items() if value is not None}
+        own = given.copy()
         check_choice("method", own.get("method"), [*FILE_METHODS, None])
         check_choice("format", own.get("format"), [*WRITTEN, *ZARR_VERSIONS, None])
         check_integer("max_pixels", own.get("max_pixels", 1), 1, 1e18)

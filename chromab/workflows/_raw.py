@@ -14,7 +14,14 @@ from .._shared.images import as_rgb
 from .._shared.workers import resolve_workers
 from .._steps import Keywords
 from ..io import Mosaic, Picture
-from ..io.internal import Extra, change_as_seen, development_of, lateral_profile, sensor_of
+from ..io.internal import (
+    Extra,
+    change_as_seen,
+    development_of,
+    lateral_profile,
+    sensor_of,
+    with_metadata,
+)
 from ..lens import LensModel
 from ..lens.internal import absurdity, as_trusted
 from ..mosaic import as_mosaic, measure
@@ -36,10 +43,8 @@ def _with_own_profile(measured: LensModel, mosaic: Mosaic) -> tuple[LensModel, s
         own = None
     if not own or own.shape != model.shape or absurdity(own):
         return model, ""
-    kept = {c: x for c, x in model.channels.items() if x.trusted}
-    return replace(
-        model, channels={**own.channels, **kept}
-    ), "too few edges, so the camera's profile"
+    channels = {**own.channels, **{c: x for c, x in model.channels.items() if x.trusted}}
+    return replace(model, channels=channels), "too few edges, so the camera's profile"
 
 
 def _choose_model(
@@ -67,11 +72,8 @@ def _choose_model(
 
 def _on_sensor(mask: Any, mosaic: Mosaic) -> Any:
     """Widen a mask that was painted on the camera's crop."""
-    top, left, *size = ((sensor := sensor_of(mosaic)) and sensor.crop) or (
-        0,
-        0,
-        *mosaic.frame_shape,
-    )
+    sensor = sensor_of(mosaic)
+    top, left, *size = (sensor and sensor.crop) or (0, 0, *mosaic.frame_shape)
     if mask is None or np.shape(mask) != tuple(size):
         return mask
     after = np.subtract(mosaic.frame_shape, size) - (top, left)
@@ -94,33 +96,25 @@ class _RawJob:
 
     def noted(self, picture: Any) -> Any:
         """Tell the writer how much of the file's own lateral profile is done."""
-        model = self.result.model
-        trusted = (
-            {model.reference, *(c for c, x in model.channels.items() if x.trusted)}
-            if model
-            else _NAMES
-        )
+        trusted = {*_NAMES}
+        if model := self.result.model:
+            trusted = {model.reference, *(c for c, x in model.channels.items() if x.trusted)}
         shares = tuple(self.strength * (self.moves and c in trusted) for c in _NAMES)
-        return replace(picture, metadata=replace(picture.metadata, lateral_corrected=shares))
+        return with_metadata(picture, lateral_corrected=shares)
 
     def move_sites(self, mosaic: Mosaic) -> Mosaic:
         model = _choose_model(mosaic, None, self.corrector, self.result, self.workers)
         own: Keywords = {"black_level": mosaic.black_level, "white_level": mosaic.clipping_level}
         own |= {"strength": self.strength, "mask": self.mask, "pattern": mosaic.pattern}
-        return replace(
-            mosaic,
-            pixels=chromab.correct_mosaic(mosaic.pixels, model=model, workers=self.workers, **own),
-        )
+        pixels = chromab.correct_mosaic(mosaic.pixels, model=model, workers=self.workers, **own)
+        return replace(mosaic, pixels=pixels)
 
     def move_channels(self, mosaic: Mosaic, picture: Picture) -> Picture:
-        model = as_trusted(
-            _choose_model(mosaic, picture, self.corrector, self.result, self.workers)
-        )
+        model = _choose_model(mosaic, picture, self.corrector, self.result, self.workers)
         own = {k: v for k, v in self.corrector.own.items() if k in FILE_METHODS["lateral"].options}
-        finish = Finish(
-            as_rgb(picture.pixels, -1, _WHITE), self.mask, self.strength, False, self.workers
-        )
-        moved = chromab.apply_model(picture.pixels, model, workers=self.workers, **own)
+        stack = as_rgb(picture.pixels, -1, _WHITE)
+        finish = Finish(stack, self.mask, self.strength, False, self.workers)
+        moved = chromab.apply_model(picture.pixels, as_trusted(model), workers=self.workers, **own)
         return replace(picture, pixels=finish(moved))
 
     def remove_fringes(self, picture: Picture, linear: bool) -> Picture:
@@ -160,9 +154,7 @@ def correct_raw(
     partly = job.moves and job.mask is not None and not np.all(job.mask == 1)
     if partly and format.endswith("dng") and lateral_profile(mosaic).lateral is not None:
         lost = Extra("the lateral profile for the parts that the `mask` leaves uncorrected")
-        mosaic = replace(
-            mosaic, metadata=replace(mosaic.metadata, extras=(*mosaic.metadata.extras, lost))
-        )
+        mosaic = with_metadata(mosaic, extras=(*mosaic.metadata.extras, lost))
     if format == "dng":
         _check_for_dng(mosaic, job)
         return job.noted(job.move_sites(mosaic))

@@ -66,14 +66,9 @@ def correct_video(
 ) -> None:
     """Measure the whole clip if the method needs that, and then correct it frame by frame."""
     video, options, metadata = FORMATS["video"].module, corrector.options, Metadata(encoding="srgb")
-    if (
-        corrector.save_plan
-        or corrector.own.get("crop")
-        or corrector.method in ("radial", "parametric")
-    ):
-        raise ValueError(
-            "a video takes no `save_plan` or `crop`, and neither radial nor parametric"
-        )
+    slow = corrector.method in ("radial", "parametric")
+    if slow or corrector.save_plan or corrector.own.get("crop"):
+        raise ValueError("a video takes no `save_plan`, `crop`, or `method` radial or parametric")
     lose = Losses(output, Metadata(source=Source.of(source)))
     count = video.count_frames(source, options.reading.max_pixels)
     if output.path.exists() and output.path.samefile(source):
@@ -85,10 +80,8 @@ def correct_video(
         keywords = {"encoding": "srgb", **corrector.measuring, "model": model, "workers": workers}
         shots = {start: chromab.plan_correction(x, **keywords) for start, x in _shots(source)}
     elif corrector.method == "lateral" and not model:
-        shots = {
-            start: as_trusted(chromab.estimate(x, kind="photograph", workers=workers))
-            for start, x in _shots(source)
-        }
+        for start, frames in _shots(source):
+            shots[start] = as_trusted(chromab.estimate(frames, kind="photograph", workers=workers))
 
     def correct(index: int, pixels: Array) -> Array:
         nonlocal model
@@ -96,9 +89,8 @@ def correct_video(
             own.plan, model = (
                 (shots[index], model) if own.method == "auto" else (None, shots[index])
             )
-        return own(
-            Picture(pixels, metadata), replace(result) if index else result, workers, model=model
-        ).pixels
+        noted = replace(result) if index else result
+        return own(Picture(pixels, metadata), noted, workers, model=model).pixels
 
     video.copy(source, output, correct, count, options.saving.lossless, lose, mark)
     note(result, f"{count} frames" + f", measured as {len(shots)} shot(s)" * bool(shots))

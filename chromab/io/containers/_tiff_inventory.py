@@ -98,10 +98,8 @@ class Inventory:
 
     def _add_former_directories(self, reader: Reader) -> None:
         """Libtiff leaves a directory behind when it adds a tag. That has no pixels of its own."""
-        segments = {
-            0,
-            *(x for page in self.pages.values() for x in segments_of(page)[:, 0].tolist()),
-        }
+        starts = (segments_of(page)[:, 0].tolist() for page in self.pages.values())
+        segments = {0}.union(*starts)
         for start, _ in self._gaps()[:_MAX_FORMER]:
             with contextlib.suppress(ValueError):
                 old = reader.directory(start + start % 2)

@@ -267,13 +267,8 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     source, pictures = picture.metadata.source, (picture, *picture.others)
     inventory: Inventory = picture.metadata.storage.inventory
     assert source
-    changed = [
-        each
-        for index, each in enumerate(pictures)
-        if not (
-            each.in_memory and source.checksums[index : index + 1] == (checksum_of(each.pixels),)
-        )
-    ]
+    known = [(checksum_of(each.pixels),) if each.in_memory else None for each in pictures]
+    changed = [x for i, x in enumerate(pictures) if source.checksums[i : i + 1] != known[i]]
     old = [inventory.pages[x] for each in changed for x in _encoded_anew(each.metadata.storage)]
     holes = inventory.unshared(np.vstack([np.zeros((0, 2), int), *map(segments_of, old)]))
     with source.path.open("rb") as original:

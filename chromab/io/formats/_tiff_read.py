@@ -69,11 +69,8 @@ def _refusal(series: Any) -> str:
 
 def _is_reduced_copy(level: Any, base: Any) -> bool:
     own, key = level.keyframe, base.keyframe
-    alike = (own.samplesperpixel, own.dtype, len(level)) == (
-        key.samplesperpixel,
-        key.dtype,
-        len(base),
-    )
+    alike = (own.samplesperpixel, own.dtype) == (key.samplesperpixel, key.dtype)
+    alike &= len(level) == len(base)
     stated = base.kind not in _PLAIN or own.subfiletype & (_REDUCED | _MASK_OR_DEPTH) == _REDUCED
     return bool(alike and stated and _refusal(level) == _refusal(base))
 

@@ -1,7 +1,6 @@
 """Open large tiled TIFF files as dask arrays."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from ..._shared.extras import require
 from ..._shared.images import Array
 from .._chunks import CHUNK_SIDE, chunked
-from .._metadata import Source
+from .._metadata import Source, with_metadata
 from .._picture import Picture
 from .._reading import reading
 from . import _tiff_read
@@ -24,10 +23,8 @@ def is_large_tiled_tiff(path: Path) -> bool:
         page = tiff.pages.first
         if not page.is_tiled or page.photometric == 3 or math.prod(page.chunks) > STREAM_BYTES:
             return False
-        return (
-            len(page.dataoffsets) == math.prod(page.chunked)
-            and tiff.series[0].nbytes > STREAM_BYTES
-        )
+        whole = len(page.dataoffsets) == math.prod(page.chunked)
+        return whole and tiff.series[0].nbytes > STREAM_BYTES
 
 
 class _TiffSeries:
@@ -49,13 +46,11 @@ def open_tiff(path: Path) -> Picture:
     """Open a tiled TIFF, with its metadata."""
 
     def load(series: Any, place: tuple[int, int]) -> Array:
-        tile = {
-            "Y": series.keyframe.tilelength or CHUNK_SIDE,
-            "X": series.keyframe.tilewidth or CHUNK_SIDE,
-        }
+        sides = series.keyframe.tilelength, series.keyframe.tilewidth
+        tile = {axis: side or CHUNK_SIDE for axis, side in zip("YX", sides, strict=True)}
         stored = tuple(tile.get(axis, 1) for axis in series.axes)
         return chunked(_TiffSeries(path, series, place), series.axes, stored)
 
     with reading(path):
         picture = _tiff_read.read_with(path, None, load)
-    return replace(picture, metadata=replace(picture.metadata, source=Source.of(path)))
+    return with_metadata(picture, source=Source.of(path))

@@ -180,11 +180,8 @@ def _page_tags(picture: Picture, order: ByteOrder) -> list[Directory]:
     storage, count = _storage(picture), len(pages_of(picture)[0])
     later = storage.pages[1:] if storage else ()
     own = [page if page.order == order else Directory(order, {}) for page in later]
-    return [
-        _first_page_tags(picture, order),
-        *own,
-        *[Directory(order, {})] * (count - 1 - len(own)),
-    ]
+    bare = [Directory(order, {})] * (count - 1 - len(own))
+    return [_first_page_tags(picture, order), *own, *bare]
 
 
 def _attach_directories(file: BinaryIO, pages: list[Directory], big: bool) -> None:
@@ -225,10 +222,8 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
         lose(extra.name)  # a tag that we do not know may describe the former shape
     # Tags are copied as bytes, so the file takes their byte order.
     order = storage.pages[0].order if storage else parse_exif(picture.metadata.exif).order
-    big = (
-        bool(storage and storage.big)
-        or sum(each.pixels.nbytes for each in pictures) > CLASSIC_LIMIT
-    )
+    big = sum(each.pixels.nbytes for each in pictures) > CLASSIC_LIMIT
+    big |= bool(storage and storage.big)
     pages = [_page_tags(each, order) for each in pictures]
     if storage and storage.kind == "ome":
         xml = _ome.renumber_ome(pages[0][0].text(tags.DESCRIPTION), list(map(len, pages)))

@@ -3,14 +3,13 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..._shared.checks import check_integer
 from ...lens.internal import as_strings
-from .._metadata import Metadata, Source
+from .._metadata import Metadata, Source, with_metadata
 from .._picture import Picture
 from .._reading import MAX_PIXELS, UnsupportedFileError, reading
 from .._table import format_of_file
@@ -29,7 +28,7 @@ def read_grey(path: Path, max_pixels: int) -> Picture:
         picture: Picture = row.module.read(path, max_pixels, grey=True)
         if picture.is_color or "C" in picture.axes or picture.others:
             raise UnsupportedFileError("it holds more than one channel")
-    return replace(picture, metadata=replace(picture.metadata, source=source))
+    return with_metadata(picture, source=source)
 
 
 def names_from(paths: Sequence[Path]) -> list[str]:
@@ -43,11 +42,8 @@ def names_from(paths: Sequence[Path]) -> list[str]:
 
 def name_in(path: Path, names: Sequence[str]) -> str:
     """Return the one channel name that stands as a word in a file's name."""
-    found = [
-        name
-        for name in names
-        if re.search(rf"(?<!{_WORD}){re.escape(name)}(?!{_WORD})", path.stem, re.IGNORECASE)
-    ]
+    words = {name: rf"(?i)(?<!{_WORD}){re.escape(name)}(?!{_WORD})" for name in names}
+    found = [name for name in names if re.search(words[name], path.stem)]
     found = [name for name in found if not any(name != x and name in x for x in found)]
     if len(found) != 1:
         raise ValueError(
@@ -96,11 +92,8 @@ def read_channels(
         raise ValueError(f"paths must be two or more files, but got {paths!r}.")
     files, limit = [Path(path) for path in paths], check_integer("max_pixels", max_pixels, 1, 1e18)
     first, *rest = pictures = [read_grey(path, limit) for path in files]
-    filters = [
-        x.metadata.channel_names[0]
-        for x in pictures
-        if x.metadata.format == "fits" and x.metadata.channel_names
-    ]
+    of_fits = [each.metadata.channel_names for each in pictures if each.metadata.format == "fits"]
+    filters = [own[0] for own in of_fits if own]
     own = filters if len({*filters}) == len(files) else names_from(files)
     names = as_strings(own if channel_names is None else channel_names, len(files))
     for path, picture in zip(files[1:], rest, strict=True):

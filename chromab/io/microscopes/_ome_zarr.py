@@ -55,11 +55,8 @@ def _image(root: Path, place: str, attributes: dict[str, Any], downward: bool) -
     shift = np.zeros(len(axes))
     for step in steps:
         shift = shift * step.get("scale", 1) + step.get("translation", 0)
-    position = (
-        tuple((shift[-2:] / scale[-2:] * sizes[1:]).tolist())
-        if all(sizes[1:]) and shift[-2:].any()
-        else None
-    )
+    placed = all(sizes[1:]) and shift[-2:].any()
+    position = tuple((shift[-2:] / scale[-2:] * sizes[1:]).tolist()) if placed else None
     names = [str(c.get("label") or "") for c in (attributes.get("omero") or {}).get("channels", [])]
     levels = [str(Path(place, dataset.path)) for dataset in metadata.datasets]
     if any(not (root / level).resolve().is_relative_to(root) for level in levels):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._metadata import Extra
+from .._metadata import Extra, with_metadata
 from .._picture import Picture
 from .._reading import UnsupportedFileError, refuse_colors
 
@@ -43,5 +43,5 @@ def joined(pictures: Sequence[Picture], title: str) -> Picture:
     if not any(each.is_color or "C" in each.axes for each in volumes):
         raise refuse_colors("grey")
     lost = Extra(f"the {title} file's metadata beyond names and sizes")
-    first = replace(volumes[0], metadata=replace(volumes[0].metadata, extras=(lost,)))
+    first = with_metadata(volumes[0], extras=(lost,))
     return replace(first, others=tuple(volumes[1:]))

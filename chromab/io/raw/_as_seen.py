@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 
 from ..._shared.encoding import to_linear
+from .._metadata import with_metadata
 from .._picture import Picture
 from ._develop import ROWS, WHITE, develop, development_of
 
@@ -25,7 +25,7 @@ def change_as_seen(picture: Picture, correct: Callable[[Picture], Picture], work
     top = np.quantile(pixels[::5, ::5].max(axis=-1), 1 - _BLOWN_SHARE)
     white = float(np.clip(top, 256, WHITE / own.headroom))
     view = own._replace(brightness=WHITE / own.headroom / white, exposure=1, crop=None)
-    shown = develop(replace(picture, metadata=replace(picture.metadata, storage=view)))
+    shown = develop(with_metadata(picture, storage=view))
     before, after = shown.pixels, correct(shown).pixels
     light = (white * to_linear(np.arange(WHITE + 1) / WHITE)).astype(np.float32)
     unmix = np.linalg.inv(own.matrix).T.astype(np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._shared.checks import check_number
 from ..._shared.images import Array
-from .._metadata import Extra
+from .._metadata import Extra, with_metadata
 from .._picture import Picture
 from . import _libraw, _opcodes
 from ._develop import WHITE, Development, development_of
@@ -68,10 +68,8 @@ def interpolate(mosaic: Mosaic, algorithm: str, clip: bool = True) -> Picture:
     extras = [*mosaic.metadata.extras, *makers_profile(mosaic).extras()]
     for tag in _opcodes.LISTS:
         done = tag == _opcodes.ON_COUNTS or (tag == _opcodes.ON_PICTURE and clip)
-        extras += map(
-            Extra,
-            _opcodes.not_carried_out(dng.counts.data(tag) if dng else None, _opcodes.GAINS * done),
-        )
+        opcodes = dng.counts.data(tag) if dng else None
+        extras += map(Extra, _opcodes.not_carried_out(opcodes, _opcodes.GAINS * done))
     if dng and clip:  # a linear DNG keeps these opcodes
         _opcodes.apply_gains(dng.counts.data(_opcodes.ON_PICTURE), pixels, 0, WHITE)
     stops = np.clip((dng and dng.main.number(_BASELINE_EXPOSURE)) or 0, -10, 10)
@@ -127,4 +125,4 @@ def demosaic(mosaic: Mosaic, *, brightness: float | None = None, clip: bool = Tr
     best = "AHD" if min(mosaic.frame_shape) >= _X_TRANS_TILE else "LINEAR"
     picture = interpolate(mosaic, "DHT" if mosaic.pattern else best, clip)
     development = development_of(picture)._replace(brightness=brightness, srgb=True)
-    return replace(picture, metadata=replace(picture.metadata, storage=development))
+    return with_metadata(picture, storage=development)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._shared.checks import check_integer
 from ..._shared.images import BAYER_PATTERNS, Array
-from .._metadata import Metadata, Source
+from .._metadata import Metadata, Source, with_metadata
 from .._picture import checksum_of
 from .._reading import MAX_PIXELS, UnsupportedFileError, reading
 from .._table import FORMATS, format_of_file
@@ -198,4 +198,4 @@ def read_mosaic(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -
             raise UnsupportedFileError("it is not a RAW file")
         source, mosaic = Source.of(path), mosaic_of(path.read_bytes(), max_pixels)
     source = source._replace(checksums=(checksum_of(mosaic.pixels),))
-    return replace(mosaic, metadata=replace(mosaic.metadata, source=source))
+    return with_metadata(mosaic, source=source)

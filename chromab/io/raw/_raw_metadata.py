@@ -118,11 +118,8 @@ def in_container(content: bytes) -> Directory:
 
 def _from_libraw(raw: Any, order: str) -> dict[int, Entry]:
     other, tags = raw.other, {_VERSION: Entry(UNDEFINED, 4, b"0230")}
-    numbers = {
-        _EXPOSURE: other.shutter_speed,
-        _APERTURE: other.aperture,
-        _FOCAL: other.focal_length,
-    }
+    numbers = {_EXPOSURE: other.shutter_speed, _APERTURE: other.aperture}
+    numbers[_FOCAL] = other.focal_length
     for tag, value in numbers.items():
         if 1e-5 < value < 1e4:
             ratio = (

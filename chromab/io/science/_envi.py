@@ -79,13 +79,10 @@ def _amended(text: str, values: dict[str, Any]) -> str:
 def read(path: Path, max_pixels: int, lazy: bool = False) -> Picture:
     """Read a cube. Bands are named by their wavelengths. A large one may stay `lazy`."""
     header = header_of(path) or path
-    names = (
-        Path(f"{path.with_suffix('')}{f(end)}") for end in _DATA_SUFFIXES for f in (str, str.upper)
-    )
-    if not (data := path if header != path else next(filter(Path.is_file, names), None)):
-        raise DamagedFileError(
-            f"its data file is missing: no {path.stem}.img, .raw, .dat or the like"
-        )
+    ends = [case(end) for end in _DATA_SUFFIXES for case in (str, str.upper)]
+    names = [path] if header != path else [Path(f"{path.with_suffix('')}{end}") for end in ends]
+    if not (data := next(filter(Path.is_file, names), None)):
+        raise DamagedFileError(f"its data file is missing: no {path.stem}.img, .raw or the like")
     content = read_limited(header, _MAX_HEADER)
     try:
         text = decode_xml(content)
@@ -97,51 +94,34 @@ def read(path: Path, max_pixels: int, lazy: bool = False) -> Picture:
 
     def whole(key: str, default: str = "") -> int:
         if not re.fullmatch(r"\d{1,18}", value := fields.get(key, default)):
-            raise DamagedFileError(
-                f"its header needs a whole number for {key!r}, but has {value[:40]!r}"
-            )
+            raise DamagedFileError(f"its header needs a whole number for {key!r}: {value[:40]!r}")
         return int(value)
 
     shape = tuple(map(whole, ("bands", "lines", "samples")))
-    interleave = fields.get("interleave", "").lower()
-    if (
-        whole("data type") not in _DTYPES
-        or interleave not in _AXES
-        or whole("file compression", "0")
-    ):
-        raise UnsupportedFileError(
-            "it is complex or compressed, or has no interleave of bsq, bil or bip"
-        )
-    dtype = np.dtype(_DTYPES[whole("data type")]).newbyteorder(
-        ">" if whole("byte order", "0") else "<"
-    )
-    cube = Cube(data.resolve(), text, shape, dtype, _AXES[interleave], whole("header offset", "0"))
-    if (
-        rest := data.stat().st_size - cube.offset - (size := math.prod(shape) * dtype.itemsize)
-    ) < 0:
-        raise DamagedFileError(
-            f"it is truncated: {data.name} has {-rest} bytes fewer than its header claims"
-        )
+    axes, code = _AXES.get(fields.get("interleave", "").lower()), _DTYPES.get(whole("data type"))
+    if not (axes and code) or whole("file compression", "0"):
+        raise UnsupportedFileError("it is complex or compressed, or has no known interleave")
+    dtype = np.dtype((">" if whole("byte order", "0") else "<") + code)
+    cube = Cube(data.resolve(), text, shape, dtype, axes, whole("header offset", "0"))
+    size = math.prod(shape) * dtype.itemsize
+    if (rest := data.stat().st_size - cube.offset - size) < 0:
+        raise DamagedFileError(f"it is truncated: {data.name} lacks {-rest} bytes")
     if shape[0] < 2:
         raise refuse_colors("grey")
     if lazy and size > STREAM_BYTES:
-        chunks = -1, max(_CHUNK_BYTES * shape[1] // size, 1), -1
-        pixels = require("dask.array", "dask").from_array(
-            cube, chunks, name=False, meta=np.empty((0, 0, 0), dtype)
-        )
+        chunks, meta = (-1, max(_CHUNK_BYTES * shape[1] // size, 1), -1), np.empty((0, 0, 0), dtype)
+        pixels = require("dask.array", "dask").from_array(cube, chunks, name=False, meta=meta)
     else:
         check_size(shape[1], shape[2], max_pixels, shape[0])
         pixels = cube[...]
     bands = _items(fields.get("wavelength") or fields.get("band names", ""))
     nodata = fields.get("data ignore value")
+    tail = [Extra("what follows the cube's end")] * (rest > 0)
     metadata = Metadata(
         "envi",
         xmp=xmp_with_mark_of(text.splitlines()),
         channel_names=tuple(bands) if len(bands) == shape[0] else (),
-        extras=(
-            Extra("the ENVI header", True),
-            *[Extra("what follows the cube's end")] * (rest > 0),
-        ),
+        extras=(Extra("the ENVI header", True), *tail),
         storage=cube,
         nodata=float(nodata.strip("{}")) if nodata else None,
     )
@@ -151,9 +131,7 @@ def read(path: Path, max_pixels: int, lazy: bool = False) -> Picture:
 def _new(picture: Picture, pixels: Array, lose: Losses) -> Cube:
     own, codes = picture.metadata, {np.dtype(code): number for number, code in _DTYPES.items()}
     if pixels.ndim != 3 or pixels.dtype not in codes or picture.others:
-        raise ValueError(
-            f"ENVI cannot hold {picture.axes} of {pixels.dtype}, or several pictures; use TIFF"
-        )
+        raise ValueError(f"ENVI holds one cube of common numbers, not {picture.axes}; use TIFF")
     if own.exif or own.icc or own.pixel_size or re.search("[{},]", "".join(own.channel_names)):
         lose("the source's metadata")
     text = "ENVI\nsamples = 0\nlines = 0\nbands = 0\nheader offset = 0\nfile type = ENVI Standard\n"
@@ -170,16 +148,11 @@ def _header(cube: Cube, metadata: Metadata, lose: Losses) -> str:
     sizes = zip(("bands", "lines", "samples"), cube.shape, strict=True)
     new: dict[str, Any] = {key: n for key, n in sizes if int(fields[key]) != n}
     if top or left:
-        new |= {
-            k: float(fields[k]) + n for k, n in (("x start", left), ("y start", top)) if k in fields
-        }
-        if (
-            "map info" in fields
-        ):  # its tie point stays on the ground, so this holds under a rotation
+        steps = {"x start": left, "y start": top}
+        new |= {key: float(fields[key]) + step for key, step in steps.items() if key in fields}
+        if "map info" in fields:  # its tie point stays on the ground, even under a rotation
             name, x, y, *rest = _items(fields["map info"])
-            new["map info"] = (
-                "{" + ", ".join([name, str(float(x) - left), str(float(y) - top), *rest]) + "}"
-            )
+            new["map info"] = f"{{{name}, {float(x) - left}, {float(y) - top}, {', '.join(rest)}}}"
         for key in fields.keys() & {"geo points", "rpc info"}:
             new[key] = "{}"
             lose(f"its {key}")
@@ -191,20 +164,16 @@ def write_pair(output: Output, picture: Picture, lose: Losses) -> None:
     """Write both files, whichever of them `output` names. Neither appears without the other."""
     pixels = np.moveaxis(picture.pixels, picture.channel_axis, -3)
     old = picture.metadata.storage or _new(picture, pixels, lose)
-    cube = replace(old, shape=pixels.shape)
-    path = output.path
-    named_header = output.path.suffix.lower() == ".hdr"
-    own_suffix = "" if Path(path.stem).suffix.lower() in _DATA_SUFFIXES[:-1] else cube.path.suffix
-    other = (
-        Path(f"{path.with_suffix('')}{own_suffix}")
-        if named_header
-        else header_of(path) or path.with_suffix(".hdr")
-    )
+    cube, path = replace(old, shape=pixels.shape), output.path
+    other = header_of(path) or path.with_suffix(".hdr")
+    if named_header := path.suffix.lower() == ".hdr":
+        has_suffix = Path(path.stem).suffix.lower() in _DATA_SUFFIXES[:-1]
+        other = Path(f"{path.with_suffix('')}{'' if has_suffix else cube.path.suffix}")
     partner, text = Output(other, output.overwrite), _header(cube, picture.metadata, lose)
     header, data = (output, partner) if named_header else (partner, output)
     partner.check()
     lose.settle("ENVI")
-    is_new, top = not data.path.exists(), 0
+    is_new, top, planar = not data.path.exists(), 0, cube.axes == "CYX"
     try:
         with header.open() as first:
             first.write(text.encode())
@@ -213,10 +182,8 @@ def write_pair(output: Output, picture: Picture, lose: Losses) -> None:
                 file.write(np.fromfile(cube.path, "u1", cube.offset).data if cube.offset else b"")
                 for rows in in_order(np.moveaxis(pixels, 1, 0), 1):
                     stored = rows.transpose([*map("YCX".index, cube.axes)])
-                    for band, part in enumerate(stored if cube.axes == "CYX" else [stored]):
-                        row = (band * cube.shape[1] + top) * (
-                            1 if cube.axes == "CYX" else cube.shape[0]
-                        )
+                    for band, part in enumerate(stored if planar else [stored]):
+                        row = band * cube.shape[1] + top * (1 if planar else cube.shape[0])
                         file.seek(cube.offset + row * cube.shape[2] * cube.dtype.itemsize)
                         file.write(np.ascontiguousarray(part, cube.dtype).data)
                     top += len(rows)

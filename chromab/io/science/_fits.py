@@ -33,9 +33,8 @@ def recognises(head: bytes, path: Path) -> bool:
 
 
 def _opened(file: BinaryIO) -> Any:
-    return require("astropy.io.fits", "fits").open(
-        file, do_not_scale_image_data=True, uint=False, memmap=False
-    )
+    fits = require("astropy.io.fits", "fits")
+    return fits.open(file, do_not_scale_image_data=True, uint=False, memmap=False)
 
 
 def _scaling(header: Any) -> tuple[float, float]:
@@ -50,13 +49,11 @@ def _physical(stored: Array, header: Any) -> tuple[Array, float | None]:
     if (scale, zero) == (1, 0):
         return stored, blank
     if stored.dtype.kind == "i" and (scale, zero) == (1, 2 ** (bits - 1)):
-        return stored.view(f"u{stored.itemsize}") + int(
-            zero
-        ), None if blank is None else blank + zero
+        blank = None if blank is None else blank + zero
+        return stored.view(f"u{stored.itemsize}") + int(zero), blank
     values = np.where(stored == blank, np.nan, stored * np.float64(scale) + zero)
-    return values.astype(
-        np.float32 if bits <= 16 and abs(zero / scale) < 2**20 else np.float64
-    ), None
+    exact = bits <= 16 and abs(zero / scale) < 2**20
+    return values.astype(np.float32 if exact else np.float64), None
 
 
 def _stored(values: Array, header: Any) -> Array:
@@ -74,9 +71,7 @@ def _bayer(header: Any, rows: int) -> str | None:
     if not (pattern := str(header.get("BAYERPAT", "")).strip().upper()):
         return None
     if pattern not in BAYER_PATTERNS:
-        raise UnsupportedFileError(
-            f"its colour filter is {pattern[:40]!r}, which is no Bayer pattern"
-        )
+        raise UnsupportedFileError(f"its colour filter {pattern[:40]!r} is no Bayer pattern")
     upward = str(header.get("ROWORDER", "")).strip() != "TOP-DOWN"
     steps = int(header.get("YBAYROFF", 0)) + upward * (rows - 1), int(header.get("XBAYROFF", 0))
     return "".join(np.roll(np.reshape([*pattern], (2, 2)), steps, (0, 1)).flat)
@@ -100,14 +95,12 @@ def read(path: Path, max_pixels: int, grey: bool = False) -> Picture:
     if pixels.ndim == 2 and not (grey or bayer):
         raise refuse_colors("grey")
     name = str(header.get("FILTER") or header.get("BAND") or "").strip()
+    tail = [Extra("what follows its last whole HDU")] * (size > end)
     metadata = Metadata(
         "fits",
         xmp=xmp_with_mark_of(map(str, header.get("HISTORY", ()))),
         channel_names=(name,) if name and pixels.ndim == 2 else (),
-        extras=(
-            Extra("the FITS header and further HDUs", True),
-            *[Extra("what follows its last whole HDU")] * (size > end),
-        ),
+        extras=(Extra("the FITS header and further HDUs", True), *tail),
         storage=Storage(path.read_bytes(), images[0]),
         nodata=nodata,
         bayer=bayer,
@@ -127,8 +120,7 @@ def _follow_crop(header: Any, top: int, left: int) -> None:
 
 def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
     """Change the picture in a copy of its source, or else make a plain new file."""
-    fits = require("astropy.io.fits", "fits")
-    own = picture.metadata
+    fits, own = require("astropy.io.fits", "fits"), picture.metadata
     pixels = np.asarray(picture.pixels)
     if {*picture.axes} & {*"CS"}:
         pixels = np.moveaxis(pixels, picture.channel_axis, -3)
@@ -152,10 +144,7 @@ def write(file: BinaryIO, picture: Picture, lose: Losses) -> None:
         _follow_crop(hdu.header, *(own.corner or (0, 0, 0))[1:])
         for line in mark_as_lines(own.xmp):
             hdu.header.add_history(line)
-        summed = (
-            "CHECKSUM" in hdu.header
-            or "DATASUM" in hdu.header
-            or bool(own.storage and b"DATASUM =" in own.storage.content)
-        )
+        summed = "CHECKSUM" in hdu.header or "DATASUM" in hdu.header
+        summed |= bool(own.storage and b"DATASUM =" in own.storage.content)
         hdus.writeto(buffer := io.BytesIO(), output_verify="ignore", checksum=summed)
     file.write(buffer.getbuffer())

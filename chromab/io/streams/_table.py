@@ -59,9 +59,8 @@ def _records(file: io.TextIOWrapper) -> Iterator[str]:
 def _cells(line: str, separator: str) -> list[str]:
     if '"' not in line:
         return line.split(separator)
-    return re.findall(
-        rf'(?:^|{separator})(\s*"(?:[^"]|"")*"\s*(?={separator}|$)|[^{separator}]*)', line
-    )
+    quoted = rf'\s*"(?:[^"]|"")*"\s*(?={separator}|$)'
+    return re.findall(f"(?:^|{separator})({quoted}|[^{separator}]*)", line)
 
 
 def _columns(header: str) -> tuple[str, list[str], dict[str, int], list[float]]:
@@ -70,10 +69,8 @@ def _columns(header: str) -> tuple[str, list[str], dict[str, int], list[float]]:
     names = next(csv.reader([header], delimiter=separator, skipinitialspace=True))
     if len(names) == 1:  # a spreadsheet has quoted it whole
         names = next(csv.reader(names, delimiter=separator), [])
-    found = sorted(
-        ((x[1].lower(), i, x[2].lower()) for i, x in enumerate(map(_COLUMN.fullmatch, names)) if x),
-        reverse=True,
-    )
+    matches = enumerate(map(_COLUMN.fullmatch, names))
+    found = sorted(((x[1].lower(), i, x[2].lower()) for i, x in matches if x), reverse=True)
     found = [x for x in found if x[2] in ("px", "pix", "pixel", "pixels") or micrometres(1, x[2])]
     if "".join(x[0] for x in found) not in ("yx", "zyx"):
         raise UnsupportedFileError(
@@ -93,9 +90,8 @@ def _numbers(cells: list[str], name: str, first: int, point: str) -> Array:
             plain = cell.strip().strip('"').replace(point, ".")
             values[i] = np.nan if plain in ("", "NA") else float(plain)
         except ValueError:
-            raise DamagedFileError(
-                f"row {first + i} has {cell[:40]!r} for {name!r}, which is no number"
-            ) from None
+            message = f"row {first + i} has {cell[:40]!r} for {name!r}, which is no number"
+            raise DamagedFileError(message) from None
     return values
 
 
@@ -116,6 +112,8 @@ def copy(source: Path, output: Output, move: Mover) -> int:
             raise DamagedFileError("it is empty")
         separator, names, axes, units = _columns(header)
         frame = next((i for i, name in enumerate(names) if name.strip().lower() == "frame"), None)
+        point, least = "." if separator == "," else ",", len(names) - (not names[-1])
+        wanted = [*axes.values(), *([] if frame is None else [frame])]
         while chunk := list(itertools.islice(lines, ROWS)):
             bare = [line.rstrip("\r\n") for line in chunk]
             table = [_cells(line, separator) for line in bare]
@@ -124,20 +122,10 @@ def copy(source: Path, output: Output, move: Mover) -> int:
                 for x, line in zip(table, bare, strict=True)
                 if line.strip(separator + " ") and (line[0] != "#" or len(x) == len(names))
             ]
-            for i, row in enumerate(rows):
-                if (len(row) != len(names) and len(row) < len(names) - (not names[-1])) or any(
-                    row[len(names) :]
-                ):
-                    raise DamagedFileError(
-                        f"row {count + i + 1} has {len(row)} cells, but the header {len(names)}"
-                    )
-            values = {
-                i: _numbers(
-                    [x[i] for x in rows], names[i], count + 1, "." if separator == "," else ","
-                )
-                for i in {*axes.values(), frame}
-                if i is not None
-            }
+            for i, row in enumerate(rows, count + 1):
+                if len(row) < least or any(row[len(names) :]):
+                    raise DamagedFileError(f"row {i} has {len(row)} cells, not {len(names)}")
+            values = {i: _numbers([x[i] for x in rows], names[i], count + 1, point) for i in wanted}
             before = np.column_stack([values[i] for i in axes.values()])
             after = move(Points(before, units, 0.5, None if frame is None else values[frame] - 1))
             for k, (i, unit) in enumerate(zip(axes.values(), units, strict=True)):
@@ -147,10 +135,8 @@ def copy(source: Path, output: Output, move: Mover) -> int:
                 for j, text in zip(moved.tolist(), map(repr, texts), strict=True):
                     text = text.replace(".", ",") if comma else text
                     rows[j][i] = f'"{text}"' if '"' in rows[j][i] else text
-            joined = (
-                separator.join(x) + line[len(own) :]
-                for x, own, line in zip(table, bare, chunk, strict=True)
-            )
+            ends = (line[len(own) :] for own, line in zip(bare, chunk, strict=True))
+            joined = (separator.join(x) + end for x, end in zip(table, ends, strict=True))
             file.write("".join(joined).encode(encoding, errors))
             on_written.get()((raw.tell() - done) / source.stat().st_size)
             count, done = count + len(rows), raw.tell()

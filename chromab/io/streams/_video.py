@@ -16,14 +16,11 @@ from .._losses import Losses
 from .._reading import DamagedFileError, UnsupportedFileError, check_size
 
 _MUXERS = {"mkv": "matroska", "m4v": "mp4", "mts": "mpegts", "m2ts": "mpegts", "ts": "mpegts"}
+_X265, _QUIET = "x265-params", "log-level=error"
 # For each codec: its encoder, the options at which no loss is visible, and those for no loss.
 _ENCODERS: dict[str, tuple[str, dict[str, str], dict[str, str] | None]] = {
     "h264": ("libx264", {"crf": "15"}, {"qp": "0"}),
-    "hevc": (
-        "libx265",
-        {"crf": "14", "x265-params": "log-level=error"},
-        {"x265-params": "lossless=1:log-level=error"},
-    ),
+    "hevc": ("libx265", {"crf": "14", _X265: _QUIET}, {_X265: f"lossless=1:{_QUIET}"}),
     "vp9": ("libvpx-vp9", {"crf": "15", "b": "0", "row-mt": "1"}, {"lossless": "1"}),
     "av1": ("libsvtav1", {"crf": "18"}, None),
     "prores": ("prores_ks", {}, None),
@@ -38,27 +35,17 @@ _SLACK = 1.0  # seconds, by which the streams may end before the stated length
 def recognises(head: bytes, path: Path) -> bool:
     """Tell a container of video. Still pictures that use the same boxes come before it."""
     boxed = head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide")
-    return (
-        boxed
-        or head.startswith((b"\x1aE\xdf\xa3", b"\x06\x0e+4"))
-        or head[8:12] == b"AVI "
-        or path.suffix.lower() in (".mts", ".m2ts", ".ts")
-    )
+    marked = head.startswith((b"\x1aE\xdf\xa3", b"\x06\x0e+4")) or head[8:12] == b"AVI "
+    return boxed or marked or path.suffix.lower() in (".mts", ".m2ts", ".ts")
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
     """Yield the container and its main video. As a file object, it cannot lead FFmpeg elsewhere."""
-    av = require("av", "video")
+    av, closed = require("av", "video"), {"protocol_whitelist": "none"}
     try:
-        with (
-            path.open("rb") as file,
-            av.open(file, options={"protocol_whitelist": "none"}) as container,
-        ):
-            if (
-                not container.streams.video
-                or not (stream := container.streams.best("video")).format
-            ):
+        with path.open("rb") as file, av.open(file, options=closed) as container:
+            if not (container.streams.video and (stream := container.streams.best("video")).format):
                 raise UnsupportedFileError("it has no video that can be decoded")
             stream.thread_type = "AUTO"
             yield container, stream
@@ -83,9 +70,8 @@ def count_frames(path: Path, max_pixels: int) -> int:
 def as_rgb(frame: Any, converter: Any = None) -> Array:
     """Return a frame in its own transfer curve, with 16 bits if it has more than 8."""
     layout = "rgb48le" if frame.format.components[0].bits > 8 else "rgb24"
-    return np.asarray(
-        (converter.reformat(frame, format=layout) if converter else frame).to_ndarray(format=layout)
-    )
+    frame = converter.reformat(frame, format=layout) if converter else frame
+    return np.asarray(frame.to_ndarray(format=layout))
 
 
 def frames_of(path: Path) -> Iterator[Any]:
@@ -103,25 +89,18 @@ def _planes(frame: Any) -> Iterator[Array]:
 def _changed(frame: Any, before: Array, after: Array, converter: Any) -> Any:
     """Add the change alone to a frame, so that the way to RGB and back leaves no trace."""
     av, layout = require("av", "video"), frame.format
-    own = {
-        "format": layout.name,
-        "dst_colorspace": frame.colorspace,
-        "dst_color_range": frame.color_range,
-    }
-    new, old = (
-        av.VideoFrame.from_numpy_buffer(
-            np.ascontiguousarray(x), "rgb24" if x.itemsize == 1 else "rgb48le"
-        )
-        for x in (after, before)
-    )
-    new = converter.reformat(new, **own)
+    rgb, wide = ("rgb24", np.int16) if before.itemsize == 1 else ("rgb48le", np.int32)
+    tags = {"dst_colorspace": frame.colorspace, "dst_color_range": frame.color_range}
+
+    def stored(pixels: Array) -> Any:
+        own = av.VideoFrame.from_numpy_buffer(np.ascontiguousarray(pixels), rgb)
+        return converter.reformat(own, format=layout.name, **tags)
+
+    new = stored(after)
     if layout.is_planar and not (layout.is_big_endian or layout.name.startswith(("nv", "p0"))):
-        for target, rounded, source in zip(
-            *map(_planes, (new, converter.reformat(old, **own), frame)), strict=True
-        ):
-            total = np.subtract(
-                target, rounded, dtype=np.int32 if target.itemsize > 1 else np.int16
-            )
+        planes = map(_planes, (new, stored(before), frame))
+        for target, rounded, source in zip(*planes, strict=True):
+            total = np.subtract(target, rounded, dtype=wide)
             total += source
             target[...] = total.clip(0, 2 ** layout.components[0].bits - 1, out=total)
     for name in *_TAGS, "pts", "time_base", "duration":
@@ -132,26 +111,14 @@ def _changed(frame: Any, before: Array, after: Array, converter: Any) -> Any:
 def _encoder(out: Any, stream: Any, first: Any, lossless: bool, lose: Losses) -> Any:
     av, codec = require("av", "video"), stream.codec_context.codec.canonical_name
     if first.interlaced_frame or (not first.format.is_planar and len(first.format.components) != 3):
-        raise UnsupportedFileError(
-            f"it is interlaced, grey or packed with alpha ({first.format.name})"
-        )
-    if (
-        codec not in _ENCODERS
-        or _ENCODERS[codec][0] not in av.codecs_available
-        or (lossless and _ENCODERS[codec][2] is None)
-    ):
+        raise UnsupportedFileError(f"it is interlaced, grey or has alpha ({first.format.name})")
+    name, _, exact = _ENCODERS.get(codec, ("", {}, None))
+    if name not in av.codecs_available or (lossless and exact is None):
         old, codec = codec, "ffv1" if lossless else "h264"
         warn(f"{old} cannot be encoded{' without loss' * lossless}, so the video becomes {codec}.")
-    name, *options = _ENCODERS[codec]
-    new = out.add_stream(
-        name,
-        stream.guessed_rate or stream.average_rate,
-        options[lossless],
-        time_base=stream.time_base,
-    )
-    new.width = first.width
-    new.height = first.height
-    new.pix_fmt = first.format.name
+    (name, *options), rate = _ENCODERS[codec], stream.guessed_rate or stream.average_rate
+    new = out.add_stream(name, rate, options[lossless], time_base=stream.time_base)
+    new.width, new.height, new.pix_fmt = first.width, first.height, first.format.name
     new.thread_type = "AUTO"
     new.codec_context.time_base = stream.time_base
     for tag in _TAGS:
@@ -178,25 +145,22 @@ def copy(
     mark: list[str],
 ) -> None:
     """Write the video with ``correct(index, rgb)`` in place of each of its `count` frames."""
-    av = require("av", "video")
-    suffix = output.path.suffix[1:].lower()
+    av, suffix = require("av", "video"), output.path.suffix[1:].lower()
     first = next(frames_of(source))
     with (
         _opened(source) as (container, video),
         output.open() as file,
         av.open(file, "w", _MUXERS.get(suffix, suffix)) as out,
     ):
-        out.metadata.update(
-            container.metadata, comment=" ".join([container.metadata.get("comment", ""), *mark])
-        )
+        comment = " ".join([container.metadata.get("comment", ""), *mark])
+        out.metadata.update(container.metadata, comment=comment)
         out.set_chapters(container.chapters())
         streams = {}
         for old in container.streams:
+            codec = old.codec_context
             if old is video:
                 streams[old.index] = _encoder(out, old, first, lossless, lose)
-            elif old.type == "data" or (
-                old.codec_context and old.codec_context.name not in out.supported_codecs
-            ):
+            elif old.type == "data" or (codec and codec.name not in out.supported_codecs):
                 lose(f"stream {old.index} ({old.type})")
                 continue
             else:
@@ -211,11 +175,8 @@ def copy(
                 for frame in packet.decode():
                     if (frame.height, frame.width) != (first.height, first.width):
                         raise UnsupportedFileError(f"its size changes at frame {index}")
-                    out.mux(
-                        encoder.encode(
-                            _changed(frame, rgb := as_rgb(frame, there), correct(index, rgb), back)
-                        )
-                    )
+                    rgb = as_rgb(frame, there)
+                    out.mux(encoder.encode(_changed(frame, rgb, correct(index, rgb), back)))
                     on_written.get()(1 / count)
                     index += 1
             elif packet.size and packet.stream.index in streams:

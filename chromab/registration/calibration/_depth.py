@@ -153,11 +153,8 @@ def _best_corners(texture: Texture, tile: int, field: Field, most: int) -> tuple
     )
     order = np.argsort(-np.einsum("nfyx,nfyx->n", patches, patches), kind="stable")
     cells = cells_of(corners[order], math.isqrt(most)) @ (most, 1)
-    return (
-        corners[order[np.unique(cells, return_index=True)[1]]],
-        side,
-        max(overlap * math.sqrt(most / len(corners)), 1),
-    )
+    chosen = corners[order[np.unique(cells, return_index=True)[1]]]
+    return chosen, side, max(overlap * math.sqrt(most / len(corners)), 1)
 
 
 def from_volumes(texture: Texture, field: Field, rough: Measured) -> Measured | None:
@@ -171,38 +168,21 @@ def from_volumes(texture: Texture, field: Field, rough: Measured) -> Measured | 
             corners, side, overlap = _best_corners(texture, i, field, most)
             if len(coords := texture.middles(i, corners, side, 0)) < 8:
                 continue
-            a, b = (
-                _columns(x, f, corners, side, step, workers)
-                for x, f in ((ours, None), (theirs, field))
-            )
+            a = _columns(ours, None, corners, side, step, workers)
+            b = _columns(theirs, field, corners, side, step, workers)
             if found := _along_z(a, b, coords):
                 own, *pair = found
                 where = own.coords * (step, 1, 1) + ((step - 1) / 2, 0, 0)
-                axial.append(
-                    Evidence(
-                        where,
-                        own.directions,
-                        step * own.values,
-                        step**2 * own.variances,
-                        own.tiles + i,
-                    )
-                )
+                values, variances = step * own.values, step**2 * own.variances
+                axial.append(Evidence(where, own.directions, values, variances, own.tiles + i))
                 a, b = (x.reshape(*x.shape[:2], side, side) for x in pair)
-                lateral.append(
-                    as_evidence(
-                        match(a, b, True, False, workers), coords, np.full(len(a), i), field
-                    )
-                )
+                shifts = match(a, b, True, False, workers)
+                lateral.append(as_evidence(shifts, coords, np.full(len(a), i), field))
         if not axial or len((flat := Evidence.joined(lateral)).values) < 16:
             return None
         if np.median(np.abs(flat.errors(field))) < _LINEAR:
             break
         terms = choose_field(flat, texture.request.shape).terms
         field = Field(field.center, field.radius, polynomial=tuple(map(tuple, terms)))
-    return Measured(
-        flat,
-        Evidence.joined(axial),
-        WEIGHTS["scatter"] * overlap,
-        math.hypot(rough.bias, _FLOOR),
-        rough.reach,
-    )
+    widening, bias = WEIGHTS["scatter"] * overlap, math.hypot(rough.bias, _FLOOR)
+    return Measured(flat, Evidence.joined(axial), widening, bias, rough.reach)

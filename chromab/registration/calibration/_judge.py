@@ -127,10 +127,7 @@ def judged(measured: Measured, shape: Shape) -> Fit:
         scatter = float(np.sqrt(np.mean(solution.error(places) ** 2)))
     trusted = scatter < measured.widening * MAX_UNCERTAINTY and stated < _MAX_STATED
     trusted &= solution.unexplained < _MAX_UNEXPLAINED and len(covered) > 0
-    fit = Fit(
-        replace(model, uncertainty=stated, trusted=trusted),
-        every._replace(variances=variances),
-        used,
-    )
+    model = replace(model, uncertainty=stated, trusted=trusted)
+    fit = Fit(model, every._replace(variances=variances), used)
     fit = fit._replace(of_spots=measured.spot_size > 0)
     return _with_depth(fit, measured, shape) if measured.axial and trusted else fit

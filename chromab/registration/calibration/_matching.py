@@ -181,11 +181,8 @@ def _grown(a: Side, b: Side, seed: Seed, near: float) -> Array | None:
     found = (_pairs(a, b, expected + offset, near / 2, everywhere) for offset in offsets)
     close, *by_chance = (_distinct(a.places[each[:, 0]], near) for each in found)
     fewest = min(len(a.places), len(b.places))
-    least = (
-        np.clip(np.ceil(0.7 * fewest), FEWEST_PAIRS, MIN_PAIRS)
-        if np.isinf(seed.reach)
-        else MIN_PAIRS
-    )
+    least = np.clip(np.ceil(0.7 * fewest), FEWEST_PAIRS, MIN_PAIRS)
+    least = least if np.isinf(seed.reach) else MIN_PAIRS
     if close < least + 3 * np.mean(by_chance) + 3 * np.sqrt(np.mean(by_chance)):
         return None
     return _pairs(a, b, expected, near, everywhere)

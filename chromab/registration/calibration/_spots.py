@@ -186,11 +186,8 @@ def find_spots(tiles: Sequence[Channel], workers: int) -> Spots:
     most = max(_MAX_SPOTS // len(tiles), 50)
     parts = [_in_tile(tile, frame, most, workers) for frame, tile in enumerate(tiles)]
     coords, depths, variances, frames = (np.concatenate(x) for x in [*zip(*parts, strict=True)][:4])
-    sigma = float(
-        np.median(np.repeat([p.sigma for p in parts], [len(p.coords) for p in parts]))
-        if len(coords)
-        else _SIGMA
-    )
+    sigmas = np.repeat([p.sigma for p in parts], [len(p.coords) for p in parts])
+    sigma = float(np.median(sigmas)) if len(coords) else _SIGMA
     spots = Spots(
         coords, depths, variances, frames, sigma, max(x.share * (x.sigma > 0) for x in parts)
     )

@@ -59,19 +59,10 @@ def _aligned(tile: Tile, model: LensModel, chosen: list[int], request: Request) 
     values = planes.decoded(values * (WHITE / tile.data_range)) if request.srgb else values
     # With filters that change nothing, it is moved just as it will be later.
     channels = {i: model.channels[c] for i, c in enumerate(chosen) if c != model.reference}
-    own = LensModel(
-        model.shape,
-        channels,
-        reference=chosen.index(model.reference),
-        calibration=True,
-        blur=(BlurFilter(),) * len(chosen),
-    )
-    options: dict[str, Any] = {
-        "mode": "constant",
-        "cval": np.nan,
-        "clip": False,
-        "workers": request.workers,
-    }
+    own = LensModel(model.shape, channels, reference=chosen.index(model.reference))
+    own = replace(own, calibration=True, blur=(BlurFilter(),) * len(chosen))
+    options: dict[str, Any] = {"mode": "constant", "cval": np.nan, "clip": False}
+    options["workers"] = request.workers
     values = apply_model(values, own, channel_axis=0, z_axis=1, origin=tile.origin, **options)
     if request.mask is not None:
         values[..., ~request.mask[area_at(tile.origin, values.shape[2:])]] = np.nan
@@ -91,12 +82,8 @@ def _patches(
 ) -> Patches:
     """Return the middles of patches that are reduced by `zoom`, and their moments."""
     bell = np.sin(np.pi * (np.arange(side, dtype=np.float32) + 0.5) / side) ** 2
-    rows = [
-        (
-            np.zeros((0, 2)),
-            np.zeros((0, 2 * len(volumes[0]) + 1, side, side // 2 + 1), np.complex64),
-        )
-    ]
+    none = np.zeros((0, 2 * len(volumes[0]) + 1, side, side // 2 + 1), np.complex64)
+    rows = [(np.zeros((0, 2)), none)]
     for tile, values in zip(tiles, volumes, strict=False):
         seen = np.asarray(~np.isnan(values).any(axis=(0, 1)), np.float32)
         values = np.nan_to_num(values) * seen
@@ -231,11 +218,8 @@ def _compact(kernels: Array, along_z: Array) -> BlurFilter:
         np.clip(np.count_nonzero(sizes > 2 * _NEGLIGIBLE * len(own) ** 0.5), 1, _MAX_KERNELS)
     )
     basis, weights = basis[:count] * (sizes[:count, None] > 1e-9), (weights * sizes)[:, :count]
-    return BlurFilter(
-        basis.reshape(count, *own.shape[1:]).round(6),
-        weights.reshape(*kernels.shape[:2], -1).round(6),
-        along_z.round(7),
-    )
+    basis, weights = basis.reshape(count, *own.shape[1:]), weights.reshape(*kernels.shape[:2], -1)
+    return BlurFilter(basis.round(6), weights.round(6), along_z.round(7))
 
 
 def _at_knots(middles: Array, moments: Array, shape: Shape) -> tuple[Array, Array]:
@@ -259,12 +243,8 @@ def _at_knots(middles: Array, moments: Array, shape: Shape) -> tuple[Array, Arra
 
 def _in_focus(values: Array, along_z: Sequence[Array]) -> Array:
     """Filter along Z, and return the planes that have most detail."""
-    values = np.array(
-        [
-            ndi.correlate1d(x, taps, 0, mode="nearest")
-            for x, taps in zip(values, along_z, strict=True)
-        ]
-    )
+    pairs = zip(values, along_z, strict=True)
+    values = np.array([ndi.correlate1d(x, taps, 0, mode="nearest") for x, taps in pairs])
     order = np.argsort(-np.nanstd(values[0, :, ::2, ::2], axis=(1, 2)), kind="stable")
     return values[:, order[:_MAX_PLANES]]
 
@@ -292,10 +272,8 @@ def with_blur(model: LensModel, tiles: Sequence[Tile], request: Request) -> Lens
             _gains(moments[i], waves, float(counts[i]), reference, halos)
             for i in np.ndindex(counts.shape)
         ]
-        if (
-            np.median([x[:, (waves > 0.3) & (waves < 0.8)].max(axis=0) for _, x in knots])
-            < _VAGUE**2
-        ):
+        middle = (waves > 0.3) & (waves < 0.8)
+        if np.median([variances[:, middle].max(axis=0) for _, variances in knots]) < _VAGUE**2:
             filters = {}
             for i, c in steps("Blur", enumerate(chosen), len(chosen)):
                 kernels = np.array(

@@ -140,17 +140,8 @@ class Texture:
         found = match(ours, theirs, feature == "brightness", search, workers)
         evidence = as_evidence(found, coords, tiles, field, 2**level)
         likeness = found.likeness.repeat(2)[np.isfinite(found.variances.ravel())]
-        trial = Trial(
-            field,
-            feature,
-            level,
-            evidence,
-            likeness,
-            overlap,
-            found.over_chance / overlap,
-            found.rival,
-            found.support / overlap**2,
-        )
+        figures = overlap, found.over_chance / overlap, found.rival, found.support / overlap**2
+        trial = Trial(field, feature, level, evidence, likeness, *figures)
         return trial if len(likeness) >= _FEWEST else None
 
     def converge(
@@ -215,11 +206,8 @@ class Texture:
         clear = found.evidence.take(found.likeness > _CLEAR)
         limits = np.maximum(_ASTRAY * 2**trial.level, 5 * np.sqrt(clear.variances))
         astray = np.count_nonzero(np.abs(clear.errors(trial.field)) > limits)
-        return (
-            math.inf
-            if astray > max(_MOST_ASTRAY * len(found.likeness), 3 * trial.overlap**2)
-            else 0
-        )
+        most = max(_MOST_ASTRAY * len(found.likeness), 3 * trial.overlap**2)
+        return math.inf if astray > most else 0
 
     def _plain(self, trial: Trial, trials: Sequence[Trial]) -> tuple[Evidence, float, float]:
         """Return it without what an outline feigns, the error beyond scatter, and the outline's."""
@@ -265,12 +253,10 @@ class Texture:
                 return
             if captured := self._captured(feature, turned):
                 trials = list(self._trials(*captured))
-                best = min(
-                    trials,
-                    key=lambda x: math.hypot(
-                        x.uncertainty * _COARSER**x.level, self._plain(x, trials)[1]
-                    ),
-                )
+                errors = [
+                    (x.uncertainty * _COARSER**x.level, self._plain(x, trials)[1]) for x in trials
+                ]
+                best = trials[np.hypot(*np.transpose(errors)).argmin()]
                 rival = max(x.rival for x in trials if 0 <= x.level - best.level <= 1)
                 evidence, bias, self._outline = self._plain(best, trials)
                 layered = rival > _RIVAL[best.typical_likeness > _ALIKE]

@@ -20,12 +20,8 @@ def sample_volumes(
 ) -> list[Tile]:
     """Return tiles of (plane, row, column, channel), or `every` frame whole. Some may be lazy."""
     if z_axes is None and not every:
-        tiles = sample_tiles(
-            stacks,
-            _PIXELS
-            * _USUAL_CHANNELS
-            // max(stacks[0].array.shape[stacks[0].channel_axis], _USUAL_CHANNELS),
-        )
+        channels = max(stacks[0].array.shape[stacks[0].channel_axis], _USUAL_CHANNELS)
+        tiles = sample_tiles(stacks, _PIXELS * _USUAL_CHANNELS // channels)
         return [Tile(tile.pixels[None], tile.origin, tile.data_range, tile.index) for tile in tiles]
     volumes = []
     for i, (stack, z_axis) in enumerate(zip(stacks, z_axes or [None] * len(stacks), strict=True)):

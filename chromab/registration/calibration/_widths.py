@@ -48,29 +48,12 @@ def spreads_of(tiles: Sequence[Tile], channel: int, request: Request) -> list[Sp
             for i, z, at in zip(chosen.frames, chosen.depths, chosen.coords, strict=True)
         ]
         picture = np.median([_samples(*each, flat) for each in places], axis=0)
-        area = (
-            np.count_nonzero(ndi.zoom(picture, 3, order=1) > 0.5)
-            * (step * (len(line) - 1) / (3 * len(line) - 1)) ** 2
-        )
+        fine = step * (len(line) - 1) / (3 * len(line) - 1)
+        fwhm = 2 * fine * np.sqrt(np.count_nonzero(ndi.zoom(picture, 3, order=1) > 0.5) / np.pi)
         fwhm_z = np.nan
         if len(own[0].volume) > 2:
-            fwhm_z = (
-                np.count_nonzero(
-                    np.median([_samples(*each, column) for each in places], axis=0) > 0.5
-                )
-                / 10
-            )
+            profile = np.median([_samples(*each, column) for each in places], axis=0)
+            fwhm_z = np.count_nonzero(profile > 0.5) / 10
         row, col = chosen.coords.mean(axis=0)
-        found.append(
-            Spread(
-                channel,
-                row,
-                col,
-                len(places),
-                2 * np.sqrt(area / np.pi),
-                fwhm_z,
-                picture.clip(0, 1),
-                step,
-            )
-        )
+        found.append(Spread(channel, row, col, len(places), fwhm, fwhm_z, picture.clip(0, 1), step))
     return found

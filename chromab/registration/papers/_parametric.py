@@ -73,10 +73,8 @@ class _EdgeError:
     ) -> None:
         self.middle, self.radius = np.array(middle_of(shape)), radius_of(shape)
         own, green = cells.planes[channel], cells.planes[1]
-        region = np.pad(
-            planes.maximum(cells.edges, 2, workers)[:, MARGIN:-MARGIN, MARGIN:-MARGIN] > 0,
-            [(0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)],
-        )
+        inner = planes.maximum(cells.edges, 2, workers)[:, MARGIN:-MARGIN, MARGIN:-MARGIN] > 0
+        region = np.pad(inner, [(0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)])
         places = np.argwhere(region)
         places = places[np.random.default_rng(0).permutation(len(places))[:_MAX_PIXELS]]
         patch, row, col = places[np.lexsort(places.T[::-1])].T
@@ -210,10 +208,8 @@ def estimate_parametric(
         they disagree. The paper has no such check.
     data_range : float, optional
         The value of white. Apart from rounding, the result does not depend on it.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    channel_axis, workers
+        As for `correct_fc`.
 
     Returns
     -------
@@ -297,10 +293,8 @@ def correct_parametric(
         Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
     data_range : float, optional
         The value of white. Apart from rounding, the result does not depend on it.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    channel_axis, workers
+        As for `correct_fc`.
 
     Returns
     -------
@@ -333,12 +327,6 @@ def correct_parametric(
     stack = as_rgb(image, channel_axis, data_range, uses_range=False, lazy=True, workers=workers)
     finish = Finish(stack, mask, strength, clip, workers)
     common: dict[str, Any] = {"channel_axis": stack.channel_axis, "workers": workers}
-    model = estimate_parametric(
-        stack.array,
-        shift_only=shift_only,
-        offset=offset,
-        verify=verify,
-        data_range=data_range,
-        **common,
-    )
+    own = {"shift_only": shift_only, "offset": offset, "verify": verify}
+    model = estimate_parametric(stack.array, data_range=data_range, **own, **common)
     return finish(apply_model(stack.array, as_trusted(model), clip=False, **common))

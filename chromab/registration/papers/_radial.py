@@ -69,13 +69,9 @@ class _PlaneDifference:
         green, own, field = self.green[level], self.own[level], self.field(x)
         step = -(-sum(plane.size for plane in green) // (_PIXELS // 4 if level else _PIXELS))
         kernel = dispatch(_radial_cy).plane_difference
-        sums = np.sum(
-            [
-                kernel(a, b, field.reduced(2**level, at), step, decenter, self.workers)
-                for at, a, b in zip(self.origins, green, own, strict=True)
-            ],
-            axis=0,
-        )
+        fields = (field.reduced(2**level, at) for at in self.origins)
+        tiles = zip(green, own, fields, strict=True)
+        sums = np.sum([kernel(*each, step, decenter, self.workers) for each in tiles], axis=0)
         sums[6:] *= np.repeat([self.radius, 1], 2) / 2**level
         return sums[1] / max(sums[0], 1), sums[2:] / max(sums[0], 1)
 
@@ -154,10 +150,8 @@ def estimate_radial(
         they disagree. The thesis has no such check.
     data_range : float, optional
         The value of white. Apart from rounding, the result does not depend on it.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    channel_axis, workers
+        As for `correct_fc`.
 
     Returns
     -------
@@ -246,10 +240,8 @@ def correct_radial(
         Keep the result within 0 and `data_range`, widened to each input frame's own extremes.
     data_range : float, optional
         The value of white, for "srgb" and `clip`. By default the dtype's maximum, or 1.
-    channel_axis : int or str, optional
-        The axis that holds the channels, or the name of that dimension of an xarray.
-    workers : int, optional
-        Number of threads. By default, the cores that the process may use.
+    channel_axis, workers
+        As for `correct_fc`.
 
     Returns
     -------
