@@ -3,8 +3,10 @@
 A stain can pass for one, so the network must be sure of a fringe too, unless a switch is off.
 """
 
+import functools
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -61,6 +63,11 @@ class _Fits(NamedTuple):
     red_misfit: Array  # the variance that is left in red, over blue's whole variance
 
     @property
+    def clear(self) -> Array:
+        """Where a halo shows. That only adds, while axial blur takes what it spills."""
+        return (self.explained > 0.25) & (self.purple > 6) & (self.lack < 0.3 * self.blue)
+
+    @property
     def score(self) -> float:
         return float(-np.log(1.02 - self.explained).mean())
 
@@ -107,9 +114,9 @@ def _fit(cells: Sequence[_Cells], kind: int, sigma: float) -> _Fits:
     return _Fits(red / energy, blue / energy, explained, purple / (hh + 1e-12), lack, red_misfit)
 
 
-def _best_fit(cells: Sequence[_Cells]) -> tuple[int, float]:
+def _best_fit(fit: Callable[[int, float], _Fits]) -> tuple[int, float]:
     """Return the kind of source and the sigma that explain most."""
-    scores = np.array([[_fit(cells, k, s).score for s in _SIGMAS] for k in range(len(_SOURCES))])
+    scores = np.array([[fit(k, sigma).score for sigma in _SIGMAS] for k in range(len(_SOURCES))])
     kind, best = np.unravel_index(scores.argmax(), scores.shape)
     place = float(best)
     if 0 < best < len(_SIGMAS) - 1:
@@ -159,12 +166,12 @@ class Purple(Stage):
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
         """Fit a halo beside each highlight, and see how far they agree."""
         top, cells = _cells_with_highlights(drafts) if survey.options.purple else (0, [])
-        if not cells:
-            return None
-        kind, sigma = _best_fit(cells)
-        fits = _fit(cells, kind, sigma)
-        # Axial blur takes from the highlight what it spills. A halo only adds.
-        clear = (fits.explained > 0.25) & (fits.purple > 6) & (fits.lack < 0.3 * fits.blue)
+        fit = functools.cache(functools.partial(_fit, cells))
+        probes = itertools.product(range(len(_SOURCES)), _SIGMAS[1::3])
+        if not (cells and any(fit(*each).clear.mean() > _COMMON[0] / 2 for each in probes)):
+            return None  # as for most pictures, and after a third of the search
+        kind, sigma = _best_fit(fit)
+        clear = (fits := fit(kind, sigma)).clear
         share = graded(clear.mean(), _COMMON) * graded(np.sum(fits.explained[clear] ** 4), _PROOF)
         if not share:
             return None

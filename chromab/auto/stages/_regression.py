@@ -39,10 +39,10 @@ def _normal_equations(cells: Cells, trust: Array) -> tuple[Array, Array]:
     """Sum over the cells, once for each row of `trust`."""
     count, features, targets = cells.right_side.shape
     weights = trust[:, None] * cells.factor ** np.arange(3)[:, None]
-    plain, mixed, square = np.einsum("kpn,nf->pkf", weights, cells.normal.reshape(count, -1))
+    plain, mixed, square = (weights @ cells.normal.reshape(count, -1)).swapaxes(0, 1)
     blocks = np.array([[plain, mixed], [mixed, square]]).reshape(2, 2, -1, features, features)
     normal = blocks.transpose(2, 0, 3, 1, 4).reshape(-1, 2 * features, 2 * features)
-    right_side = np.einsum("kpn,nf->kpf", weights[:, :2], cells.right_side.reshape(count, -1))
+    right_side = weights[:, :2] @ cells.right_side.reshape(count, -1)
     return normal, right_side.reshape(-1, 2 * features, targets)
 
 
