@@ -20,7 +20,7 @@ for line in lines.values():
         print(line.replace(">=", "==") if "--floors" in sys.argv else line)
 END
 }
-extras=(dask data exr heic lensfun microscopy plot raw table widget)
+extras=(dask data exr fits hdf5 heic lensfun microscopy plot raw table video widget)
 
 # on_python NAME PACKAGE [MESON OPTION...]: build for that Python, which $prefix then holds.
 on_python() {
@@ -59,7 +59,7 @@ oldest() {
   python -m venv --clear "$prefix"
   python -m pip wheel --quiet --no-build-isolation --no-deps -Cbuild-dir="$venv/build" -w "$prefix" .
   python -m pip --python "$prefix" install --quiet --no-deps "$prefix"/*.whl
-  local small="data exr heic lensfun plot raw table testing widget"
+  local small="data exr fits hdf5 heic lensfun plot raw table testing video widget"
   at_floors "$small" tests/io
   at_floors "$small dask" tests
   requirements --floors microscopy | grep -v tifffile |

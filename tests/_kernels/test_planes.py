@@ -82,3 +82,11 @@ def test_each_formula_names_its_inputs_as_its_struct_does():
             assert list(getattr(module, name).inputs.items()) == members, name
             checked += 1
     assert checked > 40
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (5, 40), (129, 7), (301, 70)])
+def test_band_and_half_is_three_filters(shape):
+    smooth = planes.blur(plane := noise(*shape), 0.9, 1)
+    band, half = planes.band_and_half(plane, (0.9, 2, 1.2), 3, 2)
+    np.testing.assert_array_equal(band, planes.mix_with_blur(smooth, 2, -3, 3, 1))
+    np.testing.assert_array_equal(half, planes.blur(smooth, 1.2, 1, step=2))
