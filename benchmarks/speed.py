@@ -31,11 +31,16 @@ def on(instruction_set: str, call: Callable[[], object]) -> Callable[[], object]
     return run
 
 
+def crops_of(image: Array) -> Array:
+    rows, cols = (length // SMALL for length in image.shape[:2])
+    parts = image[: rows * SMALL, : cols * SMALL].reshape(rows, SMALL, cols, SMALL, 3)
+    return parts.swapaxes(1, 2).reshape(-1, SMALL, SMALL, 3)
+
+
 def small_cost(name: str, image: Array) -> str:
     """Return the cost of a pixel in small crops over that in the picture, alone and as a stack."""
-    rows, cols = (length // SMALL for length in image.shape[:2])
-    image = np.ascontiguousarray(image[: rows * SMALL, : cols * SMALL])
-    crops = image.reshape(rows, SMALL, cols, SMALL, 3).swapaxes(1, 2).reshape(-1, SMALL, SMALL, 3)
+    crops = crops_of(image)
+    image = np.ascontiguousarray(image[tuple(slice(n - n % SMALL) for n in image.shape[:2])])
     calls = [bind(name, crop) for crop in crops]
     each, stack, whole = best_times(
         lambda: [call() for call in calls], bind(name, crops), bind(name, image), rounds=2
