@@ -17,6 +17,7 @@ from typing import BinaryIO, NamedTuple
 
 _HEAD = 4096  # bytes by which text is told
 _PAUSE, _ATTEMPTS = 0.1, 50  # to remove a folder: the seconds between attempts, and their number
+_WAITS = 10  # pauses; Windows cannot replace a file while a reader, such as a scanner, has it open
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -164,6 +165,12 @@ class Output:
                 return os.link(temporary, path)  # unlike a rename, this fails if the name is taken
             except OSError:  # it is, or the file system has no links
                 self.check()
+        for _ in range(_WAITS):
+            with contextlib.suppress(PermissionError):
+                temporary.replace(path)
+                return
+            time.sleep(_PAUSE)
+            self.check()
         temporary.replace(path)
 
 

@@ -182,6 +182,20 @@ def test_pipe_is_neither_replaced_nor_waited_for(run, refused):
     assert Path("pipe.png").is_fifo()
 
 
+def test_a_reader_that_holds_the_file_for_a_moment_is_waited_for(run, monkeypatch):
+    (path := Path("a.txt")).write_text("old")
+    refusals, rename = [PermissionError(13, "held")] * 2, Path.replace
+
+    def replace(old, new):
+        if refusals:
+            raise refusals.pop()
+        return rename(old, new)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    Output(path).write_text("new")
+    assert path.read_text() == "new\n"
+
+
 def test_replacing_one_hard_link_is_no_change_to_the_others(run):
     files.save("0.png")
     for index in range(1, 6):
