@@ -91,8 +91,8 @@ def offsets_of(fit: LensModel, given: LensModel | None, table: Table) -> Table:
     channels, *values = np.reshape(rows, (-1, 6)).T
     height, width = fit.pixel_size or (np.nan, np.nan)
     step = abs(fit.z_step or np.nan)
-    sizes = {"dx": width, "dy": height, "dz": step, "error_z": step}
-    sizes["error"] = np.sqrt(height * width)
+    side = np.sqrt(height * width)
+    sizes = {"dx": width, "dy": height, "dz": step, "error": side, "error_z": step}  # as in a row
     in_pixels = dict(zip(sizes, values, strict=True))
     in_nm = {f"{name}_nm": 1000 * size * in_pixels[name] for name, size in sizes.items()}
     return {"channel": channels.astype(int), **in_pixels, **in_nm}

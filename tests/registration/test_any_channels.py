@@ -322,3 +322,10 @@ def test_a_limb_that_one_channel_shows_to_be_darker_is_in_doubt_in_all():
     image = np.vstack([pair(*light[:2], gain=3000)[:1], pair(*light[1:], gain=3000)])
     model = measure(image, channel_axis=0, reference=0, kind="photograph").model
     assert not any(own.trusted for own in model.channels.values())
+
+
+def test_a_flat_pictures_offset_has_an_error_in_the_plane_and_none_along_z():
+    light = 1000 + 100 * noise(SHAPE, 1.5, 0)
+    offsets = measure(pair(light, light), channel_axis=0).offsets
+    assert 0 < offsets["error"][0] < 0.1
+    assert np.isnan(offsets["error_z"][0])
