@@ -26,7 +26,7 @@ from ..lens.internal import absurdity, as_trusted, to_document
 from ..registration import worth_applying
 from . import _channels
 from ._options import Options
-from ._result import FileResult, describe_shifts, note
+from ._result import FileResult, note, note_shifts
 
 _FINISHING = "mask", "strength", "clip"  # the options that a plan does not hold
 # These do not change an output. `model` counts by its content, and `format` shows in the name.
@@ -129,7 +129,7 @@ class Corrector:
         if method == "lateral":
             placed = model.calibration or keywords.keys() & {"origin", "binning"}
             shown = model if placed else model.resized(picture.frame_shape)
-            note(result, ", ".join(describe_shifts(shown, picture)))
+            note_shifts(result, shown, picture)
         return done
 
     def _align(
@@ -146,7 +146,7 @@ class Corrector:
         result.model = model or chromab.estimate(
             picture, workers=workers, **_channels.keywords(picture, channels)
         )
-        note(result, ", ".join(describe_shifts(result.model, picture)))
+        note_shifts(result, result.model, picture)
         own = {k: v for k, v in self.own.items() if k in FILE_METHODS["lateral"].options}
         own |= {"data_range": self.options.data_range, "workers": workers}
         return _channels.align(picture, model or as_trusted(result.model), channels, **own)
@@ -164,7 +164,7 @@ class Corrector:
         own["white_level"] = self.options.data_range or white
         model = self.find_model(picture)[0]
         result.model = model = model or worth_applying(chromab.estimate_mosaic(pixels, **own))
-        note(result, ", ".join(describe_shifts(model, Picture(pixels[..., None]))))
+        note_shifts(result, model, Picture(pixels[..., None]))
         return replace(
             picture, pixels=chromab.correct_mosaic(pixels, model=model, **own, **self.own)
         )

@@ -73,7 +73,13 @@ def describe_shifts(model: LensModel, picture: Picture) -> list[str]:
             line += f" ({channel.kind}; residual {channel.residual:.3f} px"
             line += ")" if nanometres is None else f", {nanometres:.1f} nm)"
         lines.append(line if channel.trusted else f"{name} not measured")
+    return lines
+
+
+def note_shifts(result: FileResult, model: LensModel, picture: Picture) -> None:
+    """Add a model's shifts to what was found, which must stay one line."""
+    lines = describe_shifts(model, picture)
     if len(lines) > _MOST_LINES:
         lacking = sum(not own.trusted for own in model.channels.values())
         lines[1:-1] = [f"{len(lines) - 2} more channels ({lacking} of all not measured)"]
-    return lines
+    note(result, ", ".join(lines))

@@ -426,3 +426,12 @@ def test_the_command_takes_chromagnons_file_and_scales_its_shifts(run):
         "truncated"
         in run("correct", "a.ome.tif", "--model", "a.chromagnon.csv", "-o", "c.ome.tif").err
     )
+
+
+def test_a_cubes_channels_are_all_listed_by_estimate_but_summed_up_by_correct(run):
+    band = ndi.gaussian_filter(np.random.default_rng(0).random((96, 96)), 1.5)
+    cube = band + np.random.default_rng(1).normal(0, 0.001, (20, 96, 96))
+    io.write("a.hdr", io.Picture(cube.astype("f4"), axes="CYX"))
+    listed = run("estimate", "a.hdr", "-o", "model.json").out
+    assert all(f"channel {index} " in listed for index in range(1, 20))
+    assert "17 more channels" in run("correct", "a.hdr", "--model", "model.json", "-o", "b.hdr").out
