@@ -39,6 +39,7 @@ cdef struct Job:
     const float* bias
     Py_ssize_t inputs, step
     float floor
+    bint packing
 
 
 cdef Tensor tensor_of(array) except *:
@@ -224,7 +225,8 @@ def convolve(
     job.weights, job.bias, job.floor = &weights[0, 0, 0, 0], &bias[0], 0 if rectify else -INFINITY
     job.step = job.source.rows // job.target.rows
     assert job.target.deep == 1 and job.source.cols >= job.step * job.target.cols
-    assert (job.source.across if job.step > 1 < weights.shape[1] else job.source.deep) == 1
+    planar = job.step > 1 and weights.shape[1] > 1
+    assert (job.source.across if planar else job.source.deep) == 1
     assert WIDEST <= job.inputs == job.source.channels * job.step * job.step
     assert job.inputs <= (WIDE_PITCH if weights.shape[1] == 1 else PITCH)
     assert job.target.channels == bias.shape[0] == weights.shape[0] * GROUP
@@ -256,15 +258,15 @@ cdef inline void move_row(Job job, Py_ssize_t row, int step, bint packing) noexc
 cdef void move(const void* shared, Py_ssize_t row, float* scratch) noexcept nogil:
     cdef const Job* job = <const Job*>shared
     if job.step == 1:  # a constant makes each copy one instruction
-        move_row(job[0], row, 1, job.inputs)
+        move_row(job[0], row, 1, job.packing)
     else:
-        move_row(job[0], row, 2, job.inputs)
+        move_row(job[0], row, 2, job.packing)
 
 
 def rearrange(planes, tensor, bint packing, int workers):
     """Copy planes to a tensor, or back. At twice its size, each plane is four of its channels."""
     cdef Job job
-    job.source, job.target, job.inputs = tensor_of(planes), tensor_of(tensor), packing
+    job.source, job.target, job.packing = tensor_of(planes), tensor_of(tensor), packing
     job.step = job.source.rows // job.target.rows
     assert job.target.channels == job.source.channels * job.step * job.step
     assert job.source.cols == job.target.cols * job.step

@@ -17,7 +17,7 @@ from . import Array
 
 _LEAST = 2**15  # floats; allocators keep smaller blocks themselves
 _ROOM = 24 * 2**20  # floats; all planes of a block fit, and what they leave is never touched
-_PLANES = 24
+_PLANES = 24  # of a picture's size, which is more than the stages hold at once
 _LINE = 16  # floats in a cache line
 
 

@@ -4,7 +4,6 @@ import csv
 import io
 import math
 import os
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -101,9 +100,15 @@ def from_chromagnon(
             )
         waves = table[0, :, 1]
         names = () if np.array_equal(waves, range(len(waves))) else tuple(f"{x:g}" for x in waves)
-        model = LensModel((shape[-2], shape[-1]), channels, reference=reference, calibration=True)
-        size, z_step = tuple(sizes[1:]), sizes[0] or None
-        return replace(model, channel_names=names, pixel_size=size, z_step=z_step)
+        return LensModel(
+            (shape[-2], shape[-1]),
+            channels,
+            reference=reference,
+            calibration=True,
+            channel_names=names,
+            pixel_size=tuple(sizes[1:]),
+            z_step=sizes[0] or None,
+        )
     except (ValueError, OverflowError, csv.Error) as error:
         raise ValueError(f"cannot read Chromagnon's calibration {path}: {error}") from None
 

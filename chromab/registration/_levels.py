@@ -138,10 +138,12 @@ def fit_photograph(tiles: Sequence[Tile], request: Request) -> dict[int, Fit]:
     # Blocks drop an outline that differs too much, so one channel's doubt holds for all.
     doubt, fits = max((own for _, own in outlines.values()), default=0), {}
     for c, band in bands.items():
-        fits[c] = Fit(evidence=band.shifts.evidence, used=np.zeros(len(band.shifts.hidden), bool))
         if band.fit:
             lone = _of_one_thing(band, outlines[c][0], doubt, request)
             fits[c] = lone or _of_scene(band, band.fit, request)
+        else:
+            evidence = band.shifts.evidence
+            fits[c] = Fit(evidence=evidence, used=np.zeros(len(evidence.values), bool))
     return fits
 
 

@@ -1,7 +1,6 @@
 """Fit a model to pairs of points."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,7 +84,12 @@ def estimate_from_points(
     axial = Evidence.of_points(ours[keep], shifts[:, :1], variances, tiles)
     kind = check_choice("field", field, (*FIELD_KINDS, None))
     fit = judged(Measured(lateral, axial if ours.shape[1] == 3 else None), (rows, cols))
-    channels = {1: as_kind(fit, (rows, cols), kind).model}
-    model = LensModel((rows, cols), channels, reference=0, calibration=True)
-    model = replace(model, channel_names=tuple(channel_names), pixel_size=pixel_size)
+    model = LensModel(
+        (rows, cols),
+        {1: as_kind(fit, (rows, cols), kind).model},
+        reference=0,
+        calibration=True,
+        channel_names=tuple(channel_names),
+        pixel_size=pixel_size,
+    )
     return warn_if_untrusted(warn_if_partial(left_in_place(model)))

@@ -159,9 +159,14 @@ class Corrector:
         ):
             raise ValueError("a Bayer frame is only moved, with `mask`, `strength` and `clip`")
         pixels, result.method = picture.pixels, "lateral"
-        white = max(float(pixels.max()), 1) if pixels.dtype.kind == "f" else None
-        own: Keywords = {"pattern": picture.metadata.bayer, "workers": workers}
-        own["white_level"] = self.options.data_range or white
+        white = self.options.data_range
+        if not white and pixels.dtype.kind == "f":
+            white = max(float(pixels.max()), 1)
+        own: Keywords = {
+            "pattern": picture.metadata.bayer,
+            "white_level": white,
+            "workers": workers,
+        }
         model = self.find_model(picture)[0]
         result.model = model = model or worth_applying(chromab.estimate_mosaic(pixels, **own))
         note_shifts(result, model, Picture(pixels[..., None]))

@@ -119,10 +119,20 @@ class Camera(Stage):
 
     def undevelop(self, draft: Draft, levels: list[Array]) -> tuple[list[Array], Array]:
         """Set aside the detail that only luma has, and undo the matrix."""
-        apart, detail = float(self.down or self.across), empty(levels[0].shape)
-        smooth = apart and smooth_luma(levels, self.down, self.across, draft.workers)
-        inputs = {"levels": levels, "smooth_luma": smooth, "inverse": _inverse(self.matrix)}
-        draft.evaluate(dispatch(_draft_cy).undevelop, apart=apart, out=[*levels, detail], **inputs)
+        apart = self.down or self.across
+        detail = (
+            smooth_luma(levels, self.down, self.across, draft.workers)
+            if apart
+            else empty(levels[0].shape)
+        )
+        draft.evaluate(
+            dispatch(_draft_cy).undevelop,
+            levels=levels,
+            smooth_luma=detail if apart else 0,
+            apart=float(apart),
+            inverse=_inverse(self.matrix),
+            out=[*levels, detail],
+        )
         return levels, detail
 
     def develop(self, draft: Draft, light: list[Array], detail: Array) -> list[Array]:

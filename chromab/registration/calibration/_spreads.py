@@ -59,8 +59,8 @@ def _aligned(tile: Tile, model: LensModel, chosen: list[int], request: Request) 
     values = planes.decoded(values * (WHITE / tile.data_range)) if request.srgb else values
     # With filters that change nothing, it is moved just as it will be later.
     channels = {i: model.channels[c] for i, c in enumerate(chosen) if c != model.reference}
-    own = LensModel(model.shape, channels, reference=chosen.index(model.reference))
-    own = replace(own, calibration=True, blur=(BlurFilter(),) * len(chosen))
+    reference, blur = chosen.index(model.reference), (BlurFilter(),) * len(chosen)
+    own = LensModel(model.shape, channels, reference=reference, calibration=True, blur=blur)
     options: dict[str, Any] = {"mode": "constant", "cval": np.nan, "clip": False}
     options["workers"] = request.workers
     values = apply_model(values, own, channel_axis=0, z_axis=1, origin=tile.origin, **options)
