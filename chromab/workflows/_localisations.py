@@ -21,7 +21,9 @@ def _scales(model: LensModel, units: list[float], given: Any) -> Array:
     z_step = given[0] if len(given) == 3 else model.z_step or math.nan
     sizes = np.abs([z_step, *np.resize(given[-2:], 2)])[-len(units) :]
     if any(units[-2:]) and np.isnan(sizes[-2:]).any():
-        raise ValueError("the table is not in pixels, and the model has none; give `pixel_size`")
+        raise ValueError(
+            "the table is not in pixels, and the model has no pixel size; give `pixel_size`"
+        )
     return np.array([size / unit if unit else 1 for size, unit in zip(sizes, units, strict=True)])
 
 

@@ -100,7 +100,9 @@ def read(path: Path, max_pixels: int, lazy: bool = False) -> Picture:
     shape = tuple(map(whole, ("bands", "lines", "samples")))
     axes, code = _AXES.get(fields.get("interleave", "").lower()), _DTYPES.get(whole("data type"))
     if not (axes and code) or whole("file compression", "0"):
-        raise UnsupportedFileError("it is complex or compressed, or has no known interleave")
+        raise UnsupportedFileError(
+            "it is complex or compressed, or has no interleave of bsq, bil or bip"
+        )
     dtype = np.dtype((">" if whole("byte order", "0") else "<") + code)
     cube = Cube(data.resolve(), text, shape, dtype, axes, whole("header offset", "0"))
     size = math.prod(shape) * dtype.itemsize
@@ -131,7 +133,9 @@ def read(path: Path, max_pixels: int, lazy: bool = False) -> Picture:
 def _new(picture: Picture, pixels: Array, lose: Losses) -> Cube:
     own, codes = picture.metadata, {np.dtype(code): number for number, code in _DTYPES.items()}
     if pixels.ndim != 3 or pixels.dtype not in codes or picture.others:
-        raise ValueError(f"ENVI holds one cube of common numbers, not {picture.axes}; use TIFF")
+        raise ValueError(
+            f"ENVI cannot hold {picture.axes} of {pixels.dtype}, or several pictures; use TIFF"
+        )
     if own.exif or own.icc or own.pixel_size or re.search("[{},]", "".join(own.channel_names)):
         lose("the source's metadata")
     text = "ENVI\nsamples = 0\nlines = 0\nbands = 0\nheader offset = 0\nfile type = ENVI Standard\n"
@@ -152,7 +156,8 @@ def _header(cube: Cube, metadata: Metadata, lose: Losses) -> str:
         new |= {key: float(fields[key]) + step for key, step in steps.items() if key in fields}
         if "map info" in fields:  # its tie point stays on the ground, even under a rotation
             name, x, y, *rest = _items(fields["map info"])
-            new["map info"] = f"{{{name}, {float(x) - left}, {float(y) - top}, {', '.join(rest)}}}"
+            items = name, str(float(x) - left), str(float(y) - top), *rest
+            new["map info"] = "{" + ", ".join(items) + "}"
         for key in fields.keys() & {"geo points", "rpc info"}:
             new[key] = "{}"
             lose(f"its {key}")

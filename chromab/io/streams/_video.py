@@ -111,7 +111,9 @@ def _changed(frame: Any, before: Array, after: Array, converter: Any) -> Any:
 def _encoder(out: Any, stream: Any, first: Any, lossless: bool, lose: Losses) -> Any:
     av, codec = require("av", "video"), stream.codec_context.codec.canonical_name
     if first.interlaced_frame or (not first.format.is_planar and len(first.format.components) != 3):
-        raise UnsupportedFileError(f"it is interlaced, grey or has alpha ({first.format.name})")
+        raise UnsupportedFileError(
+            f"it is interlaced, grey or packed with alpha ({first.format.name})"
+        )
     name, _, exact = _ENCODERS.get(codec, ("", {}, None))
     if name not in av.codecs_available or (lossless and exact is None):
         old, codec = codec, "ffv1" if lossless else "h264"
