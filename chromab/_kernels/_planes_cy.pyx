@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 from chromab._kernels._threads_cy cimport run_tasks
 from chromab._kernels.formula cimport formula
 from chromab._kernels.frame cimport Frame, frame_of
-from chromab._kernels.transfer cimport from_linear, to_linear
+from chromab._kernels.transfer cimport convert
 from chromab._kernels.vector cimport ceil_div, vfloat
 
 from chromab._kernels.memory import empty
@@ -46,7 +46,7 @@ cdef void read_channel_band(const void* shared, Py_ssize_t band, float* scratch)
     for row in range(band * BAND, min((band + 1) * BAND, job.source.rows)):
         job.source.read_channel(&job.source, row, 0, cols, job.planes[0] + row * cols)
         if job.srgb:
-            to_linear(job.planes[0] + row * cols, cols)
+            convert(job.planes[0] + row * cols, cols, False)
 
 
 cdef void write_channel_band(const void* shared, Py_ssize_t band, float* line) noexcept nogil:
@@ -55,7 +55,7 @@ cdef void write_channel_band(const void* shared, Py_ssize_t band, float* line) n
     for row in range(band * BAND, min((band + 1) * BAND, job.target.rows)):
         memcpy(line, job.planes[0] + row * cols, cols * sizeof(float))
         if job.srgb:
-            from_linear(line, cols)
+            convert(line, cols, True)
         job.target.write_channel(&job.target, row, 0, cols, line)
 
 
@@ -107,10 +107,7 @@ def subtract(frame, out, fringes, double data_range, int workers):
 def transfer(float[::1] levels, bint encode):
     """Apply the sRGB curve, or its inverse, in place."""
     with nogil:
-        if encode:
-            from_linear(&levels[0], levels.shape[0])
-        else:
-            to_linear(&levels[0], levels.shape[0])
+        convert(&levels[0], levels.shape[0], encode)
 
 
 cdef struct Copy:

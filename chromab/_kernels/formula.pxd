@@ -1,7 +1,6 @@
 # A formula says what becomes of one vector of pixels. `formulas.evaluate` runs it over planes.
 
-from chromab._kernels.transfer cimport from_linear, to_linear
-from chromab._kernels.vector cimport LANES, splat, vfloat, vmax, vmin, vsqrt
+from chromab._kernels.vector cimport splat, vfloat, vmax, vmin, vsqrt
 
 # It reads a struct whose members are vectors or arrays of them, and writes its outputs to y. The
 # caller names each member, and gives a plane or a number for each vector.
@@ -39,16 +38,6 @@ cdef inline vfloat square(vfloat value) noexcept nogil:
 cdef inline vfloat luma_of(vfloat red, vfloat green, vfloat blue) noexcept nogil:
     """Use JPEG's weights, in a form that leaves grey exactly as it is."""
     return green + splat(0.299) * (red - green) + splat(0.114) * (blue - green)
-
-
-cdef inline vfloat decoded(vfloat levels) noexcept nogil:
-    to_linear(<float*>&levels, LANES)
-    return levels
-
-
-cdef inline vfloat encoded(vfloat light) noexcept nogil:
-    from_linear(<float*>&light, LANES)
-    return light
 
 
 cdef inline vfloat level_size(vfloat light) noexcept nogil:

@@ -1,52 +1,50 @@
-# The sRGB curve on runs of levels, as in encoding.py. The loops vectorise, which libm's do not.
+# The sRGB curve, as in encoding.py. Its powers are minimax ratios of quartics, good to 1e-6.
 
-from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
 from chromab._kernels.frame cimport WHITE
-from chromab._kernels.vector cimport clamp, sfma
+from chromab._kernels.vector cimport (
+    LANES, any_lane, less, load, splat, store, vfloat, vfma, vmin, vsqrt, where
+)
 
 
-cdef inline float root(float base, bint encoding) noexcept nogil:
-    """Return a normal float to the power of 1 / 2.4, or else of 0.4, to about 4e-7.
-
-    Its mantissa and its octave have a polynomial each, so that neither waits for the other.
-    """
-    cdef int32_t bits, octave
-    cdef float m, scale, t, whole, shifter = 12582912  # adding 1.5 * 2**23 rounds
-    memcpy(&bits, &base, 4)
-    octave = (bits - 0x3F3504F3) >> 23  # so that the mantissa is within sqrt(2) of 1
-    bits -= octave * (1 << 23)
-    memcpy(&m, &bits, 4)
-    m -= <float>1
-    whole = sfma(<float>octave, 1 / 2.4 if encoding else 0.4, shifter)
-    t = sfma(<float>octave, 1 / 2.4 if encoding else 0.4, shifter - whole)
-    scale = sfma(t, sfma(t, sfma(t, 0.0013400479, 0.0096722177), 0.055503271), 0.24022227)
-    scale = sfma(t, sfma(t, scale, 0.69314721), 1)
-    bits = (<int32_t>(whole - shifter) + 127) * (1 << 23)
-    memcpy(&whole, &bits, 4)
-    if encoding:
-        t = sfma(m, sfma(m, sfma(m, -0.019387236, 0.032601621), -0.0420532), 0.06400322)
-        return whole * scale * sfma(m, sfma(m, sfma(m, t, -0.12150778), 0.41666847), 1)
-    t = sfma(m, sfma(m, sfma(m, -0.019630047, 0.032913578), -0.042238996), 0.06386135)
-    return whole * scale * sfma(m, sfma(m, sfma(m, t, -0.1199797), 0.40000183), 1)
+cdef inline vfloat quartic(vfloat x, float a, float b, float c, float d, float e) noexcept nogil:
+    return vfma(x, vfma(x, vfma(x, vfma(x, splat(a), splat(b)), splat(c)), splat(d)), splat(e))
 
 
-cdef inline void to_linear(float* levels, Py_ssize_t count) noexcept nogil:
-    cdef float knee = 0.04045 * WHITE, value, curved
-    cdef Py_ssize_t i
-    for i in range(count):
-        value = levels[i]
-        curved = sfma(clamp(value, knee, 1e6), 1 / (1.055 * WHITE), 0.055 / 1.055)
-        curved = <float>WHITE * curved * curved * root(curved, False)
-        levels[i] = value * <float>(1 / 12.92) if value <= knee else curved
+cdef inline vfloat reduced(vfloat* x, float top, double power) noexcept nogil:
+    """Bring what is far above white under `top`, and return what its power loses by that."""
+    cdef vfloat scale = splat(1)
+    while any_lane(less(splat(top), x[0])):
+        scale = where(less(splat(top), x[0]), scale * splat(16.0 ** power), scale)
+        x[0] = where(less(splat(top), x[0]), x[0] * splat(1.0 / 16), x[0])
+    return scale
 
 
-cdef inline void from_linear(float* levels, Py_ssize_t count) noexcept nogil:
-    cdef float knee = 0.0031308 * WHITE, value, curved
-    cdef Py_ssize_t i
-    for i in range(count):
-        value = levels[i]
-        curved = root(clamp(value, knee, 1e15) * <float>(1.0 / WHITE), True)
-        curved = sfma(curved, 1.055 * WHITE, -0.055 * WHITE)
-        levels[i] = value * <float>12.92 if value <= knee else curved
+cdef inline vfloat decoded(vfloat levels) noexcept nogil:
+    cdef vfloat x = vfma(vmin(splat(1e6), levels), splat(1 / (1.055 * WHITE)), splat(0.055 / 1.055))
+    cdef vfloat light = reduced(&x, 1.45, 2.4)
+    light *= x * x * quartic(x, 1040.91543, 4503.35247, 2739.27314, 285.808331, 2.88989364)
+    light /= quartic(x, 1, 12.906334, 16.1425891, 3.46324826, 0.104465524)
+    return where(less(splat(0.04045 * WHITE), levels), light, levels * splat(1 / 12.92))
+
+
+cdef inline vfloat encoded(vfloat light) noexcept nogil:
+    cdef vfloat x = vsqrt(vmin(splat(1e15), light)), levels = reduced(&x, 20.2, 2 / 2.4)
+    levels *= quartic(x, 8167.31465, 280624.03, 1381200.82, 1036792.61, 28723.971)
+    levels /= quartic(x, 1, 648.227666, 15508.5993, 56587.5195, 29577.0716)
+    levels -= splat(0.055 * WHITE)
+    return where(less(splat(0.0031308 * WHITE), light), levels, light * splat(12.92))
+
+
+cdef inline void convert(float* values, Py_ssize_t count, bint encode) noexcept nogil:
+    """Apply the curve, or its inverse, to a run of any length."""
+    cdef vfloat last = splat(0)
+    cdef Py_ssize_t _
+    for _ in range(count // LANES):
+        store(values, encoded(load(values)) if encode else decoded(load(values)))
+        values += LANES
+    if count % LANES:
+        memcpy(&last, values, count % LANES * sizeof(float))
+        last = encoded(last) if encode else decoded(last)
+        memcpy(values, &last, count % LANES * sizeof(float))

@@ -17,7 +17,6 @@ cdef extern from "vector.h" nogil:
     vfloat vabs(vfloat a)
     vfloat vsqrt(vfloat a)
     vfloat vfma(vfloat a, vfloat b, vfloat c)  # a * b + c
-    float sfma(float a, float b, float c)  # the same, in loops that the compiler vectorises
     vfloat reciprocal(vfloat a)  # to 11 bits or more: for weights
     vmask less(vfloat a, vfloat b)
     vmask at_most(vfloat a, vfloat b)

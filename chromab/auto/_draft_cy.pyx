@@ -1,8 +1,9 @@
 # cython: infer_types=True
 """Formulas that take a draft from one form to another."""
 
-from chromab._kernels.formula cimport decoded, encoded, formula, luma_of, square, within
+from chromab._kernels.formula cimport formula, luma_of, square, within
 from chromab._kernels.frame cimport WHITE
+from chromab._kernels.transfer cimport decoded, encoded
 from chromab._kernels.vector cimport keep, less, splat, vabs, vfloat, vmax, vmin, vsqrt, where
 
 

@@ -12,7 +12,7 @@ from libc.string cimport memcpy
 from chromab._kernels._threads_cy cimport run_tasks
 from chromab._kernels.formula cimport formula
 from chromab._kernels.frame cimport Frame, frame_of
-from chromab._kernels.transfer cimport from_linear, to_linear
+from chromab._kernels.transfer cimport convert
 from chromab._kernels.vector cimport (
     LANES, WIDEST, any_lane, ceil_div, lane_numbers, less, load, padded, splat, store, vabs, vfloat,
     vfloor, vfma, vmax, vmin, vsqrt, where,
@@ -318,7 +318,7 @@ cdef void remap_gently(
 
 cdef inline void write_row(const Job* job, Box tile, Py_ssize_t row, float* out) noexcept nogil:
     if job.srgb:
-        from_linear(out, padded(tile.cols))
+        convert(out, padded(tile.cols), True)
     job.target.write_channel(&job.target, tile.top + row, tile.left, tile.cols, out)
 
 
@@ -345,7 +345,7 @@ cdef void remap_tile(const Job* job, Box tile, float* scratch) noexcept nogil:
             box.left + job.origin[1] - job.source_origin[1], box.cols, values + row * pitch,
         )
         if job.srgb:
-            to_linear(values + row * pitch, pitch)
+            convert(values + row * pitch, pitch, False)
     if job.gentle:
         remap_gently(job, tile, box, values, pitch, scratch)
         return

@@ -122,12 +122,6 @@ VINLINE vfloat keep(vmask m, vfloat a) { return vbslq_f32(m, a, splat(0)); }
 
 #endif
 
-#if defined(__FMA__) || defined(__aarch64__)
-VINLINE float sfma(float a, float b, float c) { return fmaf(a, b, c); }
-#else
-VINLINE float sfma(float a, float b, float c) { return a * b + c; }
-#endif
-
 #if LANES == 16
 VINLINE vfloat reciprocal(vfloat a) { return _mm512_rcp14_ps(a); }
 #elif LANES == 8

@@ -1,8 +1,9 @@
 # cython: infer_types=True
 """The purple stage's work on each pixel."""
 
-from chromab._kernels.formula cimport encoded, formula, level_size, positive, square, within
+from chromab._kernels.formula cimport formula, level_size, positive, square, within
 from chromab._kernels.frame cimport WHITE
+from chromab._kernels.transfer cimport encoded
 from chromab._kernels.vector cimport keep, less, splat, vabs, vfloat, vmax, vmin, vsqrt
 
 

@@ -1,8 +1,9 @@
 # cython: infer_types=True
 """The residue stage's work on each pixel."""
 
-from chromab._kernels.formula cimport decoded, formula, luma_of, ramp, square, within
+from chromab._kernels.formula cimport formula, luma_of, ramp, square, within
 from chromab._kernels.frame cimport WHITE
+from chromab._kernels.transfer cimport decoded
 from chromab._kernels.vector cimport splat, vfloat, vsqrt
 
 cdef enum:
