@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,17 +18,18 @@ from ._field import Field, as_square
 Order = Literal[1, 3, "lanczos"]
 ORDERS = (1, 3, "lanczos")
 REACH = 4  # of the widest kernel, in pixels
-_DEGREE = 6  # of the polynomials that give Lanczos weights, as in the kernel
 
 
 @functools.cache
-def _kernel(order: Order) -> Array:
-    """Return each tap's weight as coefficients of t, t², ..., where t is the fraction of a pixel.
+def _kernel(order: Order) -> tuple[int, list[float]]:
+    """Return the count of taps, and five terms for each of four pairs round the position.
 
-    The tap just before the position is ignored: it gets what the others leave of 1.
+    With t for the fraction of a pixel and u for ±(t - 1/2), a pair's later and earlier tap get a
+    straight line's weight plus ``t * (t - 1) * (a * u**4 + b * u**2 + c + d * u**3 + e * u)``.
     """
+    terms = np.zeros((REACH, 5))
     if order == 1:
-        return np.array([[-1.0], [1.0]])
+        return 2, terms.ravel().tolist()
     t, taps = np.linspace(0, 1, 65)[:, None], np.arange(-3, 5)
     if order == 3:
         # The interpolating cubic spline, cut to six taps and mended to reproduce parabolas.
@@ -42,22 +43,22 @@ def _kernel(order: Order) -> Array:
     else:
         weights = np.sinc(t - taps) * np.sinc((t - taps) / 4)
         weights /= weights.sum(axis=1, keepdims=True)
-    degrees = np.arange(1, 4 if order == 3 else _DEGREE + 1)
-    return np.asarray(np.linalg.lstsq(t**degrees, weights)[0].T)
+    beyond, used = (weights - t * (taps == 1))[:, taps > 0], [2, 4] if order == 3 else np.s_[:]
+    design = t * (t - 1) * (t - 0.5) ** [4, 2, 0, 3, 1]
+    terms[: len(taps) // 2, used] = np.linalg.lstsq(design[:, used], beyond)[0].T
+    return len(taps), terms.ravel().tolist()
 
 
 def between_planes(
     plane_at: Callable[[int], Array], first: int, places: Array, order: Order, workers: int
 ) -> Array:
     """Interpolate each pixel at its own place along Z, which counts from the plane `first`."""
-    kernel, result = _kernel(order), empty(places.shape)
-    half = len(kernel) // 2
-    terms = np.pad(kernel, [(REACH - half,) * 2, (0, _DEGREE - kernel.shape[1])]).ravel().tolist()
+    (count, terms), result = _kernel(order), empty(places.shape)
     for base in range(math.floor(places.min()), math.floor(places.max()) + 1):
         steps = range(1 - REACH, REACH + 1)
-        taps = [plane_at(first + base + k) if -half < k <= half else 0 for k in steps]
-        own = {"taps": taps, "kernel": terms, "place": places, "base": base, "before": result}
-        evaluate(dispatch(_remap_cy).along_z, workers, out=[result], **own)
+        taps = [plane_at(first + base + k) if -count < 2 * k <= count else 0 for k in steps]
+        own: dict[str, Any] = {"taps": taps, "kernel": terms, "place": places, "base": base}
+        evaluate(dispatch(_remap_cy).along_z, workers, before=result, out=[result], **own)
     return result
 
 
@@ -83,6 +84,6 @@ def remap(
         floats = source.dtype == np.float32
         out = empty(source.shape) if floats else np.empty(source.shape, source.dtype)
     origins = origin, origin if source_origin is None else source_origin
-    terms = field, [as_square(terms) for terms in field.polynomial], _kernel(order)
+    terms = field, [as_square(terms) for terms in field.polynomial], *_kernel(order)
     dispatch(_remap_cy).remap(source, out, *terms, *origins, data_range, srgb, linear, workers)
     return out

@@ -23,8 +23,9 @@ cdef enum:
     COLS = 256
     TILE = ROWS * COLS
     BOX = 2 * TILE  # room for the part of the source that a tile needs
-    MAX_TAPS = 8
-    DEGREE = 6  # of the polynomials that give Lanczos weights
+    PAIRS = 4  # of taps, at most
+    MAX_TAPS = 2 * PAIRS
+    TERMS = 5  # of the weights of a pair of taps: three even ones and two odd
     POWERS = 9  # of each coordinate in a polynomial field
     KNOT_BITS = 3
     KNOT_GAP = 1 << KNOT_BITS  # rows; a gentle field is as good as straight between them
@@ -43,8 +44,13 @@ cdef struct Job:
     float inverse_radius, slack
     int taps, powers
     float[2][POWERS][POWERS] polynomial
-    float[MAX_TAPS][DEGREE] kernel
+    float[PAIRS * TERMS] kernel
     bint srgb, gentle
+
+
+cdef struct Weights:
+    vfloat[PAIRS] even, odd  # of each pair's sum and difference, from the innermost
+    vfloat t, slack
 
 
 cdef struct Box:
@@ -116,33 +122,38 @@ cdef Box find_sources(const Job* job, Box tile, float* down, float* across) noex
     )
 
 
-cdef inline void weigh(const Job* job, int taps, vfloat t, vfloat* weights) noexcept nogil:
-    cdef int tap, k, degree = 3 if taps == 6 else DEGREE
-    cdef vfloat weight
+cdef inline void weigh(
+    const float* kernel, int pitch, int taps, float slack, vfloat t, Weights* out
+) noexcept nogil:
+    cdef vfloat z = (t - splat(0.5)) * (t - splat(0.5))
+    cdef int k
+    out.t, out.slack = t, splat(slack)
+    for k in range(taps // 2):
+        out.even[k], out.odd[k] = splat(kernel[2 * pitch]), splat(kernel[4 * pitch])
+        if taps == 8:
+            out.even[k] = vfma(vfma(splat(kernel[0]), z, splat(kernel[pitch])), z, out.even[k])
+            out.odd[k] = vfma(splat(kernel[3 * pitch]), z, out.odd[k])
+        kernel += TERMS * pitch
+
+
+cdef inline vfloat interpolate(
+    int taps, const vfloat* v, const Weights* own, bint limited
+) noexcept nogil:
+    """Add to a straight line. Differences keep a flat area exactly flat."""
+    cdef int k, base = taps // 2 - 1
+    cdef vfloat step = v[base + 1] - v[base], inner = v[base + 1] + v[base], zero = splat(0)
+    cdef vfloat even = zero, odd = own.odd[0] * step, rise, near, far
     if taps == 2:
-        weights[1] = t
-        return
-    weights[taps // 2 - 1] = splat(job.slack)  # that tap needs no weight
-    for tap in range(taps):
-        if tap != taps // 2 - 1:
-            weight = splat(job.kernel[tap][degree - 1])
-            for k in range(degree - 2, -1, -1):
-                weight = vfma(weight, t, splat(job.kernel[tap][k]))
-            weights[tap] = weight * t
-
-
-cdef inline vfloat interpolate(int taps, const vfloat* v, const vfloat* weights) noexcept nogil:
-    cdef int tap, base = taps // 2 - 1
-    cdef vfloat rise = splat(0), zero = splat(0), step, near, far
-    for tap in range(taps):  # differences from one tap keep a flat area exactly flat
-        if tap != base:
-            rise = vfma(weights[tap], v[tap] - v[base], rise)
-    if taps > 2:
+        return vfma(own.t, step, v[base])
+    for k in range(1, taps // 2):
+        even = vfma(own.even[k], v[base + 1 + k] + v[base - k] - inner, even)
+        odd = vfma(own.odd[k], v[base + 1 + k] - v[base - k], odd)
+    rise = own.t * vfma(own.t - splat(1), vfma(own.t - splat(0.5), odd, even), step)
+    if limited:
         # Leave the two neighbours' range only at a true peak or trough, so that no edge rings.
-        step = v[base + 1] - v[base]
         near, far = v[base] - v[base - 1], v[base + 1] - v[base + 2]
-        rise = vmin(rise, vmax(step, zero) + vmax(vmin(near, far), weights[base]))
-        rise = vmax(rise, vmin(step, zero) + vmin(vmax(near, far), zero - weights[base]))
+        rise = vmin(rise, vmax(step, zero) + vmax(vmin(near, far), own.slack))
+        rise = vmax(rise, vmin(step, zero) + vmin(vmax(near, far), zero - own.slack))
     return v[base] + rise
 
 
@@ -152,33 +163,33 @@ cdef inline vfloat room(vfloat fraction) noexcept nogil:
 
 
 cdef inline vfloat interpolate_at(
-    int taps, const float* at, Py_ssize_t step, const vfloat* weights
+    int taps, const float* at, Py_ssize_t step, const Weights* weights
 ) noexcept nogil:
     cdef vfloat[MAX_TAPS] line
     cdef int tap
     for tap in range(taps):
         line[tap] = load(at + tap * step)
-    return interpolate(taps, line, weights)
+    return interpolate(taps, line, weights, True)
 
 
 cdef inline vfloat sample_along(
     const Job* job, int taps, const float* at, Py_ssize_t step, vfloat fraction
 ) noexcept nogil:
-    cdef vfloat[MAX_TAPS] weights
-    weigh(job, taps, fraction, weights)
-    return interpolate_at(taps, at, step, weights)
+    cdef Weights weights
+    weigh(job.kernel, 1, taps, job.slack, fraction, &weights)
+    return interpolate_at(taps, at, step, &weights)
 
 
 cdef inline vfloat sample(
     const Job* job, int taps, const float* corner, Py_ssize_t pitch, vfloat down, vfloat across
 ) noexcept nogil:
-    cdef vfloat[MAX_TAPS] column, weights
+    cdef vfloat[MAX_TAPS] column
+    cdef Weights weights
     cdef int i
-    weigh(job, taps, across, weights)
+    weigh(job.kernel, 1, taps, job.slack, across, &weights)
     for i in range(taps):
-        column[i] = interpolate_at(taps, corner + i * pitch, 1, weights)
-    weigh(job, taps, down, weights)
-    return interpolate(taps, column, weights)
+        column[i] = interpolate_at(taps, corner + i * pitch, 1, &weights)
+    return sample_along(job, taps, <const float*>column, LANES, down)
 
 
 cdef inline void resample_row(
@@ -372,10 +383,10 @@ cdef void remap_task(const void* shared, Py_ssize_t index, float* scratch) noexc
 
 
 def remap(
-    source, target, field, squares, kernel, origin, source_origin, double data_range, bint srgb,
-    bint linear, int workers,
+    source, target, field, squares, int taps, kernel, origin, source_origin, double data_range,
+    bint srgb, bint linear, int workers,
 ):
-    """Fill the 2-D `target` from `source`. ``kernel[tap, k]`` multiplies ``t ** (k + 1)``.
+    """Fill the 2-D `target` from `source`. `kernel` is as `_remap._kernel` gives it.
 
     `squares` are the field's polynomials, by the powers of y and x.
     """
@@ -385,8 +396,8 @@ def remap(
     job.origin, job.source_origin = list(origin), list(source_origin)
     job.center, job.radial = list(field.center), list(field.radial)
     job.quadratic, job.affine = list(field.quadratic), [list(row) for row in field.affine]
-    job.inverse_radius, job.taps, job.srgb = 1 / field.radius, len(kernel), srgb
-    job.slack = 1e38 if linear else 0
+    job.inverse_radius, job.taps, job.srgb = 1 / field.radius, taps, srgb
+    job.kernel, job.slack = kernel, 1e38 if linear else 0
     job.gentle = field.steepness < MAX_GENTLE
     job.powers = len(squares[0]) if squares else 0
     assert job.powers <= POWERS
@@ -394,9 +405,6 @@ def remap(
         for i in range(job.powers):
             for j in range(job.powers):
                 job.polynomial[axis][i][j] = square[i, j]
-    for tap, polynomial in enumerate(kernel):
-        for k, coefficient in enumerate(polynomial):
-            job.kernel[tap][k] = coefficient
     run_tasks(
         remap_task, &job, ceil_div(job.target.rows, ROWS) * ceil_div(job.target.cols, COLS),
         2 * TILE + COLS + BOX + 2 * WIDEST, workers,
@@ -405,20 +413,15 @@ def remap(
 
 cdef struct Planes:
     vfloat[8] taps
-    vfloat[48] kernel  # DEGREE terms for each tap
+    vfloat[20] kernel
     vfloat place, base, before
 
 
 cdef void along_z_(const Planes* x, vfloat* y) noexcept nogil:
     """Interpolate the pixels whose place lies at or past the fourth plane, which is `base`."""
-    cdef vfloat t = x.place - x.base, rise = splat(0), weight
-    cdef int tap, k
-    for tap in range(MAX_TAPS):
-        weight = splat(0)
-        for k in range(DEGREE - 1, -1, -1):
-            weight = (weight + x.kernel[tap * DEGREE + k]) * t
-        rise = vfma(weight, x.taps[tap] - x.taps[3], rise)
-    y[0] = where(less(t, splat(0)), x.before, x.taps[3] + rise)
+    cdef Weights own
+    weigh(<const float*>x.kernel, LANES, MAX_TAPS, 0, x.place - x.base, &own)
+    y[0] = where(less(own.t, splat(0)), x.before, interpolate(MAX_TAPS, x.taps, &own, False))
 
 
-along_z = formula(<void*>along_z_, 1, sizeof(Planes), "taps[8] kernel[48] place base before")
+along_z = formula(<void*>along_z_, 1, sizeof(Planes), "taps[8] kernel[20] place base before")
