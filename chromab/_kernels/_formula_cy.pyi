@@ -1,12 +1,13 @@
 from collections.abc import Sequence
 
 from . import Array
+from .formulas import Formula, Input
 
 def evaluate(
-    function: int,
-    inputs: Sequence[tuple[Array, int, int] | float],
-    outputs: Sequence[Array],
-    shape: tuple[int, ...],
+    formula: Formula,
+    inputs: dict[str, Input],
+    outputs: Sequence[Array] | None,
+    shape: tuple[int, ...] | None,
     shrink: int,
     workers: int,
-) -> None: ...
+) -> list[Array]: ...

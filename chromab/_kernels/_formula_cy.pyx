@@ -1,6 +1,7 @@
 """Run a formula over planes, which may differ in size by powers of two; see formula.pxd."""
 
-from libc.string cimport memcpy, memset
+from cpython.buffer cimport PyBUF_RECORDS, PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_GetBuffer
+from libc.string cimport memcpy, memset, strcmp
 
 from chromab._kernels._threads_cy cimport run_tasks
 from chromab._kernels.formula cimport MAX_VALUES, Function
@@ -8,6 +9,8 @@ from chromab._kernels.frame cimport inside
 from chromab._kernels.vector cimport (
     LANES, WIDEST, ceil_div, load, padded, prefetch, splat, store, vfloat
 )
+
+from chromab._kernels.memory import empty
 
 cdef enum:
     BAND = 16  # rows in a task, at least
@@ -176,38 +179,56 @@ cdef void run_band(const void* shared, Py_ssize_t band, float* scratch) noexcept
                 flush(job, strip.targets[i], job.outputs[i] + row // job.shrink * job.pitches[i])
 
 
-def evaluate(size_t function, inputs, outputs, shape, Py_ssize_t shrink, int workers):
-    """Fill `outputs` from `inputs`: numbers, and tuples of (plane, rows down, columns across)."""
+cdef Input plane_of(array, int access) except *:
+    """A memoryview would take longer to make than a small plane takes to compute."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, access)
+    try:
+        assert view.ndim == 2 and not strcmp(view.format, b"f")
+        assert view.shape[1] == 1 or view.strides[1] == sizeof(float)
+        return Input(<float*>view.buf, view.shape[0], view.shape[1], view.strides[0] // 4, 0, 0, 0)
+    finally:
+        PyBuffer_Release(&view)
+
+
+def evaluate(formula, dict inputs, outputs, shape, Py_ssize_t shrink, int workers):
+    """Do the work of `formulas.evaluate`."""
     cdef Job job
-    cdef const float[:, :] source
-    cdef float[:, :] target
-    cdef Py_ssize_t rows, cols, factor
-    assert max(len(inputs), len(outputs)) <= MAX_VALUES
-    memset(job.constants, 0, sizeof(job.constants))
-    job.function, job.input_count, job.output_count = <Function>function, 0, len(outputs)
-    (job.rows, job.cols), job.value_count = shape, len(inputs)
+    cdef Input own
+    cdef Py_ssize_t factor, i
+    cdef list values = []
+    for name, length in formula.inputs.items():
+        assert length == 1 or len(inputs[name]) == length, name
+        values.extend(inputs[name] if length > 1 else [inputs[name]])
+    assert len(inputs) == len(formula.inputs) and max(len(values), formula.outputs) <= MAX_VALUES
+    job.function, job.output_count = <Function><size_t>formula.function, formula.outputs
+    job.value_count, job.input_count, job.rows, job.cols = len(values), 0, 0, 0
     job.shrink, job.band = shrink, max(<Py_ssize_t>BAND, shrink)
-    for place, value in enumerate(inputs):
-        if not isinstance(value, tuple):
-            job.constants[place] = value
-            continue
-        plane, down, across = value
-        source = plane
-        rows, cols, factor = source.shape[0], source.shape[1], job.cols // source.shape[1]
-        assert factor > 0 and (cols == 1 or source.strides[1] == sizeof(float))
-        assert (rows == job.rows and cols == 1) or (rows == 1 and cols == job.cols) or (
-            factor & (factor - 1) == 0 and factor * rows == job.rows and factor * cols == job.cols
+    for i, value in enumerate(values):
+        plane, down, across = value if isinstance(value, tuple) else (value, 0, 0)
+        job.constants[i] = 0 if getattr(plane, "ndim", 0) else value
+        if getattr(plane, "ndim", 0):
+            own = plane_of(plane, PyBUF_RECORDS_RO)
+            own.down, own.across, own.place = down, across, i
+            job.inputs[job.input_count], job.input_count = own, job.input_count + 1
+            job.rows, job.cols = max(job.rows, own.rows), max(job.cols, own.cols)
+    job.rows, job.cols = shape or (job.rows, job.cols)
+    for own in job.inputs[:job.input_count]:
+        factor = job.cols // own.cols
+        assert (own.rows, own.cols) in ((job.rows, 1), (1, job.cols)) or (
+            factor & (factor - 1) == 0 and factor * own.rows == job.rows
+            and factor * own.cols == job.cols
         )
-        job.inputs[job.input_count] = Input(
-            &source[0, 0], rows, cols, source.strides[0] // 4, down, across, place
-        )
-        job.input_count += 1
-    for i, plane in enumerate(outputs):
-        target = plane
-        assert shrink * target.shape[0] == job.rows and shrink * target.shape[1] == job.cols
-        assert target.shape[1] == 1 or target.strides[1] == sizeof(float)
-        job.outputs[i] = &target[0, 0]
-        job.pitches[i] = target.strides[0] // <Py_ssize_t>sizeof(float)
+    if outputs is None:  # large planes stay apart, so that each can be freed
+        shape = job.output_count, job.rows // shrink, job.cols // shrink
+        outputs = empty(shape) if shrink > 2 else [empty(shape[1:]) for _ in range(shape[0])]
+    assert len(outputs) == job.output_count
+    outputs = list(outputs)
+    for i in range(job.output_count):
+        own = plane_of(outputs[i], PyBUF_RECORDS)
+        assert shrink * own.rows == job.rows and shrink * own.cols == job.cols
+        job.outputs[i], job.pitches[i] = <float*>own.values, own.pitch
     room = (1 + job.input_count + job.output_count) * (padded(job.cols) + WIDEST)
     room += 2 * STRIP * SPACING * LANES
     run_tasks(run_band, &job, ceil_div(job.rows, job.band), room, workers)
+    return outputs

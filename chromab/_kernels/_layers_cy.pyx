@@ -42,13 +42,11 @@ cdef struct Job:
     bint packing
 
 
-cdef Tensor tensor_of(array) except *:
-    cdef Tensor own
-    own.values = <float*><size_t>array.ctypes.data
-    own.channels, own.rows, own.cols = array.shape
-    own.deep, own.down, own.across = [stride // 4 for stride in array.strides]
-    assert array.dtype == "float32"
-    return own
+cdef Tensor tensor_of(const float[:, :, :] array) noexcept:
+    return Tensor(
+        <float*>&array[0, 0, 0], array.shape[1], array.shape[2], array.shape[0],
+        array.strides[1] // 4, array.strides[2] // 4, array.strides[0] // 4,
+    )
 
 
 cdef inline float* pixel(const Tensor* own, Py_ssize_t row, Py_ssize_t col) noexcept nogil:

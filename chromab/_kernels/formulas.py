@@ -2,13 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from . import Array, _formula_cy
 from .cpu import dispatch
-from .memory import empty
 
 # A plane, with the rows down and columns across of the neighbour to read.
 Neighbour = tuple[Array, int, int]
@@ -50,18 +47,4 @@ def evaluate(
     is repeated. Outputs are averaged over squares of `shrink` pixels. A plane of `out` may be an
     input too, unless its neighbours are read.
     """
-    assert inputs.keys() == formula.inputs.keys()
-    values: list[Neighbour | float] = []
-    for name, length in formula.inputs.items():
-        group: Any = inputs[name] if length > 1 else [inputs[name]]
-        assert len(group) == length, name
-        values += [(each, 0, 0) if isinstance(each, np.ndarray) else each for each in group]
-    if shape is None:
-        shapes = [each[0].shape for each in values if isinstance(each, tuple)]
-        shape = tuple(map(max, zip(*shapes, strict=True)))
-    if out is None:
-        small = shape[0] // shrink, shape[1] // shrink
-        out = [empty(small) for _ in range(formula.outputs)]
-    assert len(out) == formula.outputs
-    dispatch(_formula_cy).evaluate(formula.function, values, out, shape, shrink, workers)
-    return list(out)
+    return list(dispatch(_formula_cy).evaluate(formula, inputs, out, shape, shrink, workers))
