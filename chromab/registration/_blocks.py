@@ -17,8 +17,8 @@ from ._evidence import Evidence
 from .codec._traces import Codec
 
 _SIDE, _RIM = 16, 2  # of the blocks, as in the kernel
-_PRODUCTS = 15
-_MAX_LEVELS = 5
+_PRODUCTS, _SHARED = 15, 10  # the sums of a block, and the one of the reference times the channel
+MAX_LEVELS = 5
 _SIGMAS = 0.9, 2.0, 1.2  # px, against noise, for the band, and before halving
 _FAINT = 1e-3  # levels
 _MAX_MEASUREMENTS = 3000, 600  # at the last level, and at those that only lead there
@@ -56,7 +56,7 @@ class Shifts(NamedTuple):
 
 def _pyramid(origin: Shape, plane: Array, levels: int, workers: int) -> Pyramid:
     bounds = dispatch(_blocks_cy).bounds(plane, workers)
-    low, high = (float(f(bounds if bounds.size else plane)) for f in (np.min, np.max))
+    low, high = (float(bounds.min()), float(bounds.max())) if bounds.size else (0, 0)
     clipped = bounds[..., 1] >= high - 0.015 * (high - low)
     if high - low < _FAINT:  # the rim may still hold something, and far more than the blocks
         low, high = float(plane.min()), float(plane.max())
@@ -70,7 +70,7 @@ def _pyramid(origin: Shape, plane: Array, levels: int, workers: int) -> Pyramid:
 
 
 def pyramids(
-    tiles: Sequence[Tile], channel: int, srgb: bool, workers: int, levels: int = _MAX_LEVELS
+    tiles: Sequence[Tile], channel: int, srgb: bool, workers: int, levels: int = MAX_LEVELS
 ) -> list[Pyramid]:
     """Band-pass one channel of each tile."""
     return [
@@ -78,13 +78,12 @@ def pyramids(
     ]
 
 
-@functools.lru_cache(maxsize=_MAX_LEVELS)
-def _places(shape: Shape, step: int, origins: tuple[Shape, ...]) -> tuple[Array, Array, Array]:
-    """Return the position of each tile's blocks, and the shifts that keep a block in its tile."""
+@functools.lru_cache(maxsize=MAX_LEVELS)
+def _places(shape: Shape, step: int, origins: tuple[Shape, ...]) -> Array:
+    """Return the position of each tile's blocks."""
     counts = np.maximum(np.subtract(shape, 2 * _RIM), 0) // _SIDE
-    corners = np.moveaxis(np.indices(counts.tolist()), 0, -1) * _SIDE + _RIM
-    coords = (corners + (_SIDE - 1) / 2) * step + np.reshape(origins, (-1, 1, 1, 2))
-    return coords, -1.0 * step * corners, 1.0 * step * (np.subtract(shape, _SIDE) - corners)
+    middles = np.moveaxis(np.indices(counts.tolist()), 0, -1) * _SIDE + _RIM + (_SIDE - 1) / 2
+    return np.ascontiguousarray(middles * step + np.reshape(origins, (-1, 1, 1, 2)))
 
 
 def _block_sums(
@@ -96,27 +95,16 @@ def _block_sums(
 ) -> tuple[Array, Array, Array, Array]:
     """Return each block's sums, position and shift, and whether its source is inside its tile."""
     step, shape = 2**level, channels[0].bands[level].shape
-    coords, least, most = _places(shape, step, tuple(tuple(tile.origin) for tile in channels))
+    coords = _places(shape, step, tuple(tuple(tile.origin) for tile in channels))
     shifts, sums = field(coords), np.empty((*coords.shape[:-1], _PRODUCTS), np.float32)
-    within = (least <= shifts) & (shifts <= most)
-    inside = within[..., 0] & within[..., 1]
-    moves = (shifts / step).clip(-max(shape), max(shape)).astype(np.float32)
-    changes = moves[:, 1:] - moves[:, :-1], moves[:, :, 1:] - moves[:, :, :-1]
-    gentle = all(np.abs(change).max(initial=0) < _GENTLE for change in changes)
+    moves, inside, steepest = dispatch(_blocks_cy).place(shifts, step, *shape)
     for i, (reference, channel) in enumerate(zip(references, channels, strict=True)):
         band = channel.bands[level]
-        if not gentle:
+        if steepest >= _GENTLE:
             band, moves[i] = remap(band, field.reduced(step, channel.origin), workers), 0
         if sums.size:
             dispatch(_blocks_cy).products(reference.bands[level], band, moves[i], sums[i], workers)
-    return sums.reshape(-1, _PRODUCTS), coords.reshape(-1, 2), shifts.reshape(-1, 2), inside.ravel()
-
-
-def _best_spread(variances: Array, most: int) -> Array:
-    """Return the index of the best measurement in each short run of them."""
-    run = -(-len(variances) // most) or 1
-    runs = np.append(variances, np.full(-len(variances) % run, np.inf)).reshape(-1, run)
-    return np.asarray(runs.argmin(axis=1) + run * np.arange(len(runs)))
+    return sums.reshape(-1, _PRODUCTS), coords.reshape(-1, 2), shifts.reshape(-1, 2), inside
 
 
 def _before_codec(known: Array, slopes: Array, left: Array, zones: Array) -> tuple[Array, Array]:
@@ -141,37 +129,27 @@ def measure_blocks(
 ) -> Shifts:
     """Warp the channel by `field`, and fit ``gain * shifted, blurred reference`` to each block."""
     sums, coords, shifts, inside = _block_sums(references, channels, level, field, workers)
-    clipped = np.zeros_like(inside)
+    clipped = np.zeros(len(inside), bool)
     for own in () if level else (references, channels):
         clipped |= np.ravel([tile.clipped for tile in own])
     if allows := references[0].allows:
         inside &= allows(coords, (_SIDE - 1) / 2 * 2**level)
-    ours, shared, theirs = sums[:, 0], sums[:, 10], sums[:, 14]
-    # Both planes span 1, so this is far below 8-bit rounding, and above float rounding.
-    blocks = np.flatnonzero(inside & (ours > 1e-7) & (theirs > 1e-7) & (shared > 0))
-    likeness = shared[blocks] ** 2 / (ours[blocks] * theirs[blocks])
-    codec, gains = references[0].codec, np.array([tile.gain for tile in channels])
+    codec, gains, pixel = references[0].codec, np.array([tile.gain for tile in channels]), 2**level
     zones = gains * (codec.dead_zone(level) if codec else 0)
-    strong = float(np.quantile(theirs[blocks], 0.95)) if len(blocks) else 0
-    floor = _FLOOR[codec is not None] * strong + (_ROUNDING * _SIDE * zones.min()) ** 2
-    found = dispatch(_blocks_cy).solve(sums, blocks, clipped, floor)
-    usable = np.flatnonzero(found[:, 3] < 1)
-    best = usable[_best_spread(found[usable, 3], _MAX_MEASUREMENTS[not last])]
-    blocks, directions, pixel = blocks[best // 2], found[best, :2], 2**level
-    steps, variances, slopes, left = found[best, 2:].T
+    floors = (_FLOOR[1], (_ROUNDING * _SIDE * zones.min()) ** 2) if codec else (_FLOOR[0], 0)
+    blocks, found, likeness, matches = dispatch(_blocks_cy).solve(
+        sums, inside, clipped, *floors, _MAX_MEASUREMENTS[not last]
+    )
+    directions, (steps, variances, slopes, left) = found[:, :2], found[:, 2:].T
     tiles = blocks * len(channels) // max(len(sums), 1)
-    known = np.einsum("nk,nk->n", directions, shifts[blocks])
-    values, variances, hidden = pixel * steps + known, pixel**2 * variances, np.zeros_like(known)
+    known = np.vecdot(directions, shifts.take(blocks, 0))
+    values, variances, hidden = pixel * steps + known, pixel**2 * variances, np.zeros(len(known))
     if codec and len(blocks):
         kept, hidden = _before_codec(known, slopes / pixel**2, left, zones[tiles])
         # Without a trace of the codec, the loss is only a doubt.
         values = values / kept if codec.certain else values
         scales = np.divide([tile.gain for tile in references], gains)[tiles]
-        contrasts = np.log(scales * shared[blocks] / ours[blocks])
+        contrasts = np.log(scales * sums[blocks, _SHARED] / sums[blocks, 0])
         variances = variances / kept**2 + (_TONE_CURVE * contrasts) ** 2
-    return Shifts(
-        Evidence(coords[blocks], directions, values, variances, tiles),
-        float(np.sum(likeness**2) / max(np.count_nonzero(inside), 1)),
-        int(np.count_nonzero(likeness > 0.7)),
-        hidden,
-    )
+    evidence = Evidence(coords.take(blocks, 0), directions, values, variances, tiles)
+    return Shifts(evidence, likeness, matches, hidden)

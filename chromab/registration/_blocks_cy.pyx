@@ -1,12 +1,17 @@
 """Sums of products in each block, from which its shift and gain follow by least squares."""
 
-from libc.math cimport INFINITY, copysign, floorf, sqrt
+from libc.math cimport INFINITY, copysign, fabs, floorf, sqrt
 
 from chromab._kernels._threads_cy cimport run_tasks
 from chromab._kernels.frame cimport inside
 from chromab._kernels.vector cimport (
-    LANES, WIDEST, ceil_div, load, prefetch, splat, store, sum_of_lanes, vfloat, vfma, vmax, vmin
+    LANES, WIDEST, ceil_div, clamp, load, prefetch, splat, store, sum_of_lanes, vfloat, vfma, vmax,
+    vmin,
 )
+
+import numpy as np
+
+from chromab._shared.statistics import quantile
 
 cdef enum:
     SIDE = 16
@@ -17,12 +22,17 @@ cdef enum:
     WINDOW = SIDE + TAPS - 1
     AREA = SIDE * SIDE
     AHEAD = 3  # blocks
-    COLUMNS = 6  # of a measurement
 
 cdef double FREEDOM = 20  # independent values in a band-passed block
 cdef double NOISE_SLOPE = 0.35  # band-passed noise's squared slope along one axis, over its square
 cdef double CLIPPED_ERROR = 0.3  # px
 cdef double MOST_UNEXPLAINED = 0.6  # of a block's energy
+cdef double ALIKE = 0.7  # the squared correlation of blocks that look the same
+
+
+cdef struct Measurement:
+    double down, across, step, variance  # the first two are its direction
+    double slopes, left  # mean squares: of the channel's slope that way, and of what is left
 
 
 cdef struct Job:
@@ -127,6 +137,29 @@ cdef void sum_row(const void* shared, Py_ssize_t index, float* terms) noexcept n
         sum_products(terms, 4, 5, job.sums + block * PRODUCTS)
 
 
+def place(const double[:, :, :, ::1] shifts, int step, Py_ssize_t rows, Py_ssize_t cols):
+    """Take shifts by (tile, row, column) to a level's pixels.
+
+    Also return which of them keep their block in its tile, and the most that neighbours differ.
+    """
+    cdef float[:, :, :, ::1] moves = np.empty_like(shifts.base, np.float32)
+    cdef unsigned char[:, :, ::1] within = np.ones(moves.base.shape[:3], np.uint8)
+    cdef Py_ssize_t tile, i, j, k, corner, longest = max(rows, cols)
+    cdef double shift, steepest = 0
+    for tile in range(shifts.shape[0]):
+        for i in range(shifts.shape[1]):
+            for j in range(shifts.shape[2]):
+                for k in range(2):
+                    shift, corner = shifts[tile, i, j, k] / step, RIM + SIDE * (j if k else i)
+                    within[tile, i, j] &= 0 <= corner + shift <= (cols if k else rows) - SIDE
+                    shift = moves[tile, i, j, k] = clamp(shift, -longest, longest)
+                    steepest = max(
+                        steepest, fabs(shift - moves[tile, i - (i > 0), j, k]),
+                        fabs(shift - moves[tile, i, j - (j > 0), k]),
+                    )
+    return moves.base, within.base.ravel().view(bool), steepest
+
+
 def products(
     const float[:, ::1] reference, const float[:, ::1] channel, const float[:, :, ::1] shifts,
     float[:, :, ::1] sums, int workers,
@@ -142,7 +175,7 @@ def products(
     run_tasks(sum_row, &job, sums.shape[0], TERMS * AREA, workers)
 
 
-cdef void solve_block(const float* sums, double floor, bint clipped, double* out) noexcept nogil:
+cdef void solve_block(const float* sums, double floor, bint clipped, Measurement* out) noexcept:
     cdef double gg = sums[0], lg = sums[1], ll = sums[2], yg = sums[3], yl = sums[4], yy = sums[5]
     cdef double xg = sums[6], xl = sums[7], xy = sums[8], xx = sums[9], cg = sums[10]
     cdef double cl = sums[11], cy = sums[12], cx = sums[13], cc = sums[14]
@@ -170,31 +203,51 @@ cdef void solve_block(const float* sums, double floor, bint clipped, double* out
         # Noise has slope in every direction, but says nothing about a shift.
         signal = energy[k] - min(NOISE_SLOPE * left / (gain * gain), 0.98 * energy[1])
         step = -rhs[k] / (gain * energy[k])
-        out[0], out[1] = (-sin, cos) if k else (cos, sin)
-        out[2] = step
+        out[k].down, out[k].across = (-sin, cos) if k else (cos, sin)
+        out[k].step, out[k].slopes = step, gain * gain * signal / AREA
+        out[k].left = (left - floor) / AREA
         step *= 0.3 * step  # a large step is past what a slope can tell
-        out[3] = (
+        out[k].variance = (
             left / (FREEDOM * gain * gain * signal) + CLIPPED_ERROR * CLIPPED_ERROR * clipped
             + step * step
         ) if alike else INFINITY
-        out[4], out[5] = gain * gain * signal / AREA, (left - floor) / AREA
-        out += COLUMNS
 
 
-def solve(const float[:, ::1] sums, const Py_ssize_t[::1] blocks, clipped, double floor):
-    """Return two measurements for each of `blocks`: direction (2), step and variance.
+def solve(
+    const float[:, ::1] sums, const unsigned char[::1] allowed, const unsigned char[::1] clipped,
+    double share, double floor, Py_ssize_t most,
+):
+    """Measure twice in each block, and keep the best of each short run: at `most` so many.
 
-    The last two columns are mean squares: of the channel's slope that way, and of what is left.
+    A block errs by `floor`, and by a `share` of the strong blocks' energy. Return the block of each
+    `Measurement`, those as rows, the blocks' mean likeness, and the count of those that are alike.
     """
-    import numpy as np
-    result = np.empty((2 * blocks.shape[0], COLUMNS))
-    cdef double[:, ::1] out = result
-    cdef const unsigned char[::1] flags = clipped.view(np.uint8)
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(blocks.shape[0]):
-            solve_block(&sums[blocks[i], 0], floor, flags[blocks[i]], &out[2 * i, 0])
-    return result
+    cdef Py_ssize_t[::1] blocks = np.empty(sums.shape[0], np.intp)
+    cdef Py_ssize_t[::1] owners = np.empty(2 * sums.shape[0], np.intp)
+    cdef double[:, ::1] rows = np.empty((2 * sums.shape[0] + 1, sizeof(Measurement) // 8))
+    cdef Measurement* found = <Measurement*>&rows[0, 0]
+    cdef Measurement[2] pair
+    cdef Py_ssize_t i, k, run, tried = 0, count = 0, usable = 0, matches = 0
+    cdef double alike, likeness = 0
+    for i in range(sums.shape[0]):
+        tried += allowed[i]
+        # Both planes span 1, so this is far below 8-bit rounding, and above float rounding.
+        if allowed[i] and sums[i, 0] > 1e-7 and sums[i, 14] > 1e-7 and sums[i, 10] > 0:
+            alike = sums[i, 10] * sums[i, 10] / (sums[i, 0] * sums[i, 14])
+            likeness, matches = likeness + alike * alike, matches + (alike > ALIKE)
+            blocks[count], count = i, count + 1
+    floor += share * quantile(sums.base[blocks.base[:count], 14], 0.95) if count else 0
+    for i in range(count):
+        solve_block(&sums[blocks[i], 0], floor, clipped[blocks[i]], pair)
+        for k in range(2):
+            found[usable], owners[usable] = pair[k], blocks[i]
+            usable += pair[k].variance < 1
+    run = max(ceil_div(usable, most), 1)
+    for i in range(usable):
+        if i % run == 0 or found[i].variance < found[i // run].variance:
+            found[i // run], owners[i // run] = found[i], owners[i]
+    count = ceil_div(usable, run)
+    return owners.base[:count], rows.base[:count], likeness / max(tried, 1), matches
 
 
 cdef void bound_row(const void* shared, Py_ssize_t index, float* scratch) noexcept nogil:
@@ -221,7 +274,6 @@ cdef void bound_row(const void* shared, Py_ssize_t index, float* scratch) noexce
 
 def bounds(const float[:, ::1] plane, int workers):
     """Return each block's least and greatest value, as (row, column, 2)."""
-    import numpy as np
     down, across = [max(0, plane.shape[k] - 2 * RIM) // SIDE for k in range(2)]
     result = np.empty((down, across, 2), np.float32)
     cdef float[:, :, ::1] out = result

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._shared.geometry import grid_over, outline_of
 from .._shared.images import Array
+from .._shared.statistics import quantile
 from .._shared.tiles import Shape
 from ..lens import ChannelModel, LensModel
 from ..lens.internal import ERROR_GRID, Field, field_of
@@ -78,23 +79,23 @@ class Evidence(NamedTuple):
 
     def less(self, shifts: Array) -> "Evidence":
         """Take a displacement from each."""
-        return self._replace(values=self.values - np.einsum("nk,nk->n", self.directions, shifts))
+        return self._replace(values=self.values - np.vecdot(self.directions, shifts))
 
     def mean(self) -> tuple[Array, float]:
         """Return the constant displacement that fits them robustly, and its variance."""
-        weights = 1 / (variances := self.variances + np.median(self.variances))
+        weights = 1 / (variances := self.variances + quantile(self.variances))
         for _ in range(5):
             weighted = self.directions.T * weights
             covariance = np.linalg.inv(weighted @ self.directions + 1e-9 * np.eye(len(weighted)))
             mean = covariance @ weighted @ self.values
             squares = (self.values - self.directions @ mean) ** 2
-            noise = 2.2 * np.median(squares / variances) + 1e-9
+            noise = 2.2 * quantile(squares / variances) + 1e-9
             weights = 1 / (variances + squares / (4 * noise))
         return mean, float(noise * np.trace(covariance))
 
     def errors(self, field: Function) -> Array:
         """Return what each has beyond a field."""
-        return self.less(field(self.coords)).values
+        return np.asarray(self.values - np.vecdot(self.directions, field(self.coords)))
 
 
 NO_EVIDENCE = Evidence(

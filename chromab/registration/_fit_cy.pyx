@@ -3,8 +3,10 @@
 Positions are offsets from a centre, in half diagonals.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
+
+import numpy as np
 
 cdef enum:
     # Offset (2), magnification, rotation, shear (2), decentring (2), and r², r³ and r⁴.
@@ -13,6 +15,9 @@ cdef enum:
     DECENTRING = 4  # its group
     TURNS = 7  # of reweighting
     ROUNDS = 30  # of the evidence rule
+    MAX_STEPS = 30  # of the search for the centre
+    MAX_PLACES = 13 * 13  # at which it compares fields
+    ERRORS = 2 * MAX_PLACES + TERMS + 2
 
 # The terms of a group stand or fall together.
 cdef int[TERMS] GROUPS = [0, 0, 1, 2, 3, 3, 4, 4, 5, 6, 7]
@@ -22,6 +27,9 @@ cdef double[TERMS] THRESHOLDS = [3, 3, 1, 6, 8, 8, 4, 4, 6, 2, 6]
 cdef double[TERMS] PENALTIES = [6e-3, 6e-3, 2e-5, 6e-3, 6e-3, 6e-3, 0, 0, 2e-3, 6e-4, 2e-3]
 cdef double WIDE_PRIOR = 50 * 50  # px²
 cdef double MEDIAN_TO_SIGMA = 1.48
+cdef double FARTHEST_CENTER = 4
+cdef double FIRST_STEP = 0.7, DELTA = 1e-5  # of the search for the centre, and of its derivatives
+cdef double TOLERANCE = 1e-3  # a share of the squared error
 
 ctypedef double[TERMS][TERMS + 1] System  # the normal matrix, with the right-hand side beside it
 
@@ -65,19 +73,22 @@ cdef void add_up(
 cdef void solve(System sums, const double* priors, System inverse, double* terms) noexcept nogil:
     """Eliminate as Gauss and Jordan do. A positive definite matrix needs no pivoting."""
     cdef Py_ssize_t i, j, k
-    cdef double factor
+    cdef double factor, own
+    cdef double[TERMS + 1] pivot
     memcpy(inverse, sums, sizeof(System))
     for k in range(TERMS):
         inverse[k][k] += 1 / priors[k]
     for k in range(TERMS):
-        factor, inverse[k][k] = 1 / inverse[k][k], 1
+        factor = 1 / inverse[k][k]
         for j in range(TERMS + 1):
-            inverse[k][j] *= factor
+            pivot[j] = inverse[k][j] * factor
         for i in range(TERMS):
-            if i != k:
-                factor, inverse[i][k] = inverse[i][k], 0
-                for j in range(TERMS + 1):
-                    inverse[i][j] -= factor * inverse[k][j]
+            own = inverse[i][k]
+            for j in range(TERMS + 1):
+                inverse[i][j] -= own * pivot[j]
+            inverse[i][k] = -own * factor  # last, since a vector's load would wait for this store
+        memcpy(inverse[k], pivot, sizeof(pivot))
+        inverse[k][k] = factor
     for k in range(TERMS):
         terms[k] = inverse[k][TERMS]
 
@@ -139,28 +150,28 @@ cdef double scatter_of(
     return MEDIAN_TO_SIGMA * median(spare, precise)
 
 
-def basis(const double[:, ::1] positions):
+def basis(const double[:, :] coords, double y, double x, double radius):
     """Return each term's displacement, as (N, 2, terms)."""
-    import numpy as np
-    cdef double[:, :, ::1] out = np.empty((positions.shape[0], 2, TERMS))
+    cdef double[:, :, ::1] out = np.empty((coords.shape[0], 2, TERMS))
     cdef Py_ssize_t n
-    for n in range(positions.shape[0]):
-        displace(positions[n, 0], positions[n, 1], &out[n, 0, 0], &out[n, 1, 0])
+    for n in range(coords.shape[0]):
+        displace(
+            (coords[n, 0] - y) / radius, (coords[n, 1] - x) / radius, &out[n, 0, 0], &out[n, 1, 0]
+        )
     return out.base
 
 
 def refine(
-    const double[:, ::1] positions, const double[:, :] directions, const double[:] values,
-    const double[::1] variances, double[::1] errors, double least_scatter,
+    const double[:, :] coords, double y, double x, double radius, const double[:, :] directions,
+    const double[:] values, const double[::1] variances, double[::1] errors, double least_scatter,
 ):
     """Reweight from the `errors` of a first guess.
 
     Return the terms, the scatter round them, their covariance, and the measurements' weights.
     """
-    import numpy as np
     cdef Py_ssize_t count = values.shape[0], turn, n, i
     cdef double[:, ::1] rows = np.empty((count, TERMS + 1))
-    cdef double[::1] spare = np.array(variances), weights = np.empty(count)
+    cdef double[::1] spare = variances.copy(), weights = np.empty(count)
     cdef double[TERMS] down, across, priors, terms
     cdef System sums, covariance
     cdef double limit, scatter, variance, outlying
@@ -168,7 +179,7 @@ def refine(
     cdef double worth = 1 / (1 + sqrt(count) / 20)
     with nogil:
         for n in range(count):
-            displace(positions[n, 0], positions[n, 1], down, across)
+            displace((coords[n, 0] - y) / radius, (coords[n, 1] - x) / radius, down, across)
             for i in range(TERMS):
                 rows[n, i] = down[i] * directions[n, 0] + across[i] * directions[n, 1]
             rows[n, TERMS] = values[n]
@@ -195,32 +206,89 @@ def refine(
             # A term that was dropped for want of evidence may still be there.
             priors[i] = WIDE_PRIOR if i < BASIC else max(priors[i], 0.1 * 0.1)
         solve(sums, priors, covariance, down)
-    square = np.array(<double[:TERMS, :TERMS + 1]>&covariance[0][0])[:, :TERMS]
-    return terms, scatter, square, weights.base
+    square = np.frombuffer((<char*>covariance)[:sizeof(System)]).reshape(TERMS, -1)[:, :TERMS]
+    return terms, scatter, square.copy(), weights.base
 
 
-def describe(const double[:, ::1] positions, const double[:, ::1] wanted, double y, double x):
-    """Fit the displacements `wanted` about the centre (y, x), with no decentring.
+cdef double product(const double* a, const double* b) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(ERRORS):
+        total += a[i] * b[i]
+    return total
 
-    Return the terms, and the errors followed by the penalties.
+
+cdef inline double near(double offset, double limit) noexcept nogil:
+    return min(max(offset, -limit), limit)
+
+
+cdef double describe(
+    const double* places, double y, double x, double* terms, double* errors
+) noexcept nogil:
+    """Fit the displacements at `places` about the centre (y, x), with no decentring.
+
+    Store the errors followed by the penalties, and return the sum of their squares.
     """
-    import numpy as np
-    cdef Py_ssize_t count = 2 * positions.shape[0], n, i
-    cdef double[:, ::1] rows = np.empty((count, TERMS + 1))
-    cdef double[::1] errors = np.empty(count + TERMS)
-    cdef double[TERMS] priors, terms
+    cdef double[2 * MAX_PLACES][TERMS + 1] rows
+    cdef double[TERMS] priors
     cdef System sums, covariance
-    with nogil:
-        for n in range(count // 2):
-            displace(positions[n, 0] - y, positions[n, 1] - x, &rows[2 * n, 0], &rows[2 * n + 1, 0])
-            rows[2 * n, TERMS], rows[2 * n + 1, TERMS] = wanted[n, 0], wanted[n, 1]
-        add_up(&rows[0, 0], NULL, count, sums)
-        for i in range(TERMS):
-            priors[i] = 1e-30 if GROUPS[i] == DECENTRING else 1 / (PENALTIES[i] * PENALTIES[i])
-        solve(sums, priors, covariance, terms)
-        for i in range(TERMS):
-            terms[i] = 0 if GROUPS[i] == DECENTRING else terms[i]
-            errors[count + i] = PENALTIES[i] * terms[i]
-        for n in range(count):
-            errors[n] = dot(&rows[n, 0], terms) - rows[n, TERMS]
-    return terms, errors.base
+    cdef Py_ssize_t n, i
+    y, x = near(y, FARTHEST_CENTER), near(x, FARTHEST_CENTER)
+    for n in range(MAX_PLACES):
+        displace(places[4 * n] - y, places[4 * n + 1] - x, rows[2 * n], rows[2 * n + 1])
+        rows[2 * n][TERMS], rows[2 * n + 1][TERMS] = places[4 * n + 2], places[4 * n + 3]
+    add_up(&rows[0][0], NULL, 2 * MAX_PLACES, sums)
+    for i in range(TERMS):
+        priors[i] = 1e-30 if GROUPS[i] == DECENTRING else 1 / (PENALTIES[i] * PENALTIES[i])
+    solve(sums, priors, covariance, terms)
+    for i in range(TERMS):
+        terms[i] = 0 if GROUPS[i] == DECENTRING else terms[i]
+        errors[2 * MAX_PLACES + i] = PENALTIES[i] * terms[i]
+    for n in range(2 * MAX_PLACES):
+        errors[n] = dot(rows[n], terms) - rows[n][TERMS]
+    errors[ERRORS - 2], errors[ERRORS - 1] = 1e-4 * y, 1e-4 * x
+    return product(errors, errors)
+
+
+def recenter(const double[:, ::1] places, starts):
+    """Return the centre about which a field needs no decentring, and its terms about that.
+
+    Each place is a position and its displacement. From the best of `starts`, the search takes
+    Gauss-Newton steps within a trust radius.
+    """
+    assert (places.shape[0], places.shape[1]) == (MAX_PLACES, 4)
+    cdef const double* own = &places[0, 0]
+    cdef double[TERMS] terms
+    cdef double[ERRORS] left, down, across
+    cdef double y = 0, x = 0, dy, dx, yy, yx, xx, gy, gx, cost = INFINITY, trial
+    cdef double length, radius = FIRST_STEP
+    cdef Py_ssize_t _, i
+    for dy, dx in starts:
+        dy, dx = near(dy, FARTHEST_CENTER - 1), near(dx, FARTHEST_CENTER - 1)
+        trial = describe(own, dy, dx, terms, down)
+        if trial < cost:
+            y, x, cost, left = dy, dx, trial, down
+    for _ in range(MAX_STEPS):
+        describe(own, y + DELTA, x, terms, down)
+        describe(own, y, x + DELTA, terms, across)
+        for i in range(ERRORS):
+            down[i], across[i] = (down[i] - left[i]) / DELTA, (across[i] - left[i]) / DELTA
+        yy, xx = product(down, down) + 1e-20, product(across, across) + 1e-20  # none at the limit
+        yx, gy, gx = product(down, across), product(down, left), product(across, left)
+        dy = (yx * gx - xx * gy) / (yy * xx - yx * yx)
+        dx = -(gx + yx * dy) / xx
+        while True:
+            length = hypot(dy, dx) + 1e-30
+            radius = min(radius, length)
+            dy, dx = dy * radius / length, dx * radius / length
+            trial = describe(own, y + dy, x + dx, terms, left)
+            if trial < cost or not radius >= 4 * DELTA:
+                break
+            radius /= 4
+        if trial < cost:
+            y, x = y + dy, x + dx
+        if not trial <= (1 - TOLERANCE) * cost:
+            break
+        radius, cost = 2 * radius, trial
+    describe(own, y, x, terms, left)
+    return (near(y, FARTHEST_CENTER), near(x, FARTHEST_CENTER)), terms
