@@ -1,5 +1,6 @@
 """A robust regression over cells, tested on parts of the frame that it did not see."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Fit(NamedTuple):
 def _normal_equations(cells: Cells, trust: Array) -> tuple[Array, Array]:
     """Sum over the cells, once for each row of `trust`."""
     count, features, targets = cells.right_side.shape
-    weights = trust[:, None] * cells.factor ** np.arange(3)[:, None]
+    weights = trust[:, None] * np.array([cells.factor**0, cells.factor, cells.factor**2])
     plain, mixed, square = (weights @ cells.normal.reshape(count, -1)).swapaxes(0, 1)
     blocks = np.array([[plain, mixed], [mixed, square]]).reshape(2, 2, -1, features, features)
     normal = blocks.transpose(2, 0, 3, 1, 4).reshape(-1, 2 * features, 2 * features)
@@ -52,12 +53,19 @@ def _solve(normal: Array, right_side: Array) -> Array:
     return np.asarray(np.linalg.solve(normal + ridge * np.eye(size), right_side))
 
 
-def _predict(cells: Cells, weights: Array) -> tuple[Array, Array]:
-    """Return the prediction's product with the targets in each cell, and with itself."""
-    plain, scaled = np.split(weights, 2, axis=-2)
-    own = plain + cells.factor[:, None, None] * scaled
-    product = "nft,nft->n"
-    return np.einsum(product, own, cells.right_side), np.einsum(product, own, cells.normal @ own)
+def _predict(cells: Cells, weights: Array) -> Array:
+    """Return, by set of `weights` and cell, the prediction times the targets and times itself."""
+    sets, (count, features, _) = len(weights), cells.right_side.shape
+    squares = (weights @ weights.mT).reshape(sets, 2, features, 2, features).swapaxes(2, 3)
+    cross = weights.reshape(2 * sets, -1) @ cells.right_side.reshape(count, -1).T
+    own = squares.reshape(4 * sets, -1) @ cells.normal.reshape(count, -1).T
+    own = own[::4] + cells.factor * (2 * own[1::4] + cells.factor * own[3::4])
+    return np.array([cross[::2] + cells.factor * cross[1::2], own])
+
+
+@functools.lru_cache(4)
+def _folds(groups: int) -> Array:
+    return np.random.default_rng(0).permutation(groups) % _FOLDS
 
 
 def regress(cells: Cells) -> Fit:
@@ -65,22 +73,23 @@ def regress(cells: Cells) -> Fit:
     left = cells.energy
     for _ in range(_ROUNDS):
         trust = 1 / (np.maximum(left, 0) + _NOISE)
-        weights = _solve(*_normal_equations(cells, trust[None]))[0]
-        cross, own = _predict(cells, weights)
+        weights = _solve(*_normal_equations(cells, trust[None]))
+        cross, own = _predict(cells, weights)[:, 0]
         left = cells.energy - 2 * cross + own
 
     groups = np.unique(cells.group, return_inverse=True)[1]
-    folds = np.random.default_rng(0).permutation(groups.max() + 1)[groups] % _FOLDS
+    folds = _folds(groups.max() + 1)[groups]
     normals, right_sides = _normal_equations(cells, trust * (folds == np.arange(_FOLDS)[:, None]))
     others = _solve(normals.sum(axis=0) - normals, right_sides.sum(axis=0) - right_sides)
-    cross, own = (np.bincount(groups, trust * each) for each in _predict(cells, others[folds]))
+    held_out = _predict(cells, others)[:, folds, np.arange(len(folds))]
+    cross, own = (np.bincount(groups, trust * each) for each in held_out)
     total = own.sum() + 1e-12
     held = cross.sum() / total
     error = np.sqrt(np.sum((cross - held * own) ** 2)) / total + 1e-6
     spread = total**2 / (np.sum(own**2) + 1e-24)
     unit = np.sum(trust * cells.normal[:, 0, 0]) + 1e-9
     return Fit(
-        weights,
+        weights[0],
         float(held),
         float(held / error * graded(spread, _GROUPS)),
         float(np.sqrt(total / unit)),
