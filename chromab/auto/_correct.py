@@ -60,8 +60,15 @@ def _options(stack: Stack, model: Any, matrix: Any, boldness: float, *switches: 
     return Options(model, rows, check_number("boldness", boldness, -1, 1), *map(bool, switches))
 
 
-def _measure(stack: Stack, tiles: list[Tile], srgb: bool, options: Options, workers: int) -> Plan:
-    survey = Survey(stack.frame_shape, options, workers, inside_mat(stack))
+def _measure(
+    stack: Stack,
+    tiles: list[Tile],
+    srgb: bool,
+    options: Options,
+    workers: int,
+    reported: bool = True,
+) -> Plan:
+    survey = Survey(stack.frame_shape, options, workers, inside_mat(stack), reported)
     survey.measured = not options.lateral
     stages = _stages.measure([Draft(tile, srgb, workers) for tile in tiles], survey)
     model, camera = survey.model, next((x for x in stages if isinstance(x, Camera)), None)
@@ -101,7 +108,7 @@ def _correct_each(
             return
         frame = Stack(tile.pixels, 2, white)
         with recycling(room_for(out[..., 0].size)):
-            plan = _measure(frame, sample(frame, srgb), srgb, options, threads)
+            plan = _measure(frame, sample(frame, srgb), srgb, options, threads, reported)
             odds = _stages.apply(plan.stages, srgb, tile, out, threads)
         plans[tile.index] = _having_seen(plan, odds, whole=True)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -22,10 +23,10 @@ _FILL_SIGMAS = 2.0, 12.0  # px; transparent pixels take the colour of near ones,
 class Developer(Protocol):
     """Goes between a picture's levels and the light that the lens acted on."""
 
-    def undevelop(self, draft: "Draft", levels: list[Array]) -> tuple[list[Array], Array]:
-        """Return the light, and the detail that was set aside."""
+    def undevelop(self, draft: "Draft", values: list[Array]) -> Array | float:
+        """Turn levels into light, in place, and return the detail that was set aside."""
 
-    def develop(self, draft: "Draft", light: list[Array], detail: Array) -> list[Array]:
+    def develop(self, draft: "Draft", light: list[Array], detail: Any, out: list[Array]) -> None:
         """Undo `undevelop`."""
 
 
@@ -42,14 +43,11 @@ class Draft:
         self.developer: Developer | None = None
         self.changed = False
         self.odds = -math.inf  # the highest of a fringe that the network has seen, as a logarithm
-        # What the input was like. These are there once any form has been asked for.
-        self.original_halves: list[Array] = []
-        self.original_detail = np.empty(0, np.float32)
         self.added_detail: Array | float = 0.0  # what the measured stages left, if others followed
         self.taken_back: Array | float = 0.0  # the share of the change
-        self._planes: list[Array] = []
-        self._linear = False
-        self._detail: Array | None = None
+        self._planes: list[Array] = []  # the levels, or the memory that they will return to
+        self._light: list[Array] = []
+        self._detail: Array | float = 0.0
         self._halves: list[Array] = []
 
     def _cover(self, tile: Tile) -> None:
@@ -58,7 +56,8 @@ class Draft:
 
     def narrow(self) -> Callable[[Array], Array]:
         """Give up most of the margin. Return what cuts other planes, of any scale, in that way."""
-        old, rows = self.area, self.shape[0]
+        old, rows, levels = self.area, self.shape[0], self.levels()
+        self.remember()
         self._cover(self.tile.cut(grown(self.wanted, ALIGN, ALIGN)))
         kept = within(self.area, old)
 
@@ -67,7 +66,7 @@ class Draft:
             down, across = (slice(part.start // scale, part.stop // scale) for part in kept)
             return values[..., down, across]
 
-        self._planes, self._halves = list(map(cut, self.levels())), list(map(cut, self._halves))
+        self._planes, self._halves = list(map(cut, levels)), list(map(cut, self._halves))
         self.original_detail = cut(self.original_detail)
         self.original_halves = list(map(cut, self.original_halves))
         return cut
@@ -103,7 +102,7 @@ class Draft:
         values = list(dispatch(_planes_cy).read(self._padded(pixels), white, self.workers))
         if pixels.dtype.kind != "u" or np.iinfo(pixels.dtype).max > white:
             most = planes.encoded(np.array([MAX_LIGHT]))[0] if self.srgb else MAX_LIGHT
-            self.evaluate(kernel.bound, rgb=values, most=most, out=values)
+            self.evaluate(kernel.bound, rgb=values, least=-WHITE, most=most, out=values)
         if (shown := self._shown()) is not None:
             weight = self._padded(shown).astype(np.float32)
             near, far = (
@@ -113,14 +112,28 @@ class Draft:
             self.evaluate(kernel.fill, rgb=values, shown=weight, near=near, far=far, out=values)
         return values
 
-    def _original_levels(self) -> list[Array]:
-        kernel, values = dispatch(_draft_cy), self._stored()
+    def _read(self) -> list[Array]:
+        values = self._stored()
         if not self.srgb:
-            self.evaluate(kernel.encode, rgb=values, out=values)
-        if not self.original_detail.size:
-            self._halves = self.evaluate(kernel.opponents, rgb=values, shrink=2)
-            self.original_halves, self.original_detail = self._halves, self.color_detail(values)
+            self.evaluate(dispatch(_draft_cy).encode, rgb=values, out=values)
         return values
+
+    def _original_levels(self) -> list[Array]:
+        return self._read() if self.changed else self.levels()
+
+    @cached_property
+    def original_halves(self) -> list[Array]:
+        """The input's `halves`."""
+        return self.evaluate(dispatch(_draft_cy).opponents, rgb=self._original_levels(), shrink=2)
+
+    @cached_property
+    def original_detail(self) -> Array:
+        """The input's `color_detail`."""
+        return self.color_detail(self._original_levels())
+
+    def remember(self) -> None:
+        """Take both of those now, since after a change the input has to be read again."""
+        _ = self.original_halves, self.original_detail
 
     def color_detail(self, levels: list[Array]) -> Array:
         """Return chroma's mean squared slope in each cell of `DETAIL_CELL` pixels."""
@@ -129,42 +142,47 @@ class Draft:
         return self.evaluate(formula, here=levels, below=below, right=right, shrink=DETAIL_CELL)[0]
 
     def light(self) -> list[Array]:
-        """Return linear light. A stage that changes it must call `touch`."""
-        if not self._linear:
+        """Return linear light. A stage that changes it, or replaces a plane, must call `touch`."""
+        if not self._light:
+            values = self.levels()
             if self.developer:
-                self._planes, self._detail = self.developer.undevelop(self, self.levels())
+                self._detail = self.developer.undevelop(self, values)
             else:
-                levels = self.levels()
-                self._planes = self.evaluate(dispatch(_draft_cy).decode, rgb=levels, out=levels)
-            self._linear = True
-        return self._planes
+                self.evaluate(dispatch(_draft_cy).decode, rgb=values, out=values)
+            self._light = list(values)
+        return self._light
+
+    def use(self, developer: Developer) -> None:
+        """Choose what light means for an unchanged draft."""
+        if self._light:
+            self.release()
+        self.developer = developer
 
     def release(self) -> None:
-        """Free the planes of an unchanged draft. They are read again when they are asked for."""
-        self._planes, self._linear = [], False
+        """Free the planes. An unchanged draft reads them again when they are asked for."""
+        self._planes, self._light = [], []
 
     def touch(self) -> None:
-        """Note that the planes were changed in place, or replaced in their list."""
+        """Note that the planes have changed."""
         self.changed, self._halves = True, []
 
     def levels(self) -> list[Array]:
-        """Return sRGB levels. A stage that changes them must call `touch`."""
-        if not self._planes or (self._linear and not self.changed):
-            self._planes = []  # frees the light before the levels are read
-            self._planes = self._original_levels()
-        elif self._linear and self.developer and self._detail is not None:
-            self._planes = self.developer.develop(self, self._planes, self._detail)
-        elif self._linear:
-            self.evaluate(dispatch(_draft_cy).encode, rgb=self._planes, out=self._planes)
-        self._linear, self._detail = False, None
+        """Return sRGB levels. A stage that changes them in place must call `touch`."""
+        if not self._planes or (self._light and not self.changed):
+            self.release()  # before the levels are read
+            self._planes = self._read()
+        elif self._light and self.developer:
+            self.developer.develop(self, self._light, self._detail, self._planes)
+        elif self._light:
+            self.evaluate(dispatch(_draft_cy).encode, rgb=self._light, out=self._planes)
+        self._light, self._detail = [], 0.0
         return self._planes
 
     def halves(self) -> list[Array]:
         """Return luma, R - G and B - G at half the size, from levels cut to 0 and white."""
-        if not self._halves:
-            levels, formula = self.levels(), dispatch(_draft_cy).opponents
-            self._halves = self._halves or self.evaluate(formula, rgb=levels, shrink=2)
-        return self._halves
+        if self.changed and not self._halves:
+            self._halves = self.evaluate(dispatch(_draft_cy).opponents, rgb=self.levels(), shrink=2)
+        return self._halves or self.original_halves
 
     def write(self, out: Tile) -> None:
         """Change the part that is wanted in a copy of the input. Other values keep their bits."""

@@ -29,12 +29,12 @@ cdef void opponents_(const Color* x, vfloat* y) noexcept nogil:
 
 cdef struct Bound:
     vfloat[3] rgb
-    vfloat most
+    vfloat least, most
 
 
 cdef void bound_(const Bound* x, vfloat* y) noexcept nogil:
     for c in range(3):
-        y[c] = vmin(vmax(x.rgb[c], splat(-WHITE)), x.most)
+        y[c] = vmin(vmax(x.rgb[c], x.least), x.most)
 
 
 cdef struct Fill:
@@ -84,29 +84,21 @@ cdef inline void mix(const vfloat* rgb, const vfloat* matrix, vfloat* out) noexc
         out[c] = rgb[1] + matrix[3 * c] * (rgb[0] - rgb[1]) + matrix[3 * c + 2] * (rgb[2] - rgb[1])
 
 
-cdef struct Stored:
-    vfloat[3] levels
-    vfloat smooth_luma, apart
-    vfloat[9] inverse
-
-
-cdef void undevelop_(const Stored* x, vfloat* y) noexcept nogil:
-    """Give the sensor's light, and luma's detail."""
-    cdef vfloat[3] light
-    y[3] = x.apart * luma_of(x.levels[0], x.levels[1], x.levels[2]) - x.smooth_luma
-    for c in range(3):
-        light[c] = decoded(x.levels[c] - y[3])
-    mix(light, x.inverse, y)
-
-
-cdef struct Sensed:
-    vfloat[3] light
-    vfloat detail
+cdef struct Camera:
+    vfloat[3] rgb
+    vfloat detail  # of luma
     vfloat[9] matrix
 
 
-cdef void develop_(const Sensed* x, vfloat* y) noexcept nogil:
-    mix(x.light, x.matrix, y)
+cdef void undevelop_(const Camera* x, vfloat* y) noexcept nogil:
+    cdef vfloat[3] light
+    for c in range(3):
+        light[c] = decoded(x.rgb[c] - x.detail)
+    mix(light, x.matrix, y)
+
+
+cdef void develop_(const Camera* x, vfloat* y) noexcept nogil:
+    mix(x.rgb, x.matrix, y)
     for c in range(3):
         y[c] = encoded(y[c]) + x.detail
 
@@ -136,12 +128,12 @@ cdef void expand_(const Curve* x, vfloat* y) noexcept nogil:
 decode = formula(<void*>decode_, 3, sizeof(Color), "rgb[3]")
 encode = formula(<void*>encode_, 3, sizeof(Color), "rgb[3]")
 opponents = formula(<void*>opponents_, 3, sizeof(Color), "rgb[3]")
-bound = formula(<void*>bound_, 3, sizeof(Bound), "rgb[3] most")
+bound = formula(<void*>bound_, 3, sizeof(Bound), "rgb[3] least most")
 fill = formula(<void*>fill_, 3, sizeof(Fill), "rgb[3] shown near[4] far[4]")
 color_detail = formula(<void*>color_detail_, 1, sizeof(Neighbours), "here[3] below[3] right[3]")
 fringes = formula(<void*>fringes_, 3, sizeof(Change), "before[3] after[3] taken_back")
-undevelop = formula(<void*>undevelop_, 4, sizeof(Stored), "levels[3] smooth_luma apart inverse[9]")
-develop = formula(<void*>develop_, 3, sizeof(Sensed), "light[3] detail matrix[9]")
+undevelop = formula(<void*>undevelop_, 3, sizeof(Camera), "rgb[3] detail matrix[9]")
+develop = formula(<void*>develop_, 3, sizeof(Camera), "rgb[3] detail matrix[9]")
 detail_products = formula(<void*>detail_products_, 4, sizeof(Color), "rgb[3]")
 compress = formula(<void*>compress_, 1, sizeof(Curve), "light knee")
 expand = formula(<void*>expand_, 1, sizeof(Curve), "light knee")

@@ -43,6 +43,7 @@ class Survey:
     options: Options
     workers: int
     bounds: tuple[int, ...]  # of the picture inside its mat
+    reported: bool  # whether anyone will see the model's errors
     model: LensModel | None = None
     measured: bool = False  # whether a fringe would have shown
 

@@ -66,6 +66,7 @@ def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: 
     areas = _blocks(tile.area, margin)
     for area in steps("Blocks", areas, len(areas)):
         draft = Draft(tile.cut(grown(area, margin)), srgb, workers, area)
+        draft.remember()
         for stage in stages:
             stage.apply(draft)
         draft.write(replace(tile, pixels=out))

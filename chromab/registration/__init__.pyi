@@ -5,7 +5,7 @@ from ._measurement import Measurement
 from ._photograph import justified_share, warn_if_untrusted, worth_applying
 from ._points import estimate_from_points
 from ._table import offset_cells, residual_text, width_cells
-from .codec._chroma import is_subsampled, smooth_luma
+from .codec._chroma import is_subsampled, luma_detail
 from .papers._edges import parametric_regions
 from .papers._parametric import correct_parametric, estimate_parametric
 from .papers._radial import correct_radial, estimate_radial
@@ -23,11 +23,11 @@ __all__ = [
     "fit_vectors",
     "is_subsampled",
     "justified_share",
+    "luma_detail",
     "measure",
     "offset_cells",
     "parametric_regions",
     "residual_text",
-    "smooth_luma",
     "warn_if_untrusted",
     "width_cells",
     "worth_applying",

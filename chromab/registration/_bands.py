@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._shared.tiles import Shape
-from ..lens.internal import Field
 from ._blocks import Pyramid, Shifts, measure_blocks
 from ._evidence import Evidence, Request
 from ._fit import FieldFit, fit_field
@@ -50,17 +49,15 @@ def _growth(fine: FieldFit, coarser: Evidence, shape: Shape, level: int) -> tupl
     return error * weights @ (form * excess), error, error * np.sqrt(weights @ before**2)
 
 
-def finest_band(
-    ours: Sequence[Pyramid], theirs: Sequence[Pyramid], request: Request, start: Field | None
-) -> Band:
-    """Stay at the first level. What a coarser one shows beyond that is only lacking."""
-    fit, shifts = align(ours, theirs, request.shape, request.workers, start=start)
-    lack, level = 0.0, min(_BEYOND_DENOISING - 1, len(ours[0].bands) - 1)
-    if fit and is_enough(
-        coarser := measure_blocks(ours, theirs, level, fit.field, request.workers, False)
-    ):
-        lack = math.hypot(*_growth(fit, coarser.evidence, request.shape, level)[:2])
-    return Band(0, fit, shifts, lack, 0)
+def lack_of(
+    ours: Sequence[Pyramid], theirs: Sequence[Pyramid], request: Request, fit: FieldFit
+) -> float:
+    """Return what a coarser level shows beyond the fit at the first, as RMS px."""
+    level = min(_BEYOND_DENOISING - 1, len(ours[0].bands) - 1)
+    coarser = measure_blocks(ours, theirs, level, fit.field, request.workers, False)
+    if not is_enough(coarser):
+        return 0
+    return math.hypot(*_growth(fit, coarser.evidence, request.shape, level)[:2])
 
 
 def surviving_band(ours: Sequence[Pyramid], theirs: Sequence[Pyramid], request: Request) -> Band:

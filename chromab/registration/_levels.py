@@ -13,13 +13,13 @@ from .._shared.images import Array
 from .._shared.tiles import Shape, Tile
 from ..lens import ChannelModel, LensModel
 from ..lens.internal import NEAR, channel_of, field_of
-from ._bands import Band, finest_band, surviving_band
-from ._blocks import pyramids
+from ._bands import Band, lack_of, surviving_band
+from ._blocks import MAX_LEVELS, pyramids
 from ._evidence import Evidence, Fit, Function, Request, with_errors
 from ._fields import solve
 from ._fit import FieldFit, jackknife, recentered, standard_error
 from ._outlines import USUAL_ZOOM, without_outline
-from ._photograph import MAX_UNCERTAINTY, has_detail, is_trusted, untrusted
+from ._photograph import MAX_UNCERTAINTY, align, has_detail, is_trusted, untrusted
 from .codec._chroma import with_smooth_luma
 from .codec._traces import codec_of, with_usual_white
 
@@ -154,31 +154,37 @@ def estimate_tiles(
     srgb: bool,
     workers: int,
     start: LensModel | None = None,
+    errors: bool = False,
 ) -> LensModel:
     """Measure the shift that the finest detail shows, over the whole frame and with no warning.
 
-    That is what a correction can undo. What a camera or a codec may have taken counts as error.
+    That is what a correction can undo. With `errors`, the model has a map of them, in which what a
+    camera or a codec may have taken counts too.
     """
-    references = pyramids(tiles, reference, srgb, workers)
+    start = start if start and start.trusted else None
+    levels = 1 if start and not errors else MAX_LEVELS
+    references = pyramids(tiles, reference, srgb, workers, levels)
     request = Request(shape, reference, srgb, workers)
     count, models = tiles[0].pixels.shape[-1], {}
     for index in sorted(set(range(count)) - {reference}):
-        channels = pyramids(tiles, index, srgb, workers)
+        channels = pyramids(tiles, index, srgb, workers, levels)
         if has_detail(references) and not has_detail(channels):
             continue  # a constant beside a real picture: alpha, or an unused channel
-        known = field_of(start, index) if start and start.trusted else None
-        _, fit, shifts, *_ = band = finest_band(references, channels, request, known)
+        known = field_of(start, index) if start else None
+        fit, shifts = align(references, channels, shape, workers, start=known)
+        lack = lack_of(references, channels, request, fit) if fit and errors else 0
         del channels
-        models[index] = untrusted(fit)
-        if not fit:
-            continue
-        vague = fit.uncertainty > _MAX_ERROR / 2
+        band, vague = Band(0, fit, shifts, lack, 0), fit and fit.uncertainty > _MAX_ERROR / 2
         lone = vague and _of_one_thing(band, *_outline(band, tiles, request), request)
         if lone and lone.model.trusted:
             models[index] = lone.model
-        elif is_trusted(fit, shifts):
-            own = channel_of(
-                recentered(fit.field, shape), residual=fit.residual, uncertainty=fit.uncertainty
+        elif fit and is_trusted(fit, shifts):
+            field = recentered(fit.field, shape)
+            models[index] = own = channel_of(
+                field, residual=fit.residual, uncertainty=fit.uncertainty
             )
-            models[index] = with_errors(own, _error_of(band, fit), np.zeros((0, 2)), shape)
+            if errors:
+                models[index] = with_errors(own, _error_of(band, fit), np.zeros((0, 2)), shape)
+        else:
+            models[index] = untrusted(fit)
     return LensModel(shape, models, reference=reference)

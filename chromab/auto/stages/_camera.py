@@ -6,9 +6,9 @@ outlines.
 """
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._kernels.memory import empty
 from ..._shared.images import WHITE, Array
-from ...registration import is_subsampled, smooth_luma
+from ...registration import is_subsampled, luma_detail
 from .. import _draft_cy
 from .._draft import Draft
 from .._stage import Stage, Survey, check_flag
@@ -33,43 +33,46 @@ _CELL = 16  # px
 
 
 @functools.lru_cache(4)
-def _inverse(matrix: tuple[float, ...]) -> list[float]:
-    return list(np.linalg.inv(np.reshape(matrix, (3, 3))).ravel().tolist())
+def _inverse(rows: tuple[float, ...]) -> list[float]:
+    matrix = np.reshape(rows, (3, 3))
+    if np.abs(matrix.sum(axis=1) - 1).max() > 0.01:
+        raise ValueError("each row of a colour matrix must add up to 1, so that grey stays.")
+    if np.linalg.svd(matrix).S.min() < 1 / _MAX_GAIN:
+        raise ValueError("the colour matrix cannot be undone, since it is nearly singular.")
+    return list(np.linalg.inv(matrix).ravel().tolist())
 
 
-def _fresh(drafts: Sequence[Draft], camera: "Camera | None") -> Iterator[Draft]:
-    for draft in drafts:
-        draft.release()
-        copy = Draft(draft.tile, draft.srgb, draft.workers)
-        copy.developer = camera
-        yield copy
+def _fresh(draft: Draft) -> Draft:
+    draft.release()
+    return Draft(draft.tile, draft.srgb, draft.workers)
 
 
-def _misfit_after(warp: Lateral, drafts: Iterator[Draft]) -> float:
+def _misfit_after(warp: Lateral, drafts: Iterable[Draft]) -> float:
     """Return the mean logarithm of the colour detail that is left, and does not follow luma."""
-    cells = []
+    cells, kernel = [], dispatch(_draft_cy)
     for draft in drafts:
         warp.apply(draft)
-        details = []
-        for plane in draft.levels():
-            fine = draft.blur(np.clip(plane, 0, WHITE, out=plane), 0.7)
-            details.append(planes.mix_with_blur(fine, 1.87, -1, 1, draft.workers, out=plane))
-        formula = dispatch(_draft_cy).detail_products
-        luma, red, blue, energy = draft.evaluate(formula, rgb=details, shrink=_CELL)
+        levels, details = draft.levels(), empty((3, *draft.shape))
+        draft.evaluate(kernel.bound, rgb=levels, least=0, most=WHITE, out=details)
+        del levels
+        draft.release()
+        planes.mix_with_blur(draft.blur(details, 0.7), 1.87, -1, 1, draft.workers, out=details)
+        luma, red, blue, energy = draft.evaluate(kernel.detail_products, rgb=details, shrink=_CELL)
         cells.append(np.log(np.maximum(energy - (red**2 + blue**2) / (luma + 0.02), 0) + 0.1))
     return float(np.concatenate(cells, axis=None).mean())
 
 
 def _warp_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
     """Try the warp without a matrix and with one. The survey keeps the model that wins."""
-    trial, typical = replace(survey), Camera(False, False, TYPICAL)
-    plain = Lateral.measure(drafts, survey)
+    trial, plain = replace(survey), Lateral.measure(drafts, survey)
     if not plain or max(abs(plain.model.corner_shift(c)) for c in (0, 2)) < _TELLING_SHIFT:
         return False
-    if not (warp := Lateral.measure(list(_fresh(drafts, typical)), trial, plain.model)):
+    for draft in (unmixed := [*map(_fresh, drafts)]):
+        Camera(False, False, TYPICAL).apply(draft)
+    if not (warp := Lateral.measure(unmixed, trial, plain.model)):
         return False
-    without = _misfit_after(plain, _fresh(drafts[::2], None))
-    if _misfit_after(warp, _fresh(drafts[::2], typical)) - without > _DISPROOF:
+    misfit = _misfit_after(warp, unmixed[::2])
+    if misfit - _misfit_after(plain, map(_fresh, drafts[::2])) > _DISPROOF:
         return False
     survey.model = trial.model
     return True
@@ -91,11 +94,7 @@ class Camera(Stage):
         for name in ("down", "across"):
             check_flag(name, getattr(self, name))
         self._check_each(("matrix",), 9, -_MAX_GAIN, _MAX_GAIN)
-        matrix = np.reshape(self.matrix, (3, 3))
-        if np.abs(matrix.sum(axis=1) - 1).max() > 0.01:
-            raise ValueError("each row of a colour matrix must add up to 1, so that grey stays.")
-        if np.linalg.svd(matrix).S.min() < 1 / _MAX_GAIN:
-            raise ValueError("the colour matrix cannot be undone, since it is nearly singular.")
+        _inverse(self.matrix)
 
     @classmethod
     def measure(cls, drafts: Sequence[Draft], survey: Survey) -> Self | None:
@@ -114,28 +113,16 @@ class Camera(Stage):
 
     def apply(self, draft: Draft) -> None:
         """Make the draft's light that of the sensor."""
-        draft.release()
-        draft.developer = self
+        draft.use(self)
 
-    def undevelop(self, draft: Draft, levels: list[Array]) -> tuple[list[Array], Array]:
+    def undevelop(self, draft: Draft, values: list[Array]) -> Array | float:
         """Set aside the detail that only luma has, and undo the matrix."""
-        apart = self.down or self.across
-        detail = (
-            smooth_luma(levels, self.down, self.across, draft.workers)
-            if apart
-            else empty(levels[0].shape)
-        )
-        draft.evaluate(
-            dispatch(_draft_cy).undevelop,
-            levels=levels,
-            smooth_luma=detail if apart else 0,
-            apart=float(apart),
-            inverse=_inverse(self.matrix),
-            out=[*levels, detail],
-        )
-        return levels, detail
+        apart, formula = self.down or self.across, dispatch(_draft_cy).undevelop
+        detail = luma_detail(values, self.down, self.across, draft.workers) if apart else 0.0
+        draft.evaluate(formula, rgb=values, detail=detail, matrix=_inverse(self.matrix), out=values)
+        return detail
 
-    def develop(self, draft: Draft, light: list[Array], detail: Array) -> list[Array]:
+    def develop(self, draft: Draft, light: list[Array], detail: Any, out: list[Array]) -> None:
         """Put both back."""
         formula = dispatch(_draft_cy).develop
-        return draft.evaluate(formula, light=light, detail=detail, matrix=self.matrix, out=light)
+        draft.evaluate(formula, rgb=light, detail=detail, matrix=self.matrix, out=out)

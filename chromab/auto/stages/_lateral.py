@@ -48,9 +48,8 @@ class Lateral(Stage):
         if model := survey.options.model:
             shares = tuple(float(field_of(model, c).moves) for c in range(3))
         else:
-            model = survey.model or estimate_tiles(
-                [*map(_for_estimator, drafts)], survey.shape, 1, False, survey.workers, start
-            )
+            tiles, request = map(_for_estimator, drafts), (survey.shape, 1, False, survey.workers)
+            model = survey.model or estimate_tiles([*tiles], *request, start, survey.reported)
             shares = tuple(justified_share(model, c) for c in range(3))
         survey.model = model
         survey.measured |= model.trusted
@@ -64,11 +63,10 @@ class Lateral(Stage):
             if bright := plane.max() > _KNEE:
                 draft.evaluate(kernel.compress, light=plane, knee=_KNEE, out=[plane])
             field = field.scaled(self.shares[channel])
-            moved = remap(plane, field, draft.workers, order="lanczos", origin=origin)
-            # Back in place, since the three planes are one block of memory.
-            draft.evaluate(
-                kernel.expand, light=moved, knee=_KNEE if bright else np.inf, out=[plane]
-            )
+            plane = remap(plane, field, draft.workers, order="lanczos", origin=origin)
+            if bright:
+                draft.evaluate(kernel.expand, light=plane, knee=_KNEE, out=[plane])
+            light[channel] = plane
         draft.touch()
 
     @property

@@ -13,6 +13,7 @@ from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._kernels.formulas import evaluate
 from ..._shared.images import Array
+from ..._shared.statistics import quantile
 from ..._shared.tiles import Tile
 from . import _chroma_cy
 
@@ -22,13 +23,14 @@ _MIN_UNLIKE = 0.8  # likewise, between phases 8 px apart; blocks of full chroma 
 _OVER_LUMA = 3  # a regular pattern in the scene makes luma alternate too
 _FLAT = 0.02  # levels²; less energy than this is none
 PERIOD = 16  # px, as in the kernel
+_PHASES = np.arange(PERIOD)
 
 
 def _alternation(energies: Array) -> float:
     level = np.log(energies + _FLAT)
-    steps = (level - np.roll(level, 1)) * np.resize([1, -1], len(level))
+    steps = (level - level[_PHASES - 1]) * (-1) ** _PHASES
     # Quartiles pass over the steps at the borders of JPEG's blocks.
-    low, high = np.quantile(steps, (0.25, 0.75))
+    low, high = quantile(steps, (0.25, 0.75))
     return float(max(low, -high))
 
 
@@ -53,22 +55,21 @@ def is_subsampled(parts: Sequence[list[Array]], axis: int, coarse: bool = False)
     return _alternation(chroma) > max(_MIN_ALTERNATION, _OVER_LUMA * _alternation(luma))
 
 
-def smooth_luma(levels: list[Array], down: bool, across: bool, workers: int) -> Array:
-    """Return luma as it would be if it had been subsampled too."""
+def luma_detail(levels: list[Array], down: bool, across: bool, workers: int) -> Array:
+    """Return what luma would have lost if it had been subsampled too."""
     kernel = dispatch(_chroma_cy)
-    (luma,) = evaluate(kernel.luma, workers, rgb=levels)
-    # Averaging pairs and interpolating between them is, in the mean, this twice.
-    for rows, cols in 2 * (down * [(1, 0)] + across * [(0, 1)]):
-        before, after = (luma, rows, cols), (luma, -rows, -cols)
-        (luma,) = evaluate(kernel.smooth, workers, center=luma, before=before, after=after)
-    return luma
+    smooth = luma = evaluate(kernel.luma, workers, rgb=levels)[0]
+    for rows, cols in down * [(1, 0)] + across * [(0, 1)]:
+        line = [(smooth, k * rows, k * cols) for k in range(-2, 3)]
+        (smooth,) = evaluate(kernel.smooth, workers, line=line)
+    return planes.add(luma, smooth, -1, workers, smooth)
 
 
 def with_smooth_luma(tile: Tile, down: bool, across: bool, workers: int) -> Tile:
     """Return a copy without the detail that luma alone has."""
     levels, pixels = [tile.plane(c, workers) for c in range(3)], np.array(tile.pixels)
-    change = smooth_luma(levels, down, across, workers) - smooth_luma(levels, False, False, workers)
+    detail = luma_detail(levels, down, across, workers)
     for channel, plane in enumerate(levels):
-        plane += change
+        plane -= detail
         planes.write_plane(plane, pixels[..., channel], workers, tile.data_range)
     return replace(tile, pixels=pixels)

@@ -63,12 +63,14 @@ cdef void luma_(const Color* x, vfloat* y) noexcept nogil:
 
 
 cdef struct Line:
-    vfloat center, before, after
+    vfloat[5] line
 
 
 cdef void smooth_(const Line* x, vfloat* y) noexcept nogil:
-    y[0] = x.center + splat(0.25) * (x.before + x.after - x.center - x.center)
+    """Averaging pairs and interpolating between them is, in the mean, the binomial filter."""
+    cdef vfloat twice = x.line[2] + x.line[2], far = x.line[0] + x.line[4] - twice
+    y[0] = x.line[2] + splat(0.25) * (x.line[1] + x.line[3] - twice + splat(0.25) * far)
 
 
 luma = formula(<void*>luma_, 1, sizeof(Color), "rgb[3]")
-smooth = formula(<void*>smooth_, 1, sizeof(Line), "center before after")
+smooth = formula(<void*>smooth_, 1, sizeof(Line), "line[5]")
