@@ -55,10 +55,10 @@ cdef inline float* pixel(const Tensor* own, Py_ssize_t row, Py_ssize_t col) noex
 
 cdef inline void multiply(
     const float* values, int pitch, const float* weights, Py_ssize_t inputs, Py_ssize_t count,
-    float* out,
+    int first, float* out,
 ) noexcept nogil:
-    """Give each of `count` pixels a group of outputs."""
-    cdef int vectors = GROUP // LANES, pixels = max(SUMS // vectors, 1), i, j
+    """Give each of `count` pixels a group of outputs, from the `first` one on."""
+    cdef int vectors = ceil_div(GROUP - first, LANES), pixels = max(SUMS // vectors, 1), i, j
     cdef vfloat[GROUP] sums, own
     cdef Py_ssize_t _, channel
     for _ in range(ceil_div(count, pixels)):
@@ -70,14 +70,14 @@ cdef inline void multiply(
         for channel in range(inputs):
             prefetch(weights + (inputs + channel) * GROUP)
             for j in range(vectors):
-                own[j] = in_register(load(weights + channel * GROUP + j * LANES))
+                own[j] = in_register(load(weights + channel * GROUP + first + j * LANES))
             for i in range(pixels):
                 for j in range(vectors):
                     sums[i * vectors + j] = vfma(
                         splat(values[i * pitch + channel]), own[j], sums[i * vectors + j]
                     )
         for i in range(pixels * vectors):
-            store(out + i * LANES, sums[i])
+            store(out + i // vectors * GROUP + first + i % vectors * LANES, sums[i])
         values, out = values + pixels * pitch, out + pixels * GROUP
 
 
@@ -96,13 +96,17 @@ cdef void point_chunk(const void* shared, Py_ssize_t chunk, float* values) noexc
                 pixel(&job.source, row * job.step + k // 2, col * job.step + k % 2),
                 channels * sizeof(float),
             )
-    for group in range(job.target.channels // GROUP):
+    for group in range(ceil_div(job.target.channels, GROUP)):
         weights = job.weights + group * job.inputs * GROUP
-        multiply(values, WIDE_PITCH, weights, job.inputs, count, sums)
+        multiply(values, WIDE_PITCH, weights, job.inputs, count, 0, sums)
         for i in range(count):
             for k in range(GROUP // LANES):
                 value = load(sums + i * GROUP + k * LANES)
-                put(&job, out + i * job.target.across, group * GROUP + k * LANES, value)
+                put(&job, out + i * job.target.across, start_of(&job, group) + k * LANES, value)
+
+
+cdef inline Py_ssize_t start_of(const Job* job, Py_ssize_t group) noexcept nogil:
+    return min(group * GROUP, job.target.channels - GROUP)
 
 
 cdef inline void put(const Job* job, float* out, Py_ssize_t channel, vfloat value) noexcept nogil:
@@ -199,15 +203,19 @@ cdef void square_chunk(const void* shared, Py_ssize_t chunk, float* zeros) noexc
     for i in range(count):
         tops[i], lefts[i] = (first + i) // across * TILE, (first + i) % across * TILE
         read_tile(&job, tops[i] - 1, lefts[i] - 1, zeros, sums, values + i * PITCH)
-    for group in range(job.target.channels // GROUP):
+    for group in range(ceil_div(job.target.channels, GROUP)):
+        done = (group * GROUP - start_of(&job, group)) // LANES * LANES  # by the group before
         for k in range(POINTS):
             weights = job.weights + (group * POINTS + k) * job.inputs * GROUP
-            own = sums + k * OUTPUT_POINT
-            multiply(values + k * INPUT_POINT, PITCH, weights, job.inputs, count, own)
+            given, own = values + k * INPUT_POINT, sums + k * OUTPUT_POINT
+            if done:
+                multiply(given, PITCH, weights, job.inputs, count, GROUP // 2, own)
+            else:
+                multiply(given, PITCH, weights, job.inputs, count, 0, own)
         for i in range(count):
-            for k in range(GROUP // LANES):
+            for k in range(done // LANES, GROUP // LANES):
                 own = sums + i * GROUP + k * LANES
-                write_tile(&job, tops[i], lefts[i], group * GROUP + k * LANES, own)
+                write_tile(&job, tops[i], lefts[i], start_of(&job, group) + k * LANES, own)
 
 
 def convolve(
@@ -227,7 +235,8 @@ def convolve(
     assert (job.source.across if planar else job.source.deep) == 1
     assert WIDEST <= job.inputs == job.source.channels * job.step * job.step
     assert job.inputs <= (WIDE_PITCH if weights.shape[1] == 1 else PITCH)
-    assert job.target.channels == bias.shape[0] == weights.shape[0] * GROUP
+    assert GROUP <= job.target.channels == bias.shape[0] and not bias.shape[0] % (GROUP // 2)
+    assert weights.shape[0] == ceil_div(bias.shape[0], GROUP)
     if weights.shape[1] == 1:
         count = ceil_div(job.target.rows * job.target.cols, CHUNK)
         run_tasks(point_chunk, &job, count, CHUNK * WIDE_PITCH + OUTPUT_POINT, workers)
