@@ -22,7 +22,7 @@ from .stages._superseded import Speckle
 
 STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Speckle, Guard)
 
-BLOCK = 1_200_000  # pixels with its margins; a larger frame is cut up, to bound the memory
+BLOCK = 1_360_000  # pixels with its margins; a larger frame is cut up, to bound the memory
 
 
 @one_blas_thread()

@@ -106,7 +106,7 @@ class Learned(Stage):
     """
 
     name = "learned"
-    reach = 120  # where the network's view has little weight left
+    reach = 88  # what lies farther moves about one value in a million by two levels
 
     least: float = 0.0
     purple_only: bool = False
