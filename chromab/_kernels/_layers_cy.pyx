@@ -38,6 +38,7 @@ cdef struct Job:
     const float* weights
     const float* bias
     Py_ssize_t inputs, step
+    Py_ssize_t parts  # tasks that share a chunk's groups, where there are too few chunks
     float floor
     bint packing
 
@@ -192,11 +193,11 @@ cdef inline void write_tile(
                 put(job, out, channel, row[j])
 
 
-cdef void square_chunk(const void* shared, Py_ssize_t chunk, float* zeros) noexcept nogil:
+cdef void square_chunk(const void* shared, Py_ssize_t task, float* zeros) noexcept nogil:
     cdef Job job = (<const Job*>shared)[0]
     cdef Py_ssize_t[CHUNK] tops, lefts
     cdef Py_ssize_t across = ceil_div(job.target.cols, TILE), i, k, group
-    cdef Py_ssize_t first = chunk * CHUNK
+    cdef Py_ssize_t first = task // job.parts * CHUNK
     cdef Py_ssize_t count = min(<int>CHUNK, ceil_div(job.target.rows, TILE) * across - first)
     cdef float* values = zeros + PITCH
     cdef float* sums = values + POINTS * INPUT_POINT
@@ -204,6 +205,8 @@ cdef void square_chunk(const void* shared, Py_ssize_t chunk, float* zeros) noexc
         tops[i], lefts[i] = (first + i) // across * TILE, (first + i) % across * TILE
         read_tile(&job, tops[i] - 1, lefts[i] - 1, zeros, sums, values + i * PITCH)
     for group in range(ceil_div(job.target.channels, GROUP)):
+        if group % job.parts != task % job.parts:
+            continue
         done = (group * GROUP - start_of(&job, group)) // LANES * LANES  # by the group before
         for k in range(POINTS):
             weights = job.weights + (group * POINTS + k) * job.inputs * GROUP
@@ -242,7 +245,9 @@ def convolve(
         run_tasks(point_chunk, &job, count, CHUNK * WIDE_PITCH + OUTPUT_POINT, workers)
     else:
         count = ceil_div(ceil_div(job.target.rows, TILE) * ceil_div(job.target.cols, TILE), CHUNK)
-        run_tasks(square_chunk, &job, count, PITCH + POINTS * (INPUT_POINT + OUTPUT_POINT), workers)
+        job.parts = max(min(workers // count, weights.shape[0]), 1)
+        room = PITCH + POINTS * (INPUT_POINT + OUTPUT_POINT)
+        run_tasks(square_chunk, &job, count * job.parts, room, workers)
 
 
 cdef inline void move_row(Job job, Py_ssize_t row, int step, bint packing) noexcept nogil:

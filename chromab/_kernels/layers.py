@@ -21,7 +21,11 @@ def _pack(weight: Array, bias: Array) -> tuple[Array, Array, int]:
     spare = 0, max(-outputs % (_GROUP // 2), _GROUP - outputs)
     weight = np.pad(weight.astype(np.float32), [spare, (0, 0), (0, 0), (0, 0)])
     starts = np.minimum(range(0, len(weight), _GROUP), len(weight) - _GROUP)
-    weight = weight[starts[:, None] + range(_GROUP)].reshape(-1, _GROUP, inputs, side**2).transpose(0, 3, 2, 1)
+    weight = (
+        weight[np.add.outer(starts, np.arange(_GROUP))]
+        .reshape(-1, _GROUP, inputs, side**2)
+        .transpose(0, 3, 2, 1)
+    )
     weight = weight.reshape(len(weight), 9 if side == 3 else 1, -1)
     if side == 3:
         weight = (np.kron(_TO_POINTS, _TO_POINTS) / 24**2).astype(np.float32) @ weight
