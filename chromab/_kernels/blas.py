@@ -4,13 +4,18 @@ import functools
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
-_controller = functools.cache(ThreadpoolController)
+
+
+@functools.cache
+def _libraries() -> Any:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -21,8 +26,9 @@ def one_blas_thread() -> Iterator[None]:
     """
     global _users
     with _lock:
-        if not _users:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        for library in () if _users else _libraries():
+            _limit.callback(library.set_num_threads, library.num_threads)
+            library.set_num_threads(1)
         _users += 1
     try:
         yield
