@@ -3,7 +3,6 @@
 import numpy as np
 
 from .images import WHITE, Array, Stack
-from .statistics import quantile
 from .tiles import Area, load, shape_of
 
 _SAMPLES = 48  # along a side
@@ -23,8 +22,8 @@ def _depth(lines: Array, white: float) -> int:
         part = lines[:count, :: max(lines.shape[1] // _SAMPLES, 1), :3]
         return np.rint(load([part])[0] / white * WHITE)
 
-    edge = sample(1)
-    color = np.array([quantile(channel) for channel in edge[0].T])
+    ranked = np.sort((edge := sample(1))[0], axis=0)
+    color = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
 
     def distance(values: Array) -> Array:
         return np.asarray(np.abs(values - color).max(axis=-1))

@@ -67,7 +67,7 @@ def overlap(a: Area, b: Area) -> Area:
 
 def within(area: Area, outer: Area) -> Area:
     """Return the slices that cut `area` out of an array that covers `outer`."""
-    return area_at(np.subtract(origin_of(area), origin_of(outer)).tolist(), shape_of(area))
+    return area_at((area[0].start - outer[0].start, area[1].start - outer[1].start), shape_of(area))
 
 
 def grown(area: Area, margin: int, align: int = 1) -> Area:

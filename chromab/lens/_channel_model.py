@@ -20,9 +20,13 @@ MAX_FRAMES = 100_000  # of a drift, so that the file stays small enough to load
 _MAX_COEFFICIENT = 1e30  # float32 holds it
 
 
+def _is_sequence(values: Any) -> bool:
+    return type(values) is tuple or (np.iterable(values) and not isinstance(values, str | Mapping))
+
+
 def as_numbers(name: str, values: Any, length: int, limit: float) -> Any:
     """Return `length` floats, none larger than `limit`."""
-    if isinstance(values, str | Mapping) or not np.iterable(values):
+    if not _is_sequence(values):
         raise WrongTypeError(f"{name} must be {length} numbers, but got {reprlib.repr(values)}.")
     return check_each(check_number, name, values, length, -limit, limit)
 
@@ -34,7 +38,7 @@ def settle(instance: object, **values: object) -> None:
 
 
 def _as_list(name: str, values: Any, most: int) -> list[Any]:
-    if isinstance(values, str | Mapping) or not np.iterable(values):
+    if not _is_sequence(values):
         raise WrongTypeError(f"{name} must be a sequence, but got {reprlib.repr(values)}.")
     if len(items := list(values)) > most:
         raise ValueError(f"{name} can have at most {most} items, but has {len(items)}.")
@@ -137,7 +141,7 @@ class ChannelModel:
 
     def __post_init__(self) -> None:
         rows: Any = self.affine
-        if isinstance(rows, str | Mapping) or not np.iterable(rows) or len(list(rows)) != 2:
+        if not _is_sequence(rows) or len(list(rows)) != 2:
             raise ValueError(f"affine must be 2 rows of 3 numbers, but got {reprlib.repr(rows)}.")
         if not isinstance(self.trusted, bool | np.bool_):
             raise WrongTypeError(

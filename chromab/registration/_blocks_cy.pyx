@@ -11,8 +11,6 @@ from chromab._kernels.vector cimport (
 
 import numpy as np
 
-from chromab._shared.statistics import quantile
-
 cdef enum:
     SIDE = 16
     RIM = 2  # pixels that the derivatives need round the blocks
@@ -27,6 +25,7 @@ cdef double FREEDOM = 20  # independent values in a band-passed block
 cdef double NOISE_SLOPE = 0.35  # band-passed noise's squared slope along one axis, over its square
 cdef double CLIPPED_ERROR = 0.3  # px
 cdef double MOST_UNEXPLAINED = 0.6  # of a block's energy
+cdef double STRONG = 0.95  # the quantile of the blocks' energy that counts as strong
 cdef double ALIKE = 0.7  # the squared correlation of blocks that look the same
 
 
@@ -225,18 +224,22 @@ def solve(
     cdef Py_ssize_t[::1] blocks = np.empty(sums.shape[0], np.intp)
     cdef Py_ssize_t[::1] owners = np.empty(2 * sums.shape[0], np.intp)
     cdef double[:, ::1] rows = np.empty((2 * sums.shape[0] + 1, sizeof(Measurement) // 8))
+    cdef float[::1] energies = np.zeros(sums.shape[0] + 1, np.float32)
     cdef Measurement* found = <Measurement*>&rows[0, 0]
     cdef Measurement[2] pair
     cdef Py_ssize_t i, k, run, tried = 0, count = 0, usable = 0, matches = 0
-    cdef double alike, likeness = 0
+    cdef double alike, rank, likeness = 0
     for i in range(sums.shape[0]):
         tried += allowed[i]
         # Both planes span 1, so this is far below 8-bit rounding, and above float rounding.
         if allowed[i] and sums[i, 0] > 1e-7 and sums[i, 14] > 1e-7 and sums[i, 10] > 0:
             alike = sums[i, 10] * sums[i, 10] / (sums[i, 0] * sums[i, 14])
             likeness, matches = likeness + alike * alike, matches + (alike > ALIKE)
-            blocks[count], count = i, count + 1
-    floor += share * quantile(sums.base[blocks.base[:count], 14], 0.95) if count else 0
+            blocks[count], energies[count], count = i, sums[i, 14], count + 1
+    energies.base[:count].sort()
+    rank = STRONG * max(count - 1, 0)
+    k = <Py_ssize_t>rank
+    floor += share * (energies[k] + (rank - k) * (energies[k + 1] - energies[k]))
     for i in range(count):
         solve_block(&sums[blocks[i], 0], floor, clipped[blocks[i]], pair)
         for k in range(2):

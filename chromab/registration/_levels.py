@@ -175,6 +175,8 @@ def estimate_tiles(
         lack = lack_of(references, channels, request, fit) if fit and errors else 0
         del channels
         band, vague = Band(0, fit, shifts, lack, 0), fit and fit.uncertainty > _MAX_ERROR / 2
+        if start and not start.channels.get(index, ChannelModel()).coverage:
+            vague = False  # the start has found a scene, and no single thing
         lone = vague and _of_one_thing(band, *_outline(band, tiles, request), request)
         if lone and lone.model.trusted:
             models[index] = lone.model

@@ -11,6 +11,7 @@ import numpy as np
 from numpy import fft
 
 from .._shared.geometry import grid_over, middle_of, radius_of, rms_length
+from .._shared.images import Array
 from .._shared.tiles import Shape
 from .._shared.warn import warn
 from ..lens import ChannelModel, LensModel
@@ -32,6 +33,13 @@ def _fast_length(length: int) -> int:
     return next(n for n in itertools.count(length) if 30 ** n.bit_length() % n == 0)
 
 
+@functools.lru_cache(4)
+def _nearness(rows: int, cols: int) -> Array:
+    """Return weights that pick the nearest of the equal peaks of a repeating pattern."""
+    squares = np.add.outer(*(np.square(3 * fft.fftfreq(n), dtype=np.float32) for n in (rows, cols)))
+    return np.asarray(np.sqrt(np.maximum(1 - np.sqrt(squares), 0)))
+
+
 def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple[float, float]:
     """Return the constant displacement, up to a third of a tile, that correlates best."""
     bands = references[0].bands
@@ -42,12 +50,9 @@ def _offset(references: Sequence[Pyramid], channels: Sequence[Pyramid]) -> tuple
         fft.rfft2(channel.bands[level], shape) * fft.rfft2(reference.bands[level], shape).conj()
         for reference, channel in zip(references, channels, strict=True)
     )
-    down, across = (fft.fftfreq(length) for length in shape)
-    # Of the equal peaks of a repeating pattern, this picks the nearest.
-    squares = np.add.outer(*(np.square(3 * axis, dtype=np.float32) for axis in (down, across)))
-    nearness = np.sqrt(np.maximum(1 - np.sqrt(squares), 0))
-    row, col = np.unravel_index(np.argmax(fft.irfft2(spectrum, shape) * nearness), shape)
-    return 2**level * down[row] * shape[0], 2**level * across[col] * shape[1]
+    peak = divmod(int(np.argmax(fft.irfft2(spectrum, shape) * _nearness(*shape))), shape[1])
+    down, across = (at - n * (2 * at >= n) for at, n in zip(peak, shape, strict=True))
+    return 2**level * down, 2**level * across
 
 
 def is_enough(shifts: Shifts) -> bool:

@@ -23,7 +23,8 @@ class Network(Layers):
         votes = self.planes(votes)
         weight = np.minimum(votes[0] ** 2, _MAX_VOTE**2)
         votes[0] = 1
-        sums = np.pad(votes * weight, ((0, 0), (1, 1), (1, 1)))  # so that zeros repeat
+        sums = np.zeros(np.add(votes.shape, (0, 2, 2)), np.float32)  # a rim, so that zeros repeat
+        np.multiply(votes, weight, out=sums[:, 1:-1, 1:-1])
         sums = planes.blur(sums, _REGION, self.workers)[:, 1:-1, 1:-1]
         return self.tensor(sums / (sums[0] + np.float32(_PRIOR)))
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..._kernels import planes
 from ..._kernels.cpu import dispatch
 from ..._kernels.formulas import neighbours
+from ..._kernels.memory import empty
 from ..._shared.geometry import Pair, middle_of, radius_of
 from ..._shared.images import Array
 from .._draft import Draft
@@ -27,6 +28,8 @@ _BROAD = 3.0  # colour that is smoother than this is the scene's, and does not s
 _CELL = 8
 _GROUP = 96  # px; cells within such a square are held out together
 _FEATURES = 9  # three tone curves at each scale, as in the kernel
+_TERMS = np.sort(np.indices((_FEATURES + 3,) * 2), 0)  # in pairs; luma and chroma are the last
+_PRODUCT_OF = _TERMS[1] * (_TERMS[1] + 1) // 2 + _TERMS[0]  # each pair's place in the triangle
 _MAX_WEIGHT = 1e3
 _FADE_ONSET = 2.0  # levels; a change much smaller than this leaves fine colour alone
 _SIGNIFICANCE = 3.0, 6.5  # standard errors
@@ -44,18 +47,16 @@ def _offsets(draft: Draft, center: Sequence[float], radius: float) -> list[Array
     return [down[:, None], across[None]]
 
 
-def _at_scale(draft: Draft, plane: Array, scale: float) -> Array:
-    return draft.blur(plane, scale) if scale else plane
-
-
 def _products(draft: Draft, center: Pair, radius: float) -> Array:
     """Return, as (value, cell), the squared radius, the group, and the terms' mean products."""
     kernel, (luma, *chroma) = dispatch(_residue_cy), draft.halves()
-    *tones, red, blue = (
-        planes.mix_with_blur(plane, _BROAD, -1, 1, draft.workers)
-        for plane in draft.evaluate(kernel.tones, luma=luma) + chroma
+    tones = empty((3, *luma.shape))
+    draft.evaluate(kernel.tones, luma=luma, out=tones)
+    tones, red, blue = (
+        planes.mix_with_blur(x, _BROAD, -1, 1, draft.workers) for x in (tones, *chroma)
     )
-    features = [each for s in _SCALES for t in tones for each in neighbours(_at_scale(draft, t, s))]
+    scales = [draft.blur(tones, scale) if scale else tones for scale in _SCALES]
+    features = [each for blurred in scales for tone in blurred for each in neighbours(tone)]
     offsets = _offsets(draft, center, radius)
     products = draft.evaluate(
         kernel.products,
@@ -64,9 +65,8 @@ def _products(draft: Draft, center: Pair, radius: float) -> Array:
         offset=offsets,
         shrink=_CELL,
     )
-    rows, cols = np.meshgrid(
-        *(np.arange(part.start + _CELL, part.stop, 2 * _CELL) for part in draft.area), indexing="ij"
-    )
+    rows, cols = (np.arange(part.start + _CELL, part.stop, 2 * _CELL) for part in draft.area)
+    rows = rows[:, None]
     squared = ((rows - center[0]) ** 2 + (cols - center[1]) ** 2) / radius**2
     # Near a border the blurs and the warp have made their input up.
     top, left = (part.start + 1.9 * _CELL for part in draft.tile.area)
@@ -78,10 +78,7 @@ def _products(draft: Draft, center: Pair, radius: float) -> Array:
 
 def _cells(drafts: Sequence[Draft], center: Pair, radius: float) -> Cells:
     values = np.hstack([_products(draft, center, radius) for draft in drafts])
-    terms = _FEATURES + 3
-    index = np.zeros((terms, terms), int)
-    index[np.tril_indices(terms)] = np.arange(len(values) - 2)
-    gram = np.ascontiguousarray(values[2:].T)[:, np.maximum(index, index.T)]
+    gram = np.ascontiguousarray(values[2:].T).take(_PRODUCT_OF, 1)
     # Colour that rises and falls with luma is the scene's, so each cell may have any of it.
     luma = gram[:, _FEATURES] / np.sqrt(1.02 * gram[:, _FEATURES, _FEATURES, None] + 1)
     gram -= luma[:, :, None] * luma[:, None]
