@@ -60,21 +60,15 @@ def _options(stack: Stack, model: Any, matrix: Any, boldness: float, *switches: 
     return Options(model, rows, check_number("boldness", boldness, -1, 1), *map(bool, switches))
 
 
-def _measure(
-    stack: Stack,
-    tiles: list[Tile],
-    srgb: bool,
-    options: Options,
-    workers: int,
-    reported: bool = True,
-) -> Plan:
-    survey = Survey(stack.frame_shape, options, workers, inside_mat(stack), reported)
+def _measure(stack: Stack, drafts: list[Draft], options: Options, reported: bool) -> Plan:
+    survey = Survey(stack.frame_shape, options, drafts[0].workers, inside_mat(stack), reported)
     survey.measured = not options.lateral
-    stages = _stages.measure([Draft(tile, srgb, workers) for tile in tiles], survey)
+    stages = _stages.measure(drafts, survey)
+    encoding: Encoding = "srgb" if drafts[0].srgb else "linear"
     model, camera = survey.model, next((x for x in stages if isinstance(x, Camera)), None)
     if model and camera and camera.matrix != IDENTITY:
         model = replace(model, color_matrix=tuple(np.reshape(camera.matrix, (3, 3))))
-    return Plan(survey.shape, "srgb" if srgb else "linear", stages, model, survey.measured)
+    return Plan(survey.shape, encoding, stages, model, survey.measured)
 
 
 def _having_seen(plan: Plan, odds: float, whole: bool) -> Plan:
@@ -84,7 +78,8 @@ def _having_seen(plan: Plan, odds: float, whole: bool) -> Plan:
 
 def _plan_ahead(stack: Stack, srgb: bool, options: Options, workers: int) -> Plan:
     """Measure, and try the plan on the sample, to report what the network sees."""
-    plan = _measure(stack, tiles := sample(stack, srgb), srgb, options, workers)
+    tiles = sample(stack, srgb)
+    plan = _measure(stack, [Draft(x, srgb, workers) for x in tiles], options, reported=True)
     if not any(isinstance(stage, Learned) for stage in plan.stages):
         return plan
     odds = max(_stages.apply(plan.stages, srgb, x, np.empty_like(x.pixels), workers) for x in tiles)
@@ -108,8 +103,9 @@ def _correct_each(
             return
         frame = Stack(tile.pixels, 2, white)
         with recycling(room_for(out[..., 0].size)):
-            plan = _measure(frame, sample(frame, srgb), srgb, options, threads, reported)
-            odds = _stages.apply(plan.stages, srgb, tile, out, threads)
+            drafts = [Draft(x, srgb, threads) for x in sample(frame, srgb)]
+            plan = _measure(frame, drafts, options, reported)
+            odds = _stages.apply(plan.stages, srgb, tile, out, threads, drafts)
         plans[tile.index] = _having_seen(plan, odds, whole=True)
 
     reach = max((plan.reach for plan in plans.values()), default=0)

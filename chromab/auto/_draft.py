@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._kernels import _planes_cy, planes
 from .._kernels.cpu import dispatch
 from .._kernels.formulas import Formula, evaluate
 from .._shared.images import WHITE, Array
-from .._shared.tiles import Area, Tile, grown, shape_of, within
+from .._shared.tiles import Area, Tile, grown, origin_of, shape_of, within
 from . import _draft_cy
 
 ALIGN = 32  # px; drafts start and end on this grid, so that all share their coarse maps' cells
@@ -40,11 +39,17 @@ class Draft:
         self.srgb, self.workers = srgb, workers
         self.wanted = wanted or tile.area  # the rest of the tile is a margin
         self._cover(tile)
-        self.developer: Developer | None = None
-        self.changed = False
         self.odds = -math.inf  # the highest of a fringe that the network has seen, as a logarithm
         self.added_detail: Array | float = 0.0  # what the measured stages left, if others followed
         self.taken_back: Array | float = 0.0  # the share of the change
+        self._original: tuple[list[Array], Array] | None = None
+        self.reset()
+
+    def reset(self, developer: Developer | None = None) -> None:
+        """Go back to the input, and choose what light is to mean."""
+        self.developer, self.changed = developer, False
+        self.done: set[str] = set()  # the names of the stages that it has been through
+        self.rounded = False  # by a change of form that applying those alone would not make
         self._planes: list[Array] = []  # the levels, or the memory that they will return to
         self._light: list[Array] = []
         self._detail: Array | float = 0.0
@@ -56,19 +61,21 @@ class Draft:
 
     def narrow(self) -> Callable[[Array], Array]:
         """Give up most of the margin. Return what cuts other planes, of any scale, in that way."""
-        old, rows, levels = self.area, self.shape[0], self.levels()
-        self.remember()
+        old, rows, levels, (halves, detail) = (
+            self.area,
+            self.shape[0],
+            self.levels(),
+            self.original(),
+        )
         self._cover(self.tile.cut(grown(self.wanted, ALIGN, ALIGN)))
-        kept = within(self.area, old)
+        (top, left), (height, width) = origin_of(within(self.area, old)), self.shape
 
         def cut(values: Array) -> Array:
-            scale = rows // values.shape[-2]
-            down, across = (slice(part.start // scale, part.stop // scale) for part in kept)
-            return values[..., down, across]
+            k = rows // values.shape[-2]
+            return values[..., top // k : (top + height) // k, left // k : (left + width) // k]
 
         self._planes, self._halves = list(map(cut, levels)), list(map(cut, self._halves))
-        self.original_detail = cut(self.original_detail)
-        self.original_halves = list(map(cut, self.original_halves))
+        self._original = list(map(cut, halves)), cut(detail)
         return cut
 
     def evaluate(self, formula: Formula, **inputs: Any) -> list[Array]:
@@ -118,22 +125,15 @@ class Draft:
             self.evaluate(dispatch(_draft_cy).encode, rgb=values, out=values)
         return values
 
-    def _original_levels(self) -> list[Array]:
-        return self._read() if self.changed else self.levels()
+    def _halved(self, levels: list[Array]) -> list[Array]:
+        return self.evaluate(dispatch(_draft_cy).opponents, rgb=levels, shrink=2)
 
-    @cached_property
-    def original_halves(self) -> list[Array]:
-        """The input's `halves`."""
-        return self.evaluate(dispatch(_draft_cy).opponents, rgb=self._original_levels(), shrink=2)
-
-    @cached_property
-    def original_detail(self) -> Array:
-        """The input's `color_detail`."""
-        return self.color_detail(self._original_levels())
-
-    def remember(self) -> None:
-        """Take both of those now, since after a change the input has to be read again."""
-        _ = self.original_halves, self.original_detail
+    def original(self) -> tuple[list[Array], Array]:
+        """Return the input's `halves` and `color_detail`. After a change, it is read again."""
+        if not self._original:
+            levels = self._read() if self.changed else self.levels()
+            self._original = self._halved(levels), self.color_detail(levels)
+        return self._original
 
     def color_detail(self, levels: list[Array]) -> Array:
         """Return chroma's mean squared slope in each cell of `DETAIL_CELL` pixels."""
@@ -144,7 +144,7 @@ class Draft:
     def light(self) -> list[Array]:
         """Return linear light. A stage that changes it, or replaces a plane, must call `touch`."""
         if not self._light:
-            values = self.levels()
+            values, self.rounded = self.levels(), self.changed
             if self.developer:
                 self._detail = self.developer.undevelop(self, values)
             else:
@@ -152,37 +152,32 @@ class Draft:
             self._light = list(values)
         return self._light
 
-    def use(self, developer: Developer) -> None:
-        """Choose what light means for an unchanged draft."""
-        if self._light:
-            self.release()
-        self.developer = developer
-
-    def release(self) -> None:
-        """Free the planes. An unchanged draft reads them again when they are asked for."""
-        self._planes, self._light = [], []
-
     def touch(self) -> None:
         """Note that the planes have changed."""
         self.changed, self._halves = True, []
 
+    def develop(self, out: list[Array]) -> None:
+        """Store the light as sRGB levels."""
+        if self.developer:
+            self.developer.develop(self, self.light(), self._detail, out)
+        else:
+            self.evaluate(dispatch(_draft_cy).encode, rgb=self.light(), out=out)
+
     def levels(self) -> list[Array]:
         """Return sRGB levels. A stage that changes them in place must call `touch`."""
-        if not self._planes or (self._light and not self.changed):
-            self.release()  # before the levels are read
+        if self._light and self.changed:
+            self.develop(self._planes)
+        elif self._light or not self._planes:
+            self._planes = self._light = []  # freed before the levels are read
             self._planes = self._read()
-        elif self._light and self.developer:
-            self.developer.develop(self, self._light, self._detail, self._planes)
-        elif self._light:
-            self.evaluate(dispatch(_draft_cy).encode, rgb=self._light, out=self._planes)
         self._light, self._detail = [], 0.0
         return self._planes
 
     def halves(self) -> list[Array]:
         """Return luma, R - G and B - G at half the size, from levels cut to 0 and white."""
         if self.changed and not self._halves:
-            self._halves = self.evaluate(dispatch(_draft_cy).opponents, rgb=self.levels(), shrink=2)
-        return self._halves or self.original_halves
+            self._halves = self._halved(self.levels())
+        return self._halves or self.original()[0]
 
     def write(self, out: Tile) -> None:
         """Change the part that is wanted in a copy of the input. Other values keep their bits."""

@@ -64,6 +64,12 @@ class Stage(ABC):
     def apply(self, draft: Draft) -> None:
         """Correct any part of the frame."""
 
+    def apply_once(self, draft: Draft) -> None:
+        """Apply it, unless measuring has done so."""
+        if self.name not in draft.done:
+            self.apply(draft)
+            draft.done.add(self.name)
+
     @property
     @abstractmethod
     def reach(self) -> int:

@@ -22,7 +22,7 @@ from .stages._superseded import Speckle
 
 STAGES: tuple[type[Stage], ...] = (Camera, Lateral, Purple, Axial, Residue, Learned, Speckle, Guard)
 
-BLOCK = 1_360_000  # pixels with its margins; a larger frame is cut up, to bound the memory
+BLOCK = 1_200_000  # pixels with its margins; a larger frame is cut up, to bound the memory
 
 
 @one_blas_thread()
@@ -34,7 +34,7 @@ def measure(drafts: Sequence[Draft], survey: Survey) -> tuple[Stage, ...]:
         if stage := kind.measure(drafts, survey):
             found.append(stage)
             for draft in drafts if STAGES.index(kind) < STAGES.index(Residue) else ():
-                stage.apply(draft)  # no stage after the residue's measures the drafts
+                stage.apply_once(draft)  # no stage after the residue's measures the drafts
     return tuple(found)
 
 
@@ -57,18 +57,33 @@ def _blocks(area: Area, margin: int) -> list[Area]:
 
 
 @recycling()
-def apply(stages: Sequence[Stage], srgb: bool, tile: Tile, out: Array, workers: int) -> float:
-    """Correct a tile, store it in `out`, and return the highest of `Draft.odds`."""
-    odds, out[...] = -math.inf, tile.pixels
+def apply(
+    stages: Sequence[Stage],
+    srgb: bool,
+    tile: Tile,
+    out: Array,
+    workers: int,
+    measured: list[Draft] | None = None,
+) -> float:
+    """Correct a tile, store it in `out`, and return the highest of `Draft.odds`.
+
+    The list of the drafts that were `measured` is used up: one that covers the tile is finished.
+    """
+    odds, out[...], measured = -math.inf, tile.pixels, measured or []
     if not (reach := reach_of(stages)):
         return odds
     margin = ALIGN * math.ceil(reach / ALIGN)
     areas = _blocks(tile.area, margin)
+    measured[:] = [x for x in measured if [x.wanted] == areas and not x.rounded]
     for area in steps("Blocks", areas, len(areas)):
-        draft = Draft(tile.cut(grown(area, margin)), srgb, workers, area)
-        draft.remember()
+        draft = (
+            measured.pop()
+            if measured
+            else Draft(tile.cut(grown(area, margin)), srgb, workers, area)
+        )
+        draft.original()  # now, while the input is at hand
         for stage in stages:
-            stage.apply(draft)
+            stage.apply_once(draft)
         draft.write(replace(tile, pixels=out))
         odds = max(odds, draft.odds)
     return odds

@@ -6,7 +6,7 @@ outlines.
 """
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -42,21 +42,15 @@ def _inverse(rows: tuple[float, ...]) -> list[float]:
     return list(np.linalg.inv(matrix).ravel().tolist())
 
 
-def _fresh(draft: Draft) -> Draft:
-    draft.release()
-    return Draft(draft.tile, draft.srgb, draft.workers)
-
-
-def _misfit_after(warp: Lateral, drafts: Iterable[Draft]) -> float:
+def _misfit_after(warp: Lateral, drafts: Sequence[Draft]) -> float:
     """Return the mean logarithm of the colour detail that is left, and does not follow luma."""
     cells, kernel = [], dispatch(_draft_cy)
-    for draft in drafts:
-        warp.apply(draft)
-        levels, details = draft.levels(), empty((3, *draft.shape))
-        draft.evaluate(kernel.bound, rgb=levels, least=0, most=WHITE, out=details)
-        del levels
-        draft.release()
-        planes.mix_with_blur(draft.blur(details, 0.7), 1.87, -1, 1, draft.workers, out=details)
+    for draft in drafts[::2]:
+        warp.apply_once(draft)
+        draft.develop([*(details := empty((3, *draft.shape)))])
+        draft.evaluate(kernel.bound, rgb=details, least=0, most=WHITE, out=details)
+        for plane in details:
+            planes.mix_with_blur(draft.blur(plane, 0.7), 1.87, -1, 1, draft.workers, out=plane)
         luma, red, blue, energy = draft.evaluate(kernel.detail_products, rgb=details, shrink=_CELL)
         cells.append(np.log(np.maximum(energy - (red**2 + blue**2) / (luma + 0.02), 0) + 0.1))
     return float(np.concatenate(cells, axis=None).mean())
@@ -67,15 +61,16 @@ def _warp_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
     trial, plain = replace(survey), Lateral.measure(drafts, survey)
     if not plain or max(abs(plain.model.corner_shift(c)) for c in (0, 2)) < _TELLING_SHIFT:
         return False
-    for draft in (unmixed := [*map(_fresh, drafts)]):
-        Camera(False, False, TYPICAL).apply(draft)
-    if not (warp := Lateral.measure(unmixed, trial, plain.model)):
-        return False
-    misfit = _misfit_after(warp, unmixed[::2])
-    if misfit - _misfit_after(plain, map(_fresh, drafts[::2])) > _DISPROOF:
-        return False
-    survey.model = trial.model
-    return True
+    without = _misfit_after(plain, drafts)
+    for draft in drafts:
+        draft.reset(Camera(False, False, TYPICAL))
+    warp = Lateral.measure(drafts, trial, plain.model)
+    if warp and _misfit_after(warp, drafts) - without <= _DISPROOF:
+        survey.model = trial.model
+        return True
+    for draft in drafts:
+        draft.reset()
+    return False
 
 
 @dataclass(frozen=True)
@@ -113,7 +108,7 @@ class Camera(Stage):
 
     def apply(self, draft: Draft) -> None:
         """Make the draft's light that of the sensor."""
-        draft.use(self)
+        draft.developer = self  # no stage before this one asks for light
 
     def undevelop(self, draft: Draft, values: list[Array]) -> Array | float:
         """Set aside the detail that only luma has, and undo the matrix."""

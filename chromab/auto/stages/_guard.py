@@ -48,7 +48,7 @@ class Guard(Stage):
         if not draft.changed:
             return
         most = np.maximum(draft.color_detail(draft.levels()), _HIDDEN * draft.added_detail)
-        details = np.array([most, draft.original_detail])
+        details = np.array([most, draft.original()[1]])
         after, before = np.sqrt(np.maximum(draft.blur(details, _POOLING), 0))
         harm = ramp(after - _ALLOWED_FACTOR * before, *_HARM)
         draft.taken_back = planes.maximum(harm, 1, draft.workers)

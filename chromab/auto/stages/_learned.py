@@ -43,7 +43,7 @@ def _planes(draft: Draft) -> Array:
     values = empty((18, *halves[0].shape))
     light = empty(halves[0].shape)
     draft.evaluate(
-        kernel.scaled, halves=halves, original=draft.original_halves, out=[*values[:6], light]
+        kernel.scaled, halves=halves, original=draft.original()[0], out=[*values[:6], light]
     )
     for (shrink, sigma), out in zip(_REGRESSIONS, np.split(values[_ODD], 2), strict=True):
         sums = draft.evaluate(kernel.moments, halves=halves, shrink=shrink)
@@ -85,7 +85,7 @@ def _against(draft: Draft) -> list[Array]:
     below, right = ([(plane, *step) for plane in here] for step in ((1, 0), (0, 1)))
     *sums, grey = draft.evaluate(formula, here=here, below=below, right=right, shrink=_CELL)
     green, others, shared = np.split(np.array(sums) + 4, [1, 3])
-    fine = planes.shrunk(draft.original_detail, 2 * _CELL // DETAIL_CELL, draft.workers)
+    fine = planes.shrunk(draft.original()[1], 2 * _CELL // DETAIL_CELL, draft.workers)
     sizes = np.log1p(np.array([grey, fine]) / 16) / 2
     return [2 - 2 * shared / np.sqrt(green * others), np.log(others / green), sizes]
 

@@ -45,7 +45,7 @@ class FirstLearned(Stage):
         """Take the fringe that the network sees."""
         net, luma = Network(1, draft.workers), draft.halves()[0]
         chroma = np.array(draft.halves()[1:])
-        taken = draft.original_halves[1:] - chroma
+        taken = draft.original()[0][1:] - chroma
         blown = ramp(luma - np.tensordot(_LUMA[::2], chroma, 1) + chroma[1].clip(max=0), 225, 255)
         inputs = np.array([luma / 64 - 1.5, *chroma / 32, *taken / 8, blown])
         fine = net.run(inputs, "fine")
@@ -80,7 +80,7 @@ class Speckle(Stage):
         """Remove up to 0.3 of the correction's energy, at constant luma."""
         if not draft.changed:
             return
-        done = (np.subtract(draft.halves(), draft.original_halves)[1:] ** 2).sum(axis=0)
+        done = (np.subtract(draft.halves(), draft.original()[0])[1:] ** 2).sum(axis=0)
         levels = draft.levels()
         fine = planes.mix_with_blur(np.array(levels), 1.5, -1, 1, draft.workers)
         luma, chroma = np.tensordot(_LUMA, fine, 1), fine[::2] - fine[1]
