@@ -90,3 +90,19 @@ def test_band_and_half_is_three_filters(shape):
     band, half = planes.band_and_half(plane, (0.9, 2, 1.2), 3, 2)
     np.testing.assert_array_equal(band, planes.mix_with_blur(smooth, 2, -3, 3, 1))
     np.testing.assert_array_equal(half, planes.blur(smooth, 1.2, 1, step=2))
+
+
+@pytest.mark.parametrize("count", [1, 7, 2003])
+def test_srgb_curve_from_black_to_far_above_white(count):
+    levels = np.geomspace(1e6, 0.01, count, dtype=np.float32)
+    curved = 255 * ((levels.astype(float) / 255 + 0.055) / 1.055) ** 2.4
+    light = np.where(levels > 0.04045 * 255, curved, levels / 12.92)
+    np.testing.assert_allclose(planes.decoded(levels), light, rtol=2e-6)
+    np.testing.assert_allclose(planes.encoded(light), levels, rtol=3e-6)
+
+
+@pytest.mark.parametrize("curve", [planes.decoded, planes.encoded])
+def test_srgb_curve_takes_each_value_by_itself(curve):
+    values = np.float32([-3, 0, 100, np.inf, 5000, np.nan, 255, -np.inf, 30])
+    np.testing.assert_array_equal(curve(values), [curve(x[None])[0] for x in values])
+    assert np.isfinite(curve(values[:5])).all()

@@ -10,6 +10,7 @@ from skimage.metrics import peak_signal_noise_ratio
 import chromab
 from chromab import correct, correct_purple, metrics, simulate
 from chromab.auto import _sample, _stages
+from chromab.auto.stages._camera import IDENTITY, TYPICAL
 
 from optics import grey_scene, lens, through
 from support import as_dtype, assert_same_bits, chroma, photo, rms
@@ -239,3 +240,22 @@ def test_violet_ink_on_dull_paper_keeps_its_colour():
     ink = chroma(image)[..., 1] > 30
     kept = chroma(correct_purple(image))[ink].mean(axis=0) / chroma(image)[ink].mean(axis=0)
     assert kept[1] > 0.9
+
+
+@pytest.mark.parametrize("fault", ["matrix", "no matrix", "halo", "subsampled"])
+def test_going_on_from_the_measurement_gives_the_plans_bits(fault):
+    """A small frame is finished from where measuring left it, and a plan starts afresh."""
+    mixing = np.reshape(TYPICAL if fault == "matrix" else IDENTITY, (3, 3))
+    scene = lit(np.minimum(TRUTH, 200)) if fault == "halo" else TRUTH
+    light = (scene / 255) ** 2.2 @ np.linalg.inv(mixing).T
+    light = simulate.add_lateral_shift(light, shift=(3, -3), encoding="linear") @ mixing.T
+    image = np.uint8(255 * light.clip(0, 1) ** (1 / 2.2) + 0.5)
+    image = simulate.add_purple_bloom(image, threshold=0.9) if fault == "halo" else image
+    image = np.float32((jpeg(image, 2) if fault == "subsampled" else image) / 255)
+    plan = chromab.plan_correction(image)
+    names = {stage.name for stage in plan.stages}
+    assert "lateral" in names
+    assert ("purple" in names) == (fault == "halo")
+    assert fault == "halo" or ("camera" in names) == (fault != "no matrix")
+    assert_same_bits(correct(image), plan.apply(image))
+    assert_same_bits(correct(image, return_report=True)[0], plan.apply(image))
