@@ -4,6 +4,9 @@ The method treats rows and columns alike. Each is copied to a *line* of planes t
 nearest cache. In a row's line, neighbours lie one float apart. A column is a vector wide, so in its
 line they lie LANES apart.
 
+With the paper's weights, an 8-bit picture stays in whole eighths of a level until Eq. 9. Red and
+blue then share a vector, as *pairs* of 16-bit integers. The result has the same bits.
+
 Equation numbers are those of Eboli (2023).
 """
 
@@ -18,7 +21,19 @@ from chromab._kernels.vector cimport (
     where_negative,
 )
 
+cdef extern from "pairs.h" nogil:
+    ctypedef int vpair
+    vpair pair(int red, int blue)
+    vpair pmin(vpair a, vpair b)
+    vpair pmax(vpair a, vpair b)
+    vpair exceeds(vpair a, vpair b)  # -1 where it does, and 0 elsewhere
+    vpair load_pair(const float* source)
+    void store_pair(float* target, vpair values)
+    vpair to_pair(vfloat red, vfloat blue)  # a float is 65536 times its integer
+    vfloat from_pair(vpair values, bint blue)
+
 cdef enum:
+    PAIR_LEVEL = 8 * 65536  # the float of one level, where pairs count eighths
     TILE_ROWS = 32
     TILE_COLS = 128
     TASK_COLS = 8 * TILE_COLS  # a thread fetches its next tile while it works on one
@@ -48,6 +63,10 @@ cdef enum:
     RAISED = 9 * PITCH
     BLUE = 8 * PITCH
     LINE = 18 * PITCH
+    # Pairs lie in red's planes VALUE and HIGHEST to RAISED, and three more lie in blue's.
+    BOTH_CHROMAS = BLUE + VALUE
+    THREE_EIGHTHS = BLUE + HIGHEST  # of the value
+    LEAST_RISE = BLUE + LOWEST  # above which a tap keeps the opposite colour
 
 
 cdef struct Job:
@@ -57,9 +76,10 @@ cdef struct Job:
     float transient_weights[3]
     float weights_excess  # their sum, less 1
     bint usual  # see `transient_chroma`
+    bint paired
     float chroma_weights[2]
     float contrast_weights[2]
-    float chroma_threshold, contrast_low, contrast_high
+    float chroma_threshold, contrast_low, contrast_high, guard  # the last of Eq. 9's denominator
     Py_ssize_t tasks_across, pitch
 
 
@@ -68,6 +88,10 @@ cdef struct Window:
     # equation one.
     vmask above_green
     vfloat sign, least, offset
+
+
+cdef struct PairedWindow:
+    vpair sign, least, offset
 
 
 cdef struct Found:
@@ -85,56 +109,75 @@ cdef inline void derive_planes(
     cdef Py_ssize_t i
     value = vfma(splat(0.299), load(red), splat(0.587) * green)
     store(at + LUMA, vfma(splat(0.114), load(channel + job.pitch), value))
-    # The addend guards Eq. 9's denominator.
-    store(at + GREEN_SLOPE, vabs(green - load(channel - back)) + splat(1e-8 * WHITE))
+    store(at + GREEN_SLOPE, vabs(green - load(channel - back)) + splat(job.guard))
+    if job.paired:
+        derive_pairs(to_pair(load(red), load(channel + job.pitch)), to_pair(green, green), at)
     for i in range(2):
         channel = red + 2 * i * job.pitch
         value = load(channel)
         size = vabs(value - green)
-        store(at + VALUE, value)
         store(at + CHROMA, value - green)
         store(at + OPPOSED, where(less(size, splat(job.chroma_threshold)), size, splat(INFINITY)))
         store(at + SLOPE, splat(1 / job.chroma_weights[i]) * vabs(value - load(channel - back)))
-        store(at + LOWERED, vfma(splat(-job.contrast_weights[i]), size, value))
-        store(at + RAISED, vfma(splat(job.contrast_weights[i]), size, value))
+        if not job.paired:
+            store(at + VALUE, value)
+            store(at + LOWERED, vfma(splat(-job.contrast_weights[i]), size, value))
+            store(at + RAISED, vfma(splat(job.contrast_weights[i]), size, value))
         at += BLUE
 
 
-cdef inline vfloat extreme(
-    const float* at, Py_ssize_t near, Py_ssize_t far, bint highest
+cdef inline void derive_pairs(vpair value, vpair green, float* at) noexcept nogil:
+    cdef vpair chroma = value - green, size = (pmax(chroma, green - value) >> 2) * pair(4, 1)
+    store_pair(at + VALUE, value)
+    store_pair(at + LOWERED, value - size)
+    store_pair(at + RAISED, value + size)
+    store_pair(at + BOTH_CHROMAS, chroma)
+    store_pair(at + THREE_EIGHTHS, (value >> 3) * pair(3, 3))
+    store_pair(at + LEAST_RISE, pmax(chroma - pair(1, 1), pair(0, 0)))
+
+
+cdef inline void extend(
+    const float* at, Py_ssize_t near, Py_ssize_t far, bint highest, bint paired, float* out
 ) noexcept nogil:
+    """Store the extreme of three values."""
     cdef vfloat found = load(at)
-    if near != far:
-        found = vmax(found, load(at + near)) if highest else vmin(found, load(at + near))
-    return vmax(found, load(at + far)) if highest else vmin(found, load(at + far))
+    cdef vpair both = load_pair(at)
+    cdef const float* other
+    cdef Py_ssize_t i
+    for i in range(near == far, 2):
+        other = at + (far if i else near)
+        if paired:
+            both = pmax(both, load_pair(other)) if highest else pmin(both, load_pair(other))
+        else:
+            found = vmax(found, load(other)) if highest else vmin(found, load(other))
+    if paired:
+        store_pair(out, both)
+    else:
+        store(out, found)
 
 
 cdef inline void widen(
-    float* start, Py_ssize_t count, Py_ssize_t near, Py_ssize_t far, bint first
+    float* at, Py_ssize_t count, Py_ssize_t near, Py_ssize_t far, bint first, bint paired
 ) noexcept nogil:
-    cdef Py_ssize_t vector
-    cdef vfloat highest, lowest
-    cdef float* at
-    for vector in range(ceil_div(count, LANES)):
-        at = start + vector * LANES
-        highest = extreme(at + (VALUE if first else HIGHEST), near, far, True)
-        lowest = extreme(at + (VALUE if first else LOWEST), near, far, False)
-        store(at + HIGHEST, highest)
-        store(at + LOWEST, lowest)
-        store(at + LOWERED, extreme(at + LOWERED, near, far, True))
-        store(at + RAISED, extreme(at + RAISED, near, far, False))
+    cdef Py_ssize_t _
+    for _ in range(ceil_div(count, LANES)):
+        extend(at + (VALUE if first else HIGHEST), near, far, True, paired, at + HIGHEST)
+        extend(at + (VALUE if first else LOWEST), near, far, False, paired, at + LOWEST)
+        extend(at + LOWERED, near, far, True, paired, at + LOWERED)
+        extend(at + RAISED, near, far, False, paired, at + RAISED)
+        at += LANES
 
 
 cdef inline void find_extremes(
-    float* start, Py_ssize_t count, Py_ssize_t radius, Py_ssize_t step
+    float* start, Py_ssize_t count, Py_ssize_t radius, Py_ssize_t step, bint paired
 ) noexcept nogil:
     """Give `count` floats the extremes of their half windows. Each pass triples the length."""
     cdef Py_ssize_t near, far = min(2, radius), length = far + 1
-    widen(start, count + (radius - far) * step, step, far * step, True)
+    widen(start, count + (radius - far) * step, step, far * step, True, paired)
     while length <= radius:
         near, far = min(length, radius + 1 - length), min(2 * length, radius + 1 - length)
         length += far
-        widen(start, count + (radius + 1 - length) * step, near * step, far * step, False)
+        widen(start, count + (radius + 1 - length) * step, near * step, far * step, False, paired)
 
 
 cdef inline vfloat transient_chroma(
@@ -203,6 +246,13 @@ cdef inline void shared_distances(
             out[tap] = out[tap] + vabs(load(at + tap * step + LUMA) - luma)
 
 
+cdef inline void add_center(
+    const float* at, vfloat distance, vfloat scale, Found* found
+) noexcept nogil:
+    found.weights = reciprocal(vfma(scale, vmax(found.transient, load(at + SLOPE)), distance))
+    found.total = found.weights * found.transient
+
+
 cdef inline void add_tap(
     const Job* job, const float* at, vfloat chroma, vfloat distance, vfloat scale, bint usual,
     Found* found,
@@ -225,8 +275,7 @@ cdef inline void sum_window(
     cdef vfloat west = transient_chroma(job, at - step, &w, usual, False), next_west
     cdef vfloat east = transient_chroma(job, at + step, &w, usual, False), next_east
     cdef Py_ssize_t tap
-    found.weights = reciprocal(vfma(scale, vmax(found.transient, load(at + SLOPE)), distances[0]))
-    found.total = found.weights * found.transient
+    add_center(at, distances[0], scale, &found)
     # A tap is one long chain of steps. Starting it a turn early keeps the processor busy.
     for tap in range(1, radius):
         next_west = transient_chroma(job, at - (tap + 1) * step, &w, usual, False)
@@ -263,7 +312,7 @@ cdef inline void filter_line(
     cdef Py_ssize_t i, vector, before = ceil_div(radius * step, LANES) * LANES
     for i in range(2):
         at = line + i * BLUE
-        find_extremes(line + i * BLUE - before, before + count, radius, step)
+        find_extremes(line + i * BLUE - before, before + count, radius, step, False)
         survey(job, at, at - radius * step, usual, out + i)
     for vector in range(ceil_div(count, LANES)):
         shared_distances(line + vector * LANES, radius, step, &distances[radius])
@@ -280,6 +329,86 @@ cdef inline void filter_line(
                 found.total, found.weights = splat(0), splat(1)
 
 
+cdef inline vpair transient_pair(
+    const float* at, const PairedWindow* w, bint center
+) noexcept nogil:
+    """Do as `transient_chroma` does."""
+    cdef vpair rise = load_pair(at + THREE_EIGHTHS) * w.sign + w.offset, zero = pair(0, 0)
+    cdef vpair own = pmax(pmin(rise, zero), w.least - load_pair(at + VALUE) * w.sign)
+    cdef vpair floor = exceeds(rise, load_pair(at + LEAST_RISE)) & pair(-32768, -32768)
+    return pmax(own + load_pair(at + BOTH_CHROMAS) * w.sign, zero if center else floor)
+
+
+cdef inline vpair choose(vpair mask, vpair chosen, vpair otherwise) noexcept nogil:
+    return otherwise ^ (mask & (chosen ^ otherwise))
+
+
+cdef inline PairedWindow survey_pairs(
+    const float* east, const float* west, Found* found
+) noexcept nogil:
+    """Do as `survey` and `window_at` do, for red and blue."""
+    cdef vpair east_max = load_pair(east + HIGHEST), east_min = load_pair(east + LOWEST)
+    cdef vpair west_max = load_pair(west + HIGHEST), west_min = load_pair(west + LOWEST)
+    cdef vpair falling = exceeds(west_max - east_min, east_max - west_min)
+    cdef vpair high = choose(falling, west_max, east_max), low = choose(falling, east_min, west_min)
+    cdef vpair above_green = exceeds(load_pair(east + BOTH_CHROMAS), pair(0, 0))
+    cdef vpair contrast = pmax(
+        load_pair(east + LOWERED) - load_pair(west + RAISED),
+        load_pair(west + LOWERED) - load_pair(east + RAISED),
+    )
+    cdef PairedWindow w
+    cdef int i
+    w.sign, w.least = (above_green & pair(2, 2)) - pair(1, 1), choose(above_green, low, -high)
+    w.offset = ((low - high) >> 2) - (w.least >> 3) * pair(3, 3)
+    for i in range(2):
+        found[i].highest, found[i].lowest = from_pair(high, i), from_pair(low, i)
+        found[i].contrast = from_pair(contrast, i)
+        found[i].transient = from_pair(transient_pair(east, &w, True), i)
+    return w
+
+
+cdef inline void sum_pairs(
+    const Job* job, const float* at, Py_ssize_t radius, Py_ssize_t step, const vpair* chromas,
+    const vfloat* distances, bint blue, Found* out,
+) noexcept nogil:
+    cdef Found found = out[0]
+    cdef vfloat scale = splat(job.chroma_weights[blue])
+    cdef vfloat west, east
+    cdef Py_ssize_t tap
+    add_center(at, distances[0], scale, &found)
+    for tap in range(1, radius + 1):
+        west, east = from_pair(chromas[-tap], blue), from_pair(chromas[tap], blue)
+        add_tap(job, at - tap * step, west, distances[-tap], scale, True, &found)
+        add_tap(job, at + tap * step, east, distances[tap], scale, True, &found)
+    out.total, out.weights = found.total, found.weights
+
+
+cdef inline void filter_pairs(
+    const Job* job, float* at, Py_ssize_t count, Py_ssize_t radius, Py_ssize_t step,
+    const Found* down, Found* out, Py_ssize_t out_step,
+) noexcept nogil:
+    """Do as `filter_line` does."""
+    cdef vfloat[2 * PAPER_ACROSS + 1] all_distances
+    cdef vpair[2 * PAPER_ACROSS + 1] all_chromas
+    cdef vfloat* distances = &all_distances[radius]
+    cdef vpair* chromas = &all_chromas[radius]
+    cdef PairedWindow w
+    cdef Py_ssize_t tap, _, before = ceil_div(radius * step, LANES) * LANES
+    find_extremes(at - before, before + count, radius, step, True)
+    for _ in range(ceil_div(count, LANES)):
+        w = survey_pairs(at, at - radius * step, out)
+        out[0].total = out[1].total = splat(0)
+        out[0].weights = out[1].weights = splat(1)
+        if average_counts(job, out, down) or average_counts(job, out + 1, down + (down != NULL)):
+            shared_distances(at, radius, step, distances)
+            for tap in range(1, radius + 1):
+                chromas[-tap] = transient_pair(at - tap * step, &w, False)
+                chromas[tap] = transient_pair(at + tap * step, &w, False)
+            sum_pairs(job, at, radius, step, chromas, distances, False, out)
+            sum_pairs(job, at + BLUE, radius, step, chromas, distances, True, out + 1)
+        at, out, down = at + LANES, out + out_step, down + 2 * (down != NULL)
+
+
 cdef void filter_column(
     const Job* shared, const float* red, Py_ssize_t rows, float* line, Found* out
 ) noexcept nogil:
@@ -287,7 +416,9 @@ cdef void filter_column(
     cdef Py_ssize_t row, radius = job.radius_down
     for row in range(-radius, rows + radius):
         derive_planes(&job, red + 3 * row * job.pitch, 3 * job.pitch, line + row * LANES)
-    if job.usual and radius == PAPER_DOWN:
+    if job.paired:
+        filter_pairs(&job, line, rows * LANES, PAPER_DOWN, LANES, NULL, out, FOUND_ROW)
+    elif job.usual and radius == PAPER_DOWN:
         filter_line(&job, line, rows * LANES, PAPER_DOWN, LANES, True, NULL, out, FOUND_ROW)
     else:
         filter_line(&job, line, rows * LANES, radius, LANES, job.usual, NULL, out, FOUND_ROW)
@@ -300,7 +431,9 @@ cdef void filter_row(
     cdef Py_ssize_t vector, radius = job.radius_across
     for vector in range(-ceil_div(radius, LANES), ceil_div(cols + radius, LANES)):
         derive_planes(&job, red + vector * LANES, 1, line + vector * LANES)
-    if job.usual and radius == PAPER_ACROSS:
+    if job.paired:
+        filter_pairs(&job, line, cols, PAPER_ACROSS, 1, down, out, 2)
+    elif job.usual and radius == PAPER_ACROSS:
         filter_line(&job, line, cols, PAPER_ACROSS, 1, True, down, out, 2)
     else:
         filter_line(&job, line, cols, radius, 1, job.usual, down, out, 2)
@@ -384,7 +517,12 @@ def correct(
 ):
     """Write the corrected `frame` to `out`; see `chromab.correct_fc` for the parameters."""
     cdef Job job
-    job.source, job.target = frame_of(frame, data_range, bounds), frame_of(out, data_range)
+    papers = (PAPER_DOWN, PAPER_ACROSS), (-0.25, 1.375, -0.125), (1, 0.25), "uint8", WHITE
+    given = radius, transient_weights, contrast_weights, frame.dtype.name, data_range
+    job.paired = LANES > 1 and given == papers and chroma_threshold > 0
+    level = PAIR_LEVEL if job.paired else 1
+    job.source = frame_of(frame, data_range / level, bounds)
+    job.target, white = frame_of(out, data_range / level), WHITE * level
     job.stage = {"transient": TRANSIENT, "false_color": FALSE_COLOR, "final": ARBITRATION}[stage]
     job.radius_down, job.radius_across = radius
     job.transient_weights = transient_weights
@@ -394,8 +532,8 @@ def correct(
     job.chroma_weights = [max(weight, 1e-12) for weight in chroma_weights]  # they divide
     assert max(radius) <= MAX_RADIUS
     job.contrast_weights = contrast_weights
-    job.chroma_threshold = WHITE * chroma_threshold
-    job.contrast_low, job.contrast_high = [WHITE * limit for limit in contrast_range]
+    job.chroma_threshold, job.guard = white * chroma_threshold, white * 1e-8
+    job.contrast_low, job.contrast_high = [white * limit for limit in contrast_range]
     job.tasks_across = ceil_div(job.source.cols, TASK_COLS)
     job.pitch = TILE_COLS + 2 * padded(job.radius_across + 1) + WIDEST
     found = (TILE_ROWS + 1) * FOUND_ROW * sizeof(Found) // sizeof(float)

@@ -65,6 +65,19 @@ def test_each_parameter_follows_the_equations(options, instruction_set):
     assert wrong.mean() < 2e-4
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"stage": "transient"}, {"chroma_threshold": 0.31}, {"chroma_weights": (0, 3)}],
+    ids=str,
+)
+@pytest.mark.parametrize("step", [1, 85, 255])  # the coarse ones give ties, and the widest sums
+def test_bytes_in_16_bit_lanes_give_what_floats_give(step, options, instruction_set):
+    image = np.rint(noise((70, 141)) / step) * step
+    image[40:] = 100 + image[40:] // 32
+    expected = np.rint(correct_fc(image, data_range=255, **options))
+    np.testing.assert_array_equal(correct_fc(np.uint8(image), **options), expected)
+
+
 @pytest.mark.parametrize("stage", ["final", "false_color"])
 @pytest.mark.parametrize("axis", [0, 1])
 def test_flat_colour_beside_an_edge_follows_the_equations(axis, stage, instruction_set):
