@@ -17,6 +17,23 @@
 #define VINLINE static inline
 #endif
 
+/* GCC reads all of immintrin.h whatever the target, which took a sixth of the whole build. */
+#if defined(__AVX2__) && defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12 && __GNUC__ <= 16
+#define _IMMINTRIN_H_INCLUDED
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#include <fmaintrin.h>
+#if defined(__AVX512DQ__)
+#include <avx512fintrin.h>
+#include <avx512vlintrin.h>
+#include <avx512bwintrin.h>
+#include <avx512dqintrin.h>
+#endif
+#elif defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
 #if defined(CHROMAB_ONE_LANE) || !defined(GNU_EXTENSIONS) || !(defined(__SSE2__) || defined(__aarch64__))
 
 #define LANES 1
@@ -37,7 +54,6 @@ VINLINE vfloat keep(vmask m, vfloat a) { return m ? a : 0; }
 
 #elif defined(__AVX512DQ__)
 
-#include <immintrin.h>
 #define LANES 16
 typedef __m512 vfloat;
 typedef __mmask16 vmask;
@@ -56,7 +72,6 @@ VINLINE vfloat keep(vmask m, vfloat a) { return _mm512_maskz_mov_ps(m, a); }
 
 #elif defined(__AVX2__)
 
-#include <immintrin.h>
 #define LANES 8
 typedef __m256 vfloat;
 typedef __m256 vmask;
