@@ -1,11 +1,12 @@
 from collections.abc import Sequence
 
 from . import Array
-from .formulas import Formula, Input
+from .formulas import Value
 
 def evaluate(
-    formula: Formula,
-    inputs: dict[str, Input],
+    function: int,
+    values: list[Value],
+    count: int,
     outputs: Sequence[Array] | None,
     shape: tuple[int, ...] | None,
     shrink: int,

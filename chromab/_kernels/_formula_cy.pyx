@@ -191,44 +191,49 @@ cdef Input plane_of(array, int access) except *:
         PyBuffer_Release(&view)
 
 
-def evaluate(formula, dict inputs, outputs, shape, Py_ssize_t shrink, int workers):
-    """Do the work of `formulas.evaluate`."""
+def evaluate(
+    size_t function, list values, Py_ssize_t count, outputs, tuple shape, Py_ssize_t shrink,
+    int workers,
+):
+    """Do the work of `formulas.evaluate`, for a function with `count` outputs."""
     cdef Job job
     cdef Input own
     cdef Py_ssize_t factor, i
-    cdef list values = []
-    for name, length in formula.inputs.items():
-        assert length == 1 or len(inputs[name]) == length, name
-        values.extend(inputs[name] if length > 1 else [inputs[name]])
-    assert len(inputs) == len(formula.inputs) and max(len(values), formula.outputs) <= MAX_VALUES
-    job.function, job.output_count = <Function><size_t>formula.function, formula.outputs
+    assert max(len(values), count) <= MAX_VALUES
+    job.function, job.output_count = <Function>function, count
     job.value_count, job.input_count, job.rows, job.cols = len(values), 0, 0, 0
     job.shrink, job.band = shrink, max(<Py_ssize_t>BAND, shrink)
     for i, value in enumerate(values):
-        plane, down, across = value if isinstance(value, tuple) else (value, 0, 0)
-        job.constants[i] = 0 if getattr(plane, "ndim", 0) else value
-        if getattr(plane, "ndim", 0):
-            own = plane_of(plane, PyBUF_RECORDS_RO)
-            own.down, own.across, own.place = down, across, i
-            job.inputs[job.input_count], job.input_count = own, job.input_count + 1
-            job.rows, job.cols = max(job.rows, own.rows), max(job.cols, own.cols)
+        job.constants[i] = 0
+        if isinstance(value, tuple):
+            own = plane_of((<tuple>value)[0], PyBUF_RECORDS_RO)
+            own.down, own.across = (<tuple>value)[1], (<tuple>value)[2]
+        elif getattr(value, "ndim", 0):
+            own = plane_of(value, PyBUF_RECORDS_RO)
+        else:
+            job.constants[i] = value
+            continue
+        own.place = i
+        job.inputs[job.input_count], job.input_count = own, job.input_count + 1
+        job.rows, job.cols = max(job.rows, own.rows), max(job.cols, own.cols)
     job.rows, job.cols = shape or (job.rows, job.cols)
-    for own in job.inputs[:job.input_count]:
+    for i in range(job.input_count):
+        own = job.inputs[i]
         factor = job.cols // own.cols
-        assert (own.rows, own.cols) in ((job.rows, 1), (1, job.cols)) or (
+        assert own.rows == job.rows and own.cols == 1 or own.rows == 1 and own.cols == job.cols or (
             factor & (factor - 1) == 0 and factor * own.rows == job.rows
             and factor * own.cols == job.cols
         )
     if outputs is None:  # large planes stay apart, so that each can be freed
-        shape = job.output_count, job.rows // shrink, job.cols // shrink
-        outputs = empty(shape) if shrink > 2 else [empty(shape[1:]) for _ in range(shape[0])]
-    assert len(outputs) == job.output_count
-    outputs = list(outputs)
+        shape = job.rows // shrink, job.cols // shrink
+        outputs = empty((count,) + shape) if shrink > 2 else map(empty, [shape] * count)
+    cdef list planes = list(outputs)
+    assert len(planes) == count
     for i in range(job.output_count):
-        own = plane_of(outputs[i], PyBUF_RECORDS)
+        own = plane_of(planes[i], PyBUF_RECORDS)
         assert shrink * own.rows == job.rows and shrink * own.cols == job.cols
         job.outputs[i], job.pitches[i] = <float*>own.values, own.pitch
     room = (1 + job.input_count + job.output_count) * (padded(job.cols) + WIDEST)
     room += 2 * STRIP * SPACING * LANES
     run_tasks(run_band, &job, ceil_div(job.rows, job.band), room, workers)
-    return outputs
+    return planes

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from . import Array, _formula_cy
 from .cpu import dispatch
@@ -47,4 +47,11 @@ def evaluate(
     is repeated. Outputs are averaged over squares of `shrink` pixels. A plane of `out` may be an
     input too, unless its neighbours are read.
     """
-    return list(dispatch(_formula_cy).evaluate(formula, inputs, out, shape, shrink, workers))
+    assert inputs.keys() == formula.inputs.keys()
+    values: list[Value] = []
+    for name, length in formula.inputs.items():
+        group: Any = inputs[name] if length > 1 else [inputs[name]]
+        assert len(group) == length, name
+        values.extend(group)
+    kernel = dispatch(_formula_cy).evaluate
+    return list(kernel(formula.function, values, formula.outputs, out, shape, shrink, workers))

@@ -103,7 +103,7 @@ cdef void against_(const Steps* x, vfloat* y) noexcept nogil:
     for i in range(5):
         y[i] = splat(0)
     for i in range(2):
-        there = &x.right[0] if i else &x.below[0]
+        there = <vfloat*>x.right if i else <vfloat*>x.below
         luma, red, blue = there[0] - x.here[0], there[1] - x.here[1], there[2] - x.here[2]
         edge, color = edge + square(luma), color + square(red) + square(blue)
         green = luma - luma_of(red, splat(0), blue)
