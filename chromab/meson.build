@@ -10,7 +10,7 @@ kernels = {
               '_multigrid': 2, '_poisson': 2},
   'lens': {'_blur': 3, '_field': 1, '_kang': 3, '_remap': 3},
   'mosaic': {'_sites': 3},
-  'registration': {'_blocks': 3, '_fit': 2, 'calibration/_artefacts': 3, 'codec/_chroma': 3,
+  'registration': {'_blocks': 2, '_fit': 2, 'calibration/_artefacts': 3, 'codec/_chroma': 3,
                    'papers/_parametric': 3, 'papers/_radial': 2},
 }
 headers = files(
