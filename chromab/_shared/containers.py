@@ -2,8 +2,9 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeGuard, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,11 @@ def axis_of(name: str, axis: Any, image: Any) -> Any:
     return image.dims.index(axis)
 
 
+def is_masked_array(image: object) -> TypeGuard["np.ma.MaskedArray[Any, Any]"]:
+    """Tell without importing numpy.ma, which takes a hundredth of the command's time."""
+    return "numpy.ma" in sys.modules and isinstance(image, np.ma.MaskedArray)
+
+
 def filled(image: "np.ma.MaskedArray[Any, Any]", channel_axis: int) -> NDArray[Any]:
     """Give each masked value that of the nearest unmasked pixel, so that it makes no edge."""
     result = np.asarray(image.filled(0))
@@ -44,7 +50,7 @@ def like(image: Any, result: NDArray[Any]) -> Any:
     """Return `result` in the kind of container that `image` is."""
     if is_labelled(image):
         return image.copy(deep=False, data=result)
-    if isinstance(image, np.ma.MaskedArray):
+    if is_masked_array(image):
         np.copyto(result, image.data, where=np.ma.getmaskarray(image))
         own: dict[str, Any] = {"fill_value": image.fill_value, "hard_mask": image.hardmask}
         return np.ma.MaskedArray(result, np.ma.getmask(image).copy(), **own)

@@ -13,7 +13,7 @@ from .._kernels import WHITE as WHITE
 from .._kernels import Array as Array
 from . import bounds
 from .checks import check_integer, check_number
-from .containers import axis_of, filled, is_labelled
+from .containers import axis_of, filled, is_labelled, is_masked_array
 from .errors import WrongTypeError
 from .warn import warn
 from .workers import resolve_workers
@@ -164,7 +164,7 @@ def _as_stack(
 ) -> Stack:
     if array.size == 0:
         raise ValueError(f"image of shape {array.shape} is empty. It needs at least one pixel.")
-    if np.ma.is_masked(given):
+    if is_masked_array(given) and np.ma.is_masked(given):
         array = filled(np.ma.asarray(given).reshape(array.shape), axis)
     extremes, has_nan = None, nodata is not None and array.dtype.kind == "f"
     if not is_chunked(array):

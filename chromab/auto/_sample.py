@@ -35,7 +35,7 @@ def _zones(tiles: list[Tile], shape: Shape, size: Shape, count: int) -> list[lis
     centers = np.array(spread_origins(shape, size, count))
     gaps = np.linalg.norm(np.array([tile.origin for tile in tiles])[:, None] - centers, axis=-1)
     nearest = gaps.argmin(axis=1)
-    return [np.flatnonzero(nearest == zone).tolist() for zone in np.unique(nearest)]
+    return [np.flatnonzero(nearest == zone).tolist() for zone in sorted(set(nearest.tolist()))]
 
 
 def sample(stack: Stack, srgb: bool) -> list[Tile]:
