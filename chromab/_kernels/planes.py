@@ -19,6 +19,11 @@ def read_plane(values: Array, workers: int, data_range: float = WHITE, srgb: boo
     return np.asarray(dispatch(_planes_cy).read_channel(values, data_range, srgb, workers))
 
 
+def read_rgb(pixels: Array, workers: int, data_range: float) -> Array:
+    """Convert (row, column, channel) of any dtype and layout to three planes of levels."""
+    return np.asarray(dispatch(_planes_cy).read(pixels, data_range, workers))
+
+
 def write_plane(
     plane: Array, out: Array, workers: int, data_range: float = WHITE, srgb: bool = False
 ) -> None:

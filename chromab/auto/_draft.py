@@ -106,7 +106,7 @@ class Draft:
     def _stored(self) -> list[Array]:
         """Return the input's own values, with transparent pixels filled in."""
         kernel, pixels, white = dispatch(_draft_cy), self.tile.pixels, self.tile.data_range
-        values = list(dispatch(_planes_cy).read(self._padded(pixels), white, self.workers))
+        values = list(planes.read_rgb(self._padded(pixels), self.workers, white))
         if pixels.dtype.kind != "u" or np.iinfo(pixels.dtype).max > white:
             most = planes.encoded(np.array([MAX_LIGHT]))[0] if self.srgb else MAX_LIGHT
             self.evaluate(kernel.bound, rgb=values, least=-WHITE, most=most, out=values)

@@ -116,8 +116,8 @@ def change(
     srgb = is_srgb(encoding)
 
     def levels(values: Array) -> Array:
-        plane = planes.read_plane(values, 1, white).clip(0, WHITE)
-        return plane if srgb else planes.encoded(plane)
+        rgb = planes.read_rgb(values, 1, white)
+        return rgb.clip(0, WHITE, out=rgb) if srgb else planes.encoded(rgb.clip(0, WHITE))
 
     rows, cols = olds.shape[-3:-1]
     cell = -(-max(rows, cols) // _MAP_SIDE)
@@ -126,7 +126,7 @@ def change(
     for index in np.ndindex(olds.shape[:-3]):
         for top in range(0, rows, step):
             old, new = (frames[index][top : top + step] for frames in (olds, news))
-            sizes = np.max([abs(levels(new[..., c]) - levels(old[..., c])) for c in range(3)], 0)
+            sizes = abs(levels(new) - levels(old)).max(axis=0)
             count += int(np.count_nonzero(sizes > _VISIBLE))
             row, col = divmod(int(sizes.argmax()), cols)
             if sizes[row, col] > largest:
