@@ -61,12 +61,8 @@ class Draft:
 
     def narrow(self) -> Callable[[Array], Array]:
         """Give up most of the margin. Return what cuts other planes, of any scale, in that way."""
-        old, rows, levels, (halves, detail) = (
-            self.area,
-            self.shape[0],
-            self.levels(),
-            self.original(),
-        )
+        old, rows = self.area, self.shape[0]
+        levels, (halves, detail) = self.levels(), self.original()
         self._cover(self.tile.cut(grown(self.wanted, ALIGN, ALIGN)))
         (top, left), (height, width) = origin_of(within(self.area, old)), self.shape
 

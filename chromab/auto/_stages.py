@@ -76,11 +76,8 @@ def apply(
     areas = _blocks(tile.area, margin)
     measured[:] = [x for x in measured if [x.wanted] == areas and not x.rounded]
     for area in steps("Blocks", areas, len(areas)):
-        draft = (
-            measured.pop()
-            if measured
-            else Draft(tile.cut(grown(area, margin)), srgb, workers, area)
-        )
+        part = tile.cut(grown(area, margin))
+        draft = measured.pop() if measured else Draft(part, srgb, workers, area)
         draft.original()  # now, while the input is at hand
         for stage in stages:
             stage.apply_once(draft)
