@@ -224,7 +224,7 @@ def solve(
     cdef Py_ssize_t[::1] blocks = np.empty(sums.shape[0], np.intp)
     cdef Py_ssize_t[::1] owners = np.empty(2 * sums.shape[0], np.intp)
     cdef double[:, ::1] rows = np.empty((2 * sums.shape[0] + 1, sizeof(Measurement) // 8))
-    cdef float[::1] energies = np.zeros(sums.shape[0] + 1, np.float32)
+    cdef float[::1] energies = np.zeros(sums.shape[0] + 2, np.float32)  # two, even with no block
     cdef Measurement* found = <Measurement*>&rows[0, 0]
     cdef Measurement[2] pair
     cdef Py_ssize_t i, k, run, tried = 0, count = 0, usable = 0, matches = 0
