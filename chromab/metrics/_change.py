@@ -117,7 +117,8 @@ def change(
 
     def levels(values: Array) -> Array:
         rgb = planes.read_rgb(values, 1, white)
-        return rgb.clip(0, WHITE, out=rgb) if srgb else planes.encoded(rgb.clip(0, WHITE))
+        rgb.clip(0, WHITE, out=rgb)
+        return rgb if srgb else planes.encoded(rgb)
 
     rows, cols = olds.shape[-3:-1]
     cell = -(-max(rows, cols) // _MAP_SIDE)

@@ -95,7 +95,7 @@ class Evidence(NamedTuple):
 
     def errors(self, field: Function) -> Array:
         """Return what each has beyond a field."""
-        return np.asarray(self.values - np.vecdot(self.directions, field(self.coords)))
+        return self.less(field(self.coords)).values
 
 
 NO_EVIDENCE = Evidence(

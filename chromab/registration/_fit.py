@@ -62,14 +62,16 @@ def standard_error(field: Field, covariance: Array, coords: Array) -> Array:
 
 def fit_field(shifts: Evidence, shape: Shape, start: Field, pixel: float = 1) -> FieldFit:
     """Refine `start` by reweighted least squares. `pixel` is the size of one at this level."""
-    middle, radius, (coords, directions, values, variances, _) = (
-        middle_of(shape),
-        radius_of(shape),
-        shifts,
-    )
-    known = directions, values, np.ascontiguousarray(variances), shifts.errors(start)
+    middle, radius = middle_of(shape), radius_of(shape)
     terms, residual, covariance, weights = dispatch(_fit_cy).refine(
-        coords, *middle, radius, *known, _LEAST_SCATTER * pixel
+        shifts.coords,
+        *middle,
+        radius,
+        shifts.directions,
+        shifts.values,
+        np.ascontiguousarray(shifts.variances),
+        shifts.errors(start),
+        _LEAST_SCATTER * pixel,
     )
     field = _as_field(terms, middle, radius)
     error = partial(standard_error, field, covariance)

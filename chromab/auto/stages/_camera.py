@@ -61,9 +61,9 @@ def _warp_shows_matrix(drafts: Sequence[Draft], survey: Survey) -> bool:
     trial, plain = replace(survey), Lateral.measure(drafts, survey)
     if not plain or max(abs(plain.model.corner_shift(c)) for c in (0, 2)) < _TELLING_SHIFT:
         return False
-    without = _misfit_after(plain, drafts)
+    without, typical = _misfit_after(plain, drafts), Camera(False, False, TYPICAL)
     for draft in drafts:
-        draft.reset(Camera(False, False, TYPICAL))
+        draft.reset(typical)
     warp = Lateral.measure(drafts, trial, plain.model)
     if warp and _misfit_after(warp, drafts) - without <= _DISPROOF:
         survey.model = trial.model

@@ -48,8 +48,15 @@ class Lateral(Stage):
         if model := survey.options.model:
             shares = tuple(float(field_of(model, c).moves) for c in range(3))
         else:
-            tiles, request = map(_for_estimator, drafts), (survey.shape, 1, False, survey.workers)
-            model = survey.model or estimate_tiles([*tiles], *request, start, survey.reported)
+            model = survey.model or estimate_tiles(
+                [*map(_for_estimator, drafts)],
+                survey.shape,
+                reference=1,
+                srgb=False,
+                workers=survey.workers,
+                start=start,
+                errors=survey.reported,
+            )
             shares = tuple(justified_share(model, c) for c in range(3))
         survey.model = model
         survey.measured |= model.trusted
